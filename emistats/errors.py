@@ -1,0 +1,30 @@
+"""The package's error and its named warnings."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class EmiError(ValueError):
+    """Bad input. The message gives the cause and the remedy."""
+
+
+class EmiWarning(UserWarning):
+    """Base class of every warning that emistats gives."""
+
+
+class FormulaWarning(EmiWarning):
+    """A formula, or the data that it meets, is not read as one might expect."""
+
+
+class BootstrapWarning(EmiWarning):
+    """Some bootstrap draws could not be fitted."""
+
+
+def warn(message: str, category: type[EmiWarning] = EmiWarning) -> None:
+    """Warn at the user's own line, however deep in the package the cause was found."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "emistats":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Tail models above the threshold."""
