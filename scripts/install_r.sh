@@ -1,0 +1,47 @@
+#!/bin/sh
+# Make sure that R, quantreg, evd and the headers that rpy2 builds against are there.
+# Installs them where apt can; otherwise says how and exits with status 1.
+set -u
+
+PACKAGES="r-base-dev r-cran-quantreg r-cran-evd libtirpc-dev"
+
+has_r() {
+    Rscript -e 'for (name in c("quantreg", "evd")) find.package(name)' >/dev/null 2>&1
+}
+
+# Debian's R can be installed without the headers. An R from elsewhere brings its own.
+lacks_headers() {
+    dpkg -s r-base-core >/dev/null 2>&1 && ! dpkg -s r-base-dev libtirpc-dev >/dev/null 2>&1
+}
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then
+        "$@"
+    elif [ -t 0 ]; then
+        sudo "$@"
+    else
+        sudo -n "$@"
+    fi
+}
+
+can_use_apt() {
+    command -v apt-get >/dev/null && { [ "$(id -u)" = 0 ] || command -v sudo >/dev/null; }
+}
+
+has_r && ! lacks_headers && exit 0
+
+if can_use_apt; then
+    echo "Installing with apt: $PACKAGES"
+    # One unreachable source fails the update, yet the install may still work.
+    as_root apt-get update -qq
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $PACKAGES >/dev/null
+    has_r && ! lacks_headers && exit 0
+fi
+
+cat >&2 <<END
+R with quantreg and evd is missing, and could not be installed. To get it:
+  Debian, Ubuntu:  sudo apt-get install $PACKAGES
+  elsewhere:       install R, then in R: install.packages(c("quantreg", "evd"))
+Until then the tests compare with stored R values only. Under CI=true this is a failure.
+END
+exit 1
