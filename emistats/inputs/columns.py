@@ -1,0 +1,240 @@
+"""Users' tables and columns, turned into numbers, booleans and categories."""
+
+import datetime
+import re
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from emistats.arrays import BoolArray, FloatArray
+from emistats.errors import EmiError
+from emistats.inputs.messages import absent_column, as_typed, first_few, rows_affected
+
+# A float64, int64 or bool ndarray, a BooleanArray (booleans with gaps) or a Categorical.
+Column = Any
+Kind = Literal["number", "boolean", "label"]
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE_TEXT = re.compile(
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?"
+    rf"|\d\d?[- ]?{_MONTH}[-, ]*\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}}"
+    r"|(?:1[6-9]|2[01])\d\d(?:[-/](?:0[1-9]|1[0-2])|[- ]?(?:q[1-4]|[mw]\d\d))|\d\d?:\d\d:\d\d)"
+    r"(?:[T ]\d\d?:\d\d.*)?",
+    re.IGNORECASE,
+)
+_FORMATTED_NUMBER = re.compile(r"[-+\u2212($€£¥ ]*\d[\d,.' \u00a0]*[%)$€£]?")
+_DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
+
+
+def as_frame(data: object, argument: str = "data") -> pd.DataFrame:
+    """`data` as a DataFrame. A Series or a dict of scalars is one row. Nothing is copied needlessly."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame().T
+    if not isinstance(data, Mapping):
+        raise EmiError(
+            f"{argument} must be a pandas DataFrame or a dict of columns, not {type(data).__name__}: "
+            "build one with pandas.DataFrame(values, columns=names)"
+        )
+    try:
+        one_row = not any(types.is_list_like(value) for value in data.values())
+        return pd.DataFrame(dict(data), index=[0] if one_row else None)
+    except (ValueError, TypeError) as error:
+        raise EmiError(f"{argument} is not a table ({error}): give flat columns of one length") from None
+
+
+def column_of(frame: pd.DataFrame, name: str, argument: str = "data") -> pd.Series:
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise EmiError(f"{argument} has several levels of column names: give each column one name")
+    if name not in frame.columns:
+        raise EmiError(absent_column(name, list(frame.columns), argument))
+    column = frame[name]
+    if isinstance(column, pd.DataFrame):
+        raise EmiError(f"{argument} has {column.shape[1]} columns named {name!r}: rename or drop all but one")
+    return column
+
+
+def clean(series: pd.Series, name: str, *, text_is_label: bool = False) -> Column:
+    """Read a training column, which may share memory with `series`.
+
+    Text that spells numbers becomes numbers, unless the formula has declared it a category.
+    """
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return _labels(series, name)
+    if (column := _typed(series, name)) is not None:
+        return column
+    codes, distinct = _factorize(series, name)
+    if distinct and all(isinstance(value, bool | np.bool_) for value in distinct):
+        return _booleans(_spread(codes, distinct))
+    if text_is_label and not all(types.is_number(value) for value in distinct):
+        return _categorical(codes, distinct, sort=True)
+    _refuse_dates(distinct, name)
+    numbers = [_number(value) for value in distinct]
+    if None not in numbers:
+        return _spread(codes, numbers)
+    numeric = np.array([_looks_numeric(value, n) for value, n in zip(distinct, numbers, strict=True)])
+    if numeric.mean() > 0.5 or numeric[codes[codes >= 0]].mean() > 0.5:
+        raise EmiError(
+            f"{_not_numbers(series, name, codes, distinct, numbers)}: correct them or set them to NaN; "
+            f"if the column holds categories, write factor({as_typed(name)})"
+        )
+    return _categorical(codes, distinct, sort=True)
+
+
+def clean_as(kind: Kind, series: pd.Series, name: str) -> Column:
+    """Read a column whose kind is already settled, so that a few new rows cannot change it."""
+    if kind == "label":
+        return _labels(series, name)
+    values = as_numbers(series, name)
+    if kind == "number":
+        return values
+    if (other := (values != 0) & (values != 1) & ~np.isnan(values)).any():
+        raise EmiError(
+            f"column {name!r} was fitted as True or False but is {values[other][0]:g} in "
+            f"{rows_affected(series.index, other)}: give True, False, 1 or 0"
+        )
+    return _booleans(values)
+
+
+def as_numbers(series: pd.Series, name: str) -> FloatArray:
+    column = _typed(series, name)
+    if isinstance(column, np.ndarray):
+        return column.astype(np.float64, copy=False)
+    if column is not None:
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    codes, distinct = _factorize(series, name)
+    numbers = [_number(value) for value in distinct]
+    if None in numbers:
+        cause = _not_numbers(series, name, codes, distinct, numbers)
+        raise EmiError(f"{cause}: give numbers, with NaN for a missing value")
+    return _spread(codes, numbers)
+
+
+def kind_of(column: Column) -> Kind:
+    if isinstance(column, pd.Categorical):
+        return "label"
+    return "boolean" if column.dtype.kind == "b" else "number"
+
+
+def gaps(column: Column) -> BoolArray:
+    return np.asarray(pd.isna(column))
+
+
+def take(column: Column, rows: BoolArray | None) -> Column:
+    """The given rows (None: all), which must have no gap, as an ndarray or a Categorical."""
+    column = column if rows is None else column[rows]
+    return column.to_numpy(dtype=bool) if isinstance(column, pd.arrays.BooleanArray) else column
+
+
+def plain_label(value: object) -> str | bool | int | float:
+    """A level as a built-in value. 2.0 becomes 2, so that a gap in a column does not rename its levels."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, _DATE_TYPES):
+        return str(value)
+    if isinstance(value, int | np.integer):
+        return int(value)
+    if isinstance(value, float | np.floating):
+        return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)
+    return str(value)
+
+
+def _typed(series: pd.Series, name: str) -> Column | None:
+    """The column if its dtype says numbers or booleans, else None."""
+    dtype = series.dtype
+    if dtype.kind == "c":
+        raise EmiError(f"column {name!r} holds complex numbers: use their real part or modulus")
+    if dtype.kind not in "fiub":
+        return None
+    if isinstance(dtype, pd.SparseDtype):
+        return _typed(series.sparse.to_dense(), name)
+    if dtype.kind == "f" or (not isinstance(dtype, np.dtype) and series.hasnans):
+        if isinstance(dtype, np.dtype):
+            return series.to_numpy(dtype=np.float64)
+        values = series.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan)
+        return _booleans(values) if dtype.kind == "b" else values
+    if dtype.kind == "u" and len(series) and series.max() > np.iinfo(np.int64).max:
+        return series.to_numpy(dtype=np.float64)
+    return series.to_numpy(dtype=bool if dtype.kind == "b" else np.int64)
+
+
+def _booleans(values: FloatArray) -> Column:
+    missing = np.isnan(values)
+    return pd.arrays.BooleanArray(values == 1, missing) if missing.any() else values == 1
+
+
+def _factorize(series: pd.Series, name: str) -> tuple[np.ndarray, list[Any]]:
+    """Codes (-1 for a gap) and the distinct values, so that each value is inspected once."""
+    try:
+        codes, distinct = pd.factorize(series)
+    except (TypeError, NotImplementedError):
+        raise EmiError(f"column {name!r} holds lists or other containers: give one value a row") from None
+    return codes, distinct.tolist()
+
+
+def _spread(codes: np.ndarray, numbers: list[Any]) -> FloatArray:
+    return np.array([*numbers, np.nan], dtype=np.float64)[codes]
+
+
+def _labels(series: pd.Series, name: str) -> pd.Categorical:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        return _categorical(series.array.codes, series.array.categories.tolist(), sort=False)
+    return _categorical(*_factorize(series, name), sort=True)
+
+
+def _categorical(codes: np.ndarray, distinct: list[Any], *, sort: bool) -> pd.Categorical:
+    labels = [value if type(value) is str else plain_label(value) for value in distinct]
+    if any(isinstance(label, str) for label in labels):
+        labels = [str(label) for label in labels]
+    levels = sorted(set(labels)) if sort else list(dict.fromkeys(labels))
+    position = {level: i for i, level in enumerate(levels)}
+    return pd.Categorical.from_codes(np.array([*map(position.get, labels), -1])[codes], levels)
+
+
+def _number(value: Any) -> float | None:
+    """The number that `value` is or spells (NaN for blank text), else None."""
+    if isinstance(value, str):
+        if not value.strip():
+            return np.nan
+        if "_" in value:  # float() would read the label "1_2" as 12
+            return None
+    elif isinstance(value, (complex, *_DATE_TYPES)):
+        return None
+    try:
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return None
+
+
+def _looks_numeric(value: object, number: float | None) -> bool:
+    if number is not None:
+        return number == number
+    return isinstance(value, str) and _FORMATTED_NUMBER.fullmatch(value.strip()) is not None
+
+
+def _not_numbers(
+    series: pd.Series, name: str, codes: np.ndarray, distinct: list[Any], numbers: list[float | None]
+) -> str:
+    bad = [i for i, number in enumerate(numbers) if number is None]
+    return (
+        f"column {name!r} has values that are not numbers ({first_few([distinct[i] for i in bad])}) "
+        f"in {rows_affected(series.index, np.isin(codes, bad))}"
+    )
+
+
+def _refuse_dates(distinct: list[Any], name: str) -> None:
+    sample = distinct[:100]
+    dates = [
+        value
+        for value in sample
+        if isinstance(value, _DATE_TYPES) or (isinstance(value, str) and _DATE_TEXT.fullmatch(value.strip()))
+    ]
+    if 2 * len(dates) > len(sample):
+        raise EmiError(
+            f"column {name!r} holds dates or times (such as {dates[0]}), which cannot be a term: make a "
+            f"numeric column from it (years elapsed, say), or leave it out, as in y ~ . - {as_typed(name)}"
+        )

@@ -1,0 +1,176 @@
+"""A formula and a table, turned into a response and design matrices on the rows that can be used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from emistats.arrays import BoolArray, FloatArray
+from emistats.errors import EmiError, FormulaWarning, warn
+from emistats.inputs.columns import Column, Kind, as_frame, clean, column_of, gaps, kind_of
+from emistats.inputs.design import Design
+from emistats.inputs.expressions import Expression, Rows, evaluate
+from emistats.inputs.factors import Factor, read_new_rows, select_rows
+from emistats.inputs.formula import RightSide, parse_model, parse_one_sided
+from emistats.inputs.messages import counted, first_few, rows_affected
+from emistats.inputs.weights import read_weights
+
+__all__ = ["ModelFrame", "as_frame", "model_frame"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelFrame:
+    """`data`, `used` and `all_weights` cover every row given; the other arrays cover the used rows."""
+
+    formula: str
+    response: str
+    y: FloatArray
+    designs: dict[str, Design]  # "threshold", then the extra roles
+    matrices: dict[str, FloatArray]
+    weights: FloatArray | None
+    all_weights: FloatArray | None
+    weights_name: str | None  # set when the weights are a column of `data`
+    data: pd.DataFrame  # a cleaned copy of the columns named, from which the same frame can be rebuilt
+    used: BoolArray
+    n_missing: int
+    n_zero_weight: int
+    _response: Factor = field(repr=False)
+    _response_kinds: dict[str, Kind] = field(repr=False)
+
+    @property
+    def index(self) -> pd.Index:
+        return self.data.index[self.used]
+
+    def response_of(self, new: object) -> FloatArray:
+        """The response on each row of `new`; NaN where it is missing."""
+        rows, complete = read_new_rows(new, self._response_kinds)
+        y = np.full(len(complete), np.nan)
+        if complete.any():
+            y[complete] = self._response.values(rows).ravel()
+        return y
+
+
+def model_frame(
+    formula: str,
+    data: object,
+    *,
+    extra: Mapping[str, str] | None = None,
+    weights: object = None,
+    missing: str = "drop",
+) -> ModelFrame:
+    """Read `formula`, and the one-sided formulas in `extra` by role, on the same rows of `data`.
+
+    A row is left out if it lacks a value that any formula or the weights need, or has weight zero.
+    Levels and transforms are learnt from the rows that remain.
+    """
+    for role, text in {"formula": formula, **(extra or {})}.items():
+        if not isinstance(text, str):
+            example = "y ~ x" if role == "formula" else "~ x"
+            raise EmiError(f"{role} must be text such as {example!r}, not {type(text).__name__}")
+    if not isinstance(missing, str) or missing not in ("drop", "raise"):
+        raise EmiError(f"missing must be 'drop' or 'raise', not {missing!r}")
+    frame = as_frame(data)
+    if len(frame) == 0:
+        raise EmiError("data has no rows: check the filter or the file that it came from")
+
+    labels = tuple(frame.columns.tolist())
+    typed_response, response, threshold = parse_model(formula, labels)
+    sides = {"threshold": threshold}
+    sides |= {role: parse_one_sided(role, text, labels, response) for role, text in (extra or {}).items()}
+    for side in sides.values():
+        for message in side.warnings:
+            warn(message, FormulaWarning)
+
+    needed, unused = _read_columns(frame, response, list(sides.values()))
+    all_weights = None if weights is None else read_weights(weights, frame)
+    weights_name = weights if isinstance(weights, str) else None
+    used, n_missing, n_zero_weight = _usable_rows(needed, all_weights, frame.index, missing)
+    if weights_name is not None and weights_name not in needed:
+        unused[weights_name] = np.copy(all_weights)  # type: ignore[arg-type]
+
+    index = frame.index.copy(deep=True)
+    rows = select_rows(needed, index, used)
+    response_factor = Factor(response)
+    y = _response_values(response_factor, rows, typed_response)
+    learnt = {role: Design.learn(side, rows) for role, side in sides.items()}
+    kept = needed | unused
+    return ModelFrame(
+        formula=formula,
+        response=typed_response,
+        y=y,
+        designs={role: design for role, (design, _) in learnt.items()},
+        matrices={role: matrix for role, (_, matrix) in learnt.items()},
+        weights=None if all_weights is None else all_weights[used],
+        all_weights=all_weights,
+        weights_name=weights_name,
+        # The user's column order is kept, because it is the order of the terms of `y ~ .`.
+        data=pd.DataFrame({name: kept[name] for name in labels if name in kept}, index=index, copy=False),
+        used=used,
+        n_missing=n_missing,
+        n_zero_weight=n_zero_weight,
+        _response=response_factor,
+        _response_kinds={name: kind_of(needed[name]) for name in response.variables},
+    )
+
+
+def _read_columns(
+    frame: pd.DataFrame, response: Expression, sides: list[RightSide]
+) -> tuple[dict[str, Column], dict[str, Column]]:
+    """Copies of the columns that the model needs, and of those named only to be removed (`. - date`)."""
+    expressions = [response, *(factor for side in sides for factor in side.factors)]
+    variables = dict.fromkeys(name for expression in expressions for name in expression.variables)
+    inferred = {name for e in expressions for name in e.variables if name != e.declared_category}
+    removed = dict.fromkeys(name for side in sides for name in side.named if name not in variables)
+    needed = {
+        name: clean(column_of(frame, name), name, text_is_label=name not in inferred).copy()
+        for name in variables
+    }
+    return needed, {name: _removed_column(frame, name) for name in removed}
+
+
+def _removed_column(frame: pd.DataFrame, name: str) -> Column:
+    """A column that must exist for the formula to be read again, but whose contents may be anything."""
+    try:
+        return clean(column_of(frame, name), name, text_is_label=True).copy()
+    except EmiError:
+        return np.full(len(frame), np.nan)
+
+
+def _usable_rows(
+    columns: dict[str, Column], weights: FloatArray | None, index: pd.Index, missing: str
+) -> tuple[BoolArray, int, int]:
+    """The rows to use, the number with a gap, and the number of other rows whose weight is zero."""
+    gaps_in = [(name, gaps(column)) for name, column in columns.items()]
+    if weights is not None:
+        gaps_in.append(("weights", np.isnan(weights)))
+    incomplete = np.zeros(len(index), dtype=bool)
+    for _, gap in gaps_in:
+        incomplete |= gap
+    weightless = np.zeros_like(incomplete) if weights is None else (weights == 0) & ~incomplete
+    used = ~(incomplete | weightless)
+    if used.any() and (missing == "drop" or not incomplete.any()):
+        return used, int(incomplete.sum()), int(weightless.sum())
+    worst_first = sorted(((int(gap.sum()), name) for name, gap in gaps_in if gap.any()), reverse=True)
+    counts = first_few([f"{name}: {count:,}" for count, name in worst_first]).replace("'", "")
+    if missing == "raise":
+        raise EmiError(
+            f"values are missing in {rows_affected(index, incomplete)}; by column, {counts}: "
+            "fill them in, or pass missing='drop'"
+        )
+    wanted = "complete with a weight above 0" if weightless.any() else "complete"
+    raise EmiError(
+        f"none of the {counted(len(index), 'row')} is {wanted} (missing values by column, {counts}): "
+        "fill them in, or remove the emptiest column from the formula"
+    )
+
+
+def _response_values(factor: Factor, rows: Rows, typed: str) -> FloatArray:
+    value = evaluate(factor.expression, rows, factor.memory)
+    if not isinstance(value, np.ndarray):
+        raise EmiError(
+            f"the response {typed} is categorical (text, levels, or True and False): give a numeric one"
+        )
+    if value.size != len(value):
+        raise EmiError(f"the response {typed} has {value.shape[1]} columns: fit each on its own")
+    return value.flatten()

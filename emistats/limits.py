@@ -1,0 +1,8 @@
+"""Sizes beyond which input is refused before anything is built. Each lies well above real use."""
+
+MAX_FORMULA_LENGTH = 50_000  # characters
+MAX_FORMULA_NESTING = 50  # brackets within brackets, or operations within one term
+MAX_CATEGORY_LEVELS = 1_000
+MAX_DESIGN_COLUMNS = 2_000
+MAX_DESIGN_CELLS = 1_000_000_000  # rows times columns: 8 GB
+MAX_POLYNOMIAL_DEGREE = 25  # of poly() and of splines
