@@ -1,0 +1,19 @@
+"""Extreme conditional quantiles from a formula."""
+
+from emistats import datasets
+from emistats.api import emi
+from emistats.errors import BootstrapWarning, ConvergenceWarning, EmiError, EmiWarning, FormulaWarning
+from emistats.fit import EmiFit
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BootstrapWarning",
+    "ConvergenceWarning",
+    "EmiError",
+    "EmiFit",
+    "EmiWarning",
+    "FormulaWarning",
+    "datasets",
+    "emi",
+]

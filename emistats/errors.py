@@ -17,6 +17,10 @@ class FormulaWarning(EmiWarning):
     """A formula, or the data that it meets, is not read as one might expect."""
 
 
+class ConvergenceWarning(EmiWarning):
+    """A solver's answer does not meet the optimality conditions."""
+
+
 class BootstrapWarning(EmiWarning):
     """Some bootstrap draws could not be fitted."""
 

@@ -1,0 +1,161 @@
+"""The fitted model that emi() returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from emistats import estimator
+from emistats.arrays import FloatArray
+from emistats.errors import EmiError
+from emistats.inputs.frame import ModelFrame
+from emistats.new_rows import NewRows, new_rows
+from emistats.settings import Settings, flag, one_or_many
+from emistats.tails.base import Sample, TailParams
+
+if TYPE_CHECKING:
+    from emistats.inference.bootstrap import Bootstrap
+    from emistats.rbridge.crosscheck import CrossCheck
+    from emistats.report.summary import Summary
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MpecSolution:
+    """The paper's program solved at one row, in the response's own sign and units.
+
+    `params`, `shape` and `scale` are the estimates. `lambda_plus` and `lambda_minus` are the positive and
+    negative parts of the residuals, `u` the multipliers of their equations, and `t_plus = tau0 - u` and
+    `t_minus = 1 - tau0 + u` those of their signs. `kkt_residual` is the worst violation of the full
+    program's optimality conditions, free of units.
+    """
+
+    params: pd.Series
+    shape: float
+    scale: float
+    kkt_residual: float
+    iterations: int
+    lambda_plus: pd.Series
+    lambda_minus: pd.Series
+    t_plus: pd.Series
+    t_minus: pd.Series
+    u: pd.Series
+
+    def __repr__(self) -> str:
+        return (
+            f"MpecSolution(shape={self.shape:.6g}, scale={self.scale:.6g}, "
+            f"kkt_residual={self.kkt_residual:.1e}, iterations={self.iterations})"
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EmiFit:
+    """A fitted threshold and tail, made by `emi`. A fit never changes.
+
+    Methods that take `new` give one result for each of its rows, on its index, and NaN where a covariate
+    is missing. `new=None` means the rows used in the fit.
+    """
+
+    _frame: ModelFrame
+    _settings: Settings
+    _sample: Sample
+    _model: estimator.Model
+
+    @property
+    def formula(self) -> str:
+        """The formula as it was given."""
+        return self._frame.formula
+
+    @property
+    def tau0(self) -> float:
+        """The quantile level of the threshold."""
+        return self._settings.tau0
+
+    @property
+    def params(self) -> pd.Series:
+        """The threshold's coefficients: the linear quantile regression at `tau0`."""
+        return self._named(self._model.beta)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self._sample.y)
+
+    def predict(
+        self, new: object = None, tau: float | Iterable[float] | None = None, *, exact: bool = False
+    ) -> pd.Series | pd.DataFrame:
+        """The conditional quantile u + scale (r^shape - 1) / shape, where r = (1 - tau0) / (1 - tau).
+
+        One level gives a Series, a list of levels a DataFrame with a column for each. The default is 0.99,
+        or 0.01 for a lower tail, where r = tau0 / tau. `exact=True` fits the pooled tail at each row's own
+        threshold and skips the spline.
+        """
+        levels, many = one_or_many("tau", self._settings.level_beyond(0.01) if tau is None else tau)
+        log_ratios = [self._settings.log_ratio(level) for level in levels]
+        rows, tail = self._tail_at(new, exact)
+        return rows.labelled([self._settings.sign * tail.quantile(r) for r in log_ratios], levels, many)
+
+    def tail_params(self, new: object = None, *, exact: bool = False) -> pd.DataFrame:
+        """The threshold at each row, and the shape and scale of the GPD beyond it."""
+        rows, tail = self._tail_at(new, exact)
+        columns = [self._settings.sign * tail.threshold, tail.shape, tail.scale]
+        return rows.labelled(columns, list(TailParams._fields), many=True)
+
+    def solve_mpec(self, row: object = None) -> MpecSolution:
+        """Solve the paper's program by trust-constr at one row; by default, at the covariate means."""
+        at = self._sample.means() if row is None else self._rows(row).rows
+        if len(at) != 1:
+            raise EmiError(f"solve_mpec takes one complete row and got {len(at)}: pass new.iloc[[i]]")
+        found = estimator.solve_mpec(at, self._sample, self._model, self._settings, use_trust_constr=True)
+        # For a lower tail, the program was solved for -y, which swaps the roles of plus and minus.
+        order = slice(None, None, int(self._settings.sign))
+        by_row = [
+            *(found.lambda_plus, found.lambda_minus)[order],
+            *(found.t_plus, found.t_minus)[order],
+            self._settings.sign * found.u,
+        ]
+        return MpecSolution(
+            self._named(found.beta),
+            float(found.shape_coefficients[0]),
+            float(np.exp(found.scale_coefficients[0])),
+            found.kkt_residual,
+            found.iterations,
+            *(pd.Series(values, index=self._frame.index) for values in by_row),
+        )
+
+    def bootstrap(self, n_boot: int = 999, **options: Any) -> Bootstrap:
+        """Refit every stage on resampled rows."""
+        from emistats.inference.bootstrap import bootstrap
+
+        return bootstrap(self, n_boot, **options)
+
+    def summary(self, n_boot: int = 999, **options: Any) -> Summary:
+        """The fit's table of estimates with bootstrap intervals."""
+        from emistats.report.summary import summarise
+
+        return summarise(self, n_boot, **options)
+
+    def cross_check(self) -> CrossCheck:
+        """Have R's quantreg and evd fit the same data, and compare. Needs R and the extra `emistats[r]`."""
+        from emistats.rbridge.crosscheck import cross_check
+
+        return cross_check(self)
+
+    def __repr__(self) -> str:
+        settings = self._settings
+        return f"<EmiFit {self.formula!r}: {settings.tail} {settings.side} tail, tau0={self.tau0:g}, {self.nobs} rows>"
+
+    def _named(self, beta: FloatArray) -> pd.Series:
+        return pd.Series(self._settings.sign * beta + 0.0, index=self._frame.designs["threshold"].columns)
+
+    def _rows(self, new: object) -> NewRows:
+        return new_rows(self._frame, new)
+
+    def _tail_at(self, new: object, exact: bool = False) -> tuple[NewRows, TailParams]:
+        rows = self._rows(new)
+        if flag("exact", exact):
+            return rows, self._model.exact_params(rows.rows, self._sample)
+        return rows, self._model.params(rows.rows)

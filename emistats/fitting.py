@@ -1,0 +1,65 @@
+"""From a model frame to a fitted model, with errors and warnings in the user's own names."""
+
+import numpy as np
+
+from emistats.arrays import FloatArray
+from emistats.errors import ConvergenceWarning, EmiError, warn
+from emistats.estimator import Model, estimate
+from emistats.inputs.frame import ModelFrame
+from emistats.new_rows import rows_of
+from emistats.numerics.mpec import KKT_TOLERANCE
+from emistats.numerics.whitening import DependentColumnsError
+from emistats.settings import Settings
+from emistats.tails.base import Sample
+from emistats.tails.pooled import PooledTail
+
+_MOST_SPIKED = 0.02
+
+
+def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = None) -> tuple[Sample, Model]:
+    sample = sample_of(frame, settings)
+    try:
+        model = estimate(sample, settings, start)
+    except DependentColumnsError as error:
+        raise EmiError(_dependence_message(frame, error)) from None
+    if isinstance(model.tail, PooledTail) and model.tail.spiked_share > _MOST_SPIKED:
+        raise EmiError(
+            f"the response {frame.response!r} has too many ties for the pooled tail: it takes "
+            f"{len(np.unique(frame.y))} distinct values in {len(frame.y)} rows, and at "
+            f"{model.tail.spiked_share:.0%} of the rows a pile of ties just beyond the threshold forces a shape of 1 "
+            'or more: use tail="conditional", or spread the ties by adding noise the size of the rounding'
+        )
+    if model.solver and not model.solver.kkt_residual < KKT_TOLERANCE:
+        warn(
+            f"trust-constr stopped with a KKT residual of {model.solver.kkt_residual:.1e}: "
+            'compare with solver="newton" and run cross_check() before relying on this fit',
+            ConvergenceWarning,
+        )
+    return sample, model
+
+
+def sample_of(frame: ModelFrame, settings: Settings) -> Sample:
+    return Sample(rows_of(frame.matrices), settings.sign * frame.y, _as_counts(frame.weights, len(frame.y)))
+
+
+def are_counts(weights: FloatArray) -> bool:
+    return bool((weights == np.round(weights)).all())
+
+
+def _as_counts(weights: FloatArray | None, n: int) -> FloatArray:
+    """Whole numbers count repeated rows. Other weights are relative, and are scaled to Kish's effective size."""
+    if weights is None:
+        return np.ones(n)
+    if are_counts(weights):
+        return weights
+    relative = weights / weights.max()
+    return relative * relative.sum() / (relative @ relative)
+
+
+def _dependence_message(frame: ModelFrame, error: DependentColumnsError) -> str:
+    design = frame.designs["threshold"]
+    names = [repr(design.columns[position]) for position in error.columns]
+    if len(names) == 1 or (len(names) == 2 and design.has_intercept and error.columns[0] == 0):
+        twin = " and so repeats the 'Intercept'" if len(names) == 2 else ""
+        return f"the column {names[-1]} is constant in the rows used{twin}: drop it from the formula"
+    return f"the columns {', '.join(names)} are linearly dependent: drop one of them from the formula"

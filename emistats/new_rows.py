@@ -1,0 +1,43 @@
+"""From the rows that a user asks about to design matrices, and from results back to those rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from emistats.arrays import BoolArray, FloatArray
+from emistats.inputs.frame import ModelFrame, as_frame
+from emistats.tails.base import Rows
+
+
+@dataclass(frozen=True)
+class NewRows:
+    rows: Rows  # the complete rows only
+    complete: BoolArray
+    index: pd.Index
+
+    def labelled(
+        self, columns: Sequence[FloatArray], names: Sequence[object], many: bool
+    ) -> pd.Series | pd.DataFrame:
+        """Results for the complete rows, on the user's index, with NaN at the others."""
+        values = np.full((len(columns), len(self.index)), np.nan)
+        for target, column in zip(values, columns, strict=True):
+            target[self.complete] = column
+        if many:
+            return pd.DataFrame(values.T, index=self.index, columns=list(names))
+        return pd.Series(values[0], index=self.index, name=names[0])
+
+
+def rows_of(matrices: Mapping[str, FloatArray]) -> Rows:
+    return Rows(matrices["threshold"], matrices.get("scale"), matrices.get("shape"))
+
+
+def new_rows(frame: ModelFrame, new: object) -> NewRows:
+    if new is None:
+        return NewRows(rows_of(frame.matrices), np.ones(len(frame.y), dtype=bool), frame.index)
+    table = as_frame(new, "new")
+    matrices = {role: design.matrix(table) for role, design in frame.designs.items()}
+    complete = ~np.isnan(sum(matrix[:, 0] for matrix in matrices.values()))
+    rows = rows_of(matrices)
+    return NewRows(rows if complete.all() else rows.take(complete), complete, table.index)

@@ -1,0 +1,71 @@
+"""The summary of a fit."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from statsmodels.iolib.table import SimpleTable
+
+from emistats.fit import EmiFit
+from emistats.inference.bootstrap import Bootstrap
+from emistats.settings import probability
+from emistats.tails.pooled import PooledTail
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Estimates with bootstrap intervals, made by `fit.summary`."""
+
+    _facts: list[tuple[str, str]]
+    _table: pd.DataFrame
+    _level: float
+    _notes: list[str]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The estimates at full precision."""
+        return self._table.copy()
+
+    def __repr__(self) -> str:
+        miss = (1 - self._level) / 2
+        table = SimpleTable(
+            [[f"{value:#.4g}" for value in row] for row in self._table.to_numpy()],
+            headers=["Estimate", "Std. error", f"{100 * miss:g}%", f"{100 * (1 - miss):g}%"],
+            stubs=list(self._table.index),
+            txt_fmt={"data_aligns": "r", "header_align": "r", "colsep": "   "},
+        )
+        facts = [f"{name + ':':<12}{value}" for name, value in self._facts]
+        return "\n".join([*facts, table.as_text(), *(textwrap.fill(note, 78) for note in self._notes)])
+
+
+def summarise(fit: EmiFit, n_boot: int = 999, *, level: float = 0.95, **resampling: Any) -> Summary:
+    level = probability("level", level)
+    boot = fit.bootstrap(n_boot, **resampling)
+    return Summary(_facts(fit, boot), boot.conf_int(level), level, _notes(fit))
+
+
+def _facts(fit: EmiFit, boot: Bootstrap) -> list[tuple[str, str]]:
+    settings, solver = fit._settings, fit._model.solver
+    status = (
+        f": {solver.iterations} iterations, KKT residual {solver.kkt_residual:.1e}"
+        if solver
+        else ": converged"
+    )
+    return [
+        ("Call", f"emi({fit.formula!r}, tau0={fit.tau0:g})"),
+        ("Rows", f"{fit.nobs} used, {fit._frame.n_missing} dropped as incomplete"),
+        ("Tail", f"{settings.tail}, {settings.side} side, {settings.spline} spline"),
+        ("Solver", settings.solver + status),
+        ("Bootstrap", f"{boot.n_boot} {boot.scheme} draws, {boot.n_failed} failed, seed {boot.seed}"),
+    ]
+
+
+def _notes(fit: EmiFit) -> list[str]:
+    tail = fit._model.tail
+    notes = ["The tail and its quantiles are at the covariate means, fitted there without the spline."]
+    if isinstance(tail, PooledTail):
+        notes.append(
+            f"Flagged rows: {tail.rows_on_bound} with the shape on a bound; {tail.rows_borrowing} whose threshold "
+            f"leaves fewer than {tail.rule.min_exceed} excesses take the tail of the highest one that leaves enough."
+        )
+    return notes

@@ -1,0 +1,69 @@
+"""What every tail model takes and gives. Here the tail of interest is always the upper one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from emistats.arrays import BoolArray, FloatArray, IntArray
+from emistats.numerics import gpd
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Design matrices of the same rows: the threshold's, and those of the scale and shape formulas if any."""
+
+    x: FloatArray
+    scale: FloatArray | None = None
+    shape: FloatArray | None = None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def take(self, which: IntArray | BoolArray | slice) -> "Rows":
+        x, scale, shape = self.x, self.scale, self.shape
+        return Rows(
+            x[which], None if scale is None else scale[which], None if shape is None else shape[which]
+        )
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Training rows. A weight is positive, and is the number of observations that its row stands for."""
+
+    rows: Rows
+    y: FloatArray
+    weights: FloatArray
+
+    def reweighted(self, weights: FloatArray) -> "Sample":
+        """The same rows with other weights; rows of weight zero leave."""
+        kept = np.flatnonzero(weights)
+        return Sample(self.rows.take(kept), self.y[kept], weights[kept])
+
+    def means(self) -> Rows:
+        """One row: the weighted mean of each design column."""
+        share = self.weights[None, :] / self.weights.sum()
+        x, scale, shape = self.rows.x, self.rows.scale, self.rows.shape
+        return Rows(
+            share @ x, None if scale is None else share @ scale, None if shape is None else share @ shape
+        )
+
+
+class TailParams(NamedTuple):
+    """For each row, the conditional quantile at the threshold level and the GPD of the excess over it."""
+
+    threshold: FloatArray
+    shape: FloatArray
+    scale: FloatArray
+
+    def quantile(self, log_ratio: FloatArray | float) -> FloatArray:
+        """The quantile that is exp(log_ratio) times rarer than the threshold."""
+        return self.threshold + gpd.excess_quantile(log_ratio, self.shape, self.scale)
+
+
+class Tail(Protocol):
+    def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
+        """The tail at any rows, given their linear threshold, with no refit."""
+
+    def exact_params(self, rows: Rows, threshold: FloatArray, sample: Sample) -> TailParams:
+        """The same without interpolation, which may need the training sample."""
