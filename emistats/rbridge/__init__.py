@@ -1,0 +1,1 @@
+"""Live comparison with R's quantreg and evd."""

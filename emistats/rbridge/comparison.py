@@ -1,0 +1,42 @@
+"""What the stages of a cross-check write down."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emistats.arrays import FloatArray
+from emistats.rbridge.session import call_r
+
+TOLERANCE = 1e-5
+
+
+class Line(NamedTuple):
+    quantity: str
+    emistats: float
+    R: float
+    gap: float
+    tolerance: float
+
+
+def compare(quantity: str, ours: float, theirs: float, unit: float, tolerance: float = TOLERANCE) -> Line:
+    """`unit` is the quantity's natural size, which frees the gap of the data's units."""
+    return Line(quantity, float(ours), float(theirs), float(abs(ours - theirs) / unit), tolerance)
+
+
+@dataclass
+class Findings:
+    lines: list[Line] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def ask_r(self, script: str, **arguments: ArrayLike) -> dict[str, FloatArray]:
+        """Run one stage in R, and keep its warnings as notes."""
+        values, messages = call_r(script, **arguments)
+        self.notes += [f"R warned: {message}" for message in messages]
+        return values
+
+
+def worst(ours: FloatArray, theirs: FloatArray, unit: FloatArray) -> int:
+    """The position of the largest gap, or of the first NaN."""
+    return int(np.argmax(np.abs(ours - theirs) / unit))

@@ -1,0 +1,70 @@
+"""fit.cross_check(): R fits the same data, and each stage of the fit is compared with R's."""
+
+import textwrap
+from dataclasses import dataclass
+
+import pandas as pd
+
+from emistats.errors import EmiError
+from emistats.fit import EmiFit
+from emistats.rbridge.comparison import Findings
+from emistats.rbridge.pooled import check_pooled_tail
+from emistats.rbridge.threshold import check_threshold
+from emistats.tails.pooled import PooledTail
+
+_NOTE_WIDTH = 100
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CrossCheck:
+    """A fit next to R's.
+
+    `table` has a row for each comparison: quantity, emistats, R, gap and tolerance. Gaps are free of the
+    data's units. That of a shape is the plain difference; those of the check loss and a scale are relative.
+    A threshold's is in units of the scale, and a quantile's in units of its distance from the threshold. A
+    coefficient's is in units of the most that it can change while the fitted values move by one mean absolute
+    residual. `notes` say where a special rule applied, and repeat R's warnings.
+    """
+
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every gap is within its tolerance."""
+        return bool(self._agrees.all())
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        agrees = self._agrees
+        verdict = "passed" if self.passed else "FAILED"
+        width = max(map(len, self.table["quantity"]))
+        text = [
+            f"Cross-check against R's quantreg and evd {verdict}: {agrees.sum()} of {len(agrees)} agree",
+            "",
+            f"{'quantity':<{width}} {'emistats':>16} {'R':>16} {'gap':>8} {'tolerance':>9}",
+        ]
+        for line, ok in zip(self.table.itertuples(), agrees, strict=True):
+            numbers = f"{line.emistats:16.9g} {line.R:16.9g} {line.gap:8.1e} {line.tolerance:9.0e}"
+            text.append(f"{line.quantity:<{width}} {numbers}{'' if ok else '  FAILED'}")
+        if self.notes:
+            text += ["", "Notes:"]
+            text += [textwrap.fill(f"- {note}", _NOTE_WIDTH, subsequent_indent="  ") for note in self.notes]
+        return "\n".join(text)
+
+    @property
+    def _agrees(self) -> pd.Series:
+        return self.table["gap"] <= self.table["tolerance"]  # a NaN never agrees
+
+
+def cross_check(fit: EmiFit) -> CrossCheck:
+    """Have R repeat the fit from the design matrix and the response, and compare every stage."""
+    tail = fit._model.tail
+    if not isinstance(tail, PooledTail):
+        raise EmiError(f'R has no counterpart of tail="{fit._settings.tail}": cross-check tail="pooled"')
+    findings = Findings()
+    beta = check_threshold(fit, findings)
+    check_pooled_tail(fit, tail, beta, findings)
+    return CrossCheck(pd.DataFrame(findings.lines), tuple(findings.notes))

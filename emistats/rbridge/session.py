@@ -1,0 +1,83 @@
+"""The embedded R session: the only module that imports rpy2.
+
+Only the package's own R files are evaluated, and only numbers cross in either direction. rpy2's low-level
+interface has no converters, so neither the calling thread nor the user's conversion rules matter.
+"""
+
+import functools
+import sys
+import threading
+import warnings
+from importlib import resources
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emistats.arrays import FloatArray
+from emistats.errors import EmiError
+
+_R_PACKAGES = ("quantreg", "evd")
+_INSTALL = (
+    "install R with quantreg and evd (Debian, Ubuntu: `sudo apt-get install r-base-dev r-cran-quantreg "
+    'r-cran-evd libtirpc-dev`; elsewhere, in R: `install.packages(c("quantreg", "evd"))`), '
+    'then run `pip install "emistats[r]"`'
+)
+# R is not re-entrant.
+_LOCK = threading.Lock()
+
+
+def call_r(script: str, **arguments: ArrayLike) -> tuple[dict[str, FloatArray], list[str]]:
+    """Call the function that ends the package's file `script`.R; return its named list and R's warnings.
+
+    Arguments arrive as double vectors, and two-dimensional ones as matrices.
+    """
+    with _LOCK:
+        rinterface = _start_r()
+        vectors = {name: _to_r(rinterface, value) for name, value in arguments.items()}
+        values, messages, failure = _load("guard")(_load(script), **vectors)
+        if len(failure):
+            raise EmiError(f"R could not repeat the fit, so it is unchecked. R's message: {failure[0]}")
+        numbers = {
+            name: np.array(value.memoryview()) for name, value in zip(values.names, values, strict=True)
+        }
+        return numbers, [str(message) for message in messages]
+
+
+@functools.cache
+def _start_r() -> Any:
+    if "rpycall" in sys.modules:
+        raise EmiError(
+            "cross_check() cannot run inside reticulate, because rpy2 would crash the R session: "
+            "run it from Python, or call quantreg::rq and evd::fpot directly"
+        )
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="R is not initialized by the main thread")
+            from rpy2 import rinterface
+
+            rinterface.initr()
+    except Exception as error:  # an rpy2 that does not fit this R fails with errors of any kind
+        raise EmiError(
+            f"cross_check() needs R and rpy2, but starting them failed ({type(error).__name__}: {error}): "
+            f"{_INSTALL}"
+        ) from error
+    is_installed = rinterface.baseenv["requireNamespace"]
+    if missing := [name for name in _R_PACKAGES if not is_installed(name, quietly=True)[0]]:
+        raise EmiError(f"cross_check() needs R's {' and '.join(missing)}, which R cannot load: {_INSTALL}")
+    return rinterface
+
+
+@functools.cache
+def _load(script: str) -> Any:
+    code = resources.files(__package__).joinpath(f"{script}.R").read_text(encoding="utf-8")
+    # A child of the base environment neither sees nor changes the user's R variables.
+    return _start_r().evalr(f"base::local({{\n{code}\n}}, envir = base::new.env(parent = base::baseenv()))")
+
+
+def _to_r(rinterface: Any, value: ArrayLike) -> Any:
+    array = np.asarray(value, dtype=np.float64)
+    vector = rinterface.FloatSexpVector.from_memoryview(memoryview(array.flatten(order="F")))  # type: ignore[arg-type]
+    if array.ndim == 2:
+        vector.do_slot_assign("dim", rinterface.IntSexpVector(array.shape))
+    return vector
