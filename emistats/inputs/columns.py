@@ -12,6 +12,7 @@ from pandas.api import types
 from emistats.arrays import BoolArray, FloatArray
 from emistats.errors import EmiError
 from emistats.inputs.messages import absent_column, as_typed, first_few, rows_affected
+from emistats.limits import MAX_CATEGORY_LEVELS
 
 # A float64, int64 or bool ndarray, a BooleanArray (booleans with gaps) or a Categorical.
 Column = Any
@@ -73,6 +74,9 @@ def clean(series: pd.Series, name: str, *, text_is_label: bool = False) -> Colum
     if text_is_label and not all(types.is_number(value) for value in distinct):
         return _categorical(codes, distinct, sort=True)
     _refuse_dates(distinct, name)
+    head = distinct[:MAX_CATEGORY_LEVELS]
+    if len(distinct) > len(head) and not any(_looks_numeric(value, _number(value)) for value in head):
+        return _categorical(codes, distinct, sort=True)  # identifiers: parsing each would take seconds
     numbers = [_number(value) for value in distinct]
     if None not in numbers:
         return _spread(codes, numbers)
@@ -121,7 +125,7 @@ def kind_of(column: Column) -> Kind:
 
 
 def gaps(column: Column) -> BoolArray:
-    return np.asarray(pd.isna(column))
+    return np.isnan(column) if isinstance(column, np.ndarray) else column.isna()
 
 
 def take(column: Column, rows: BoolArray | None) -> Column:
@@ -187,12 +191,12 @@ def _labels(series: pd.Series, name: str) -> pd.Categorical:
 
 
 def _categorical(codes: np.ndarray, distinct: list[Any], *, sort: bool) -> pd.Categorical:
-    labels = [value if type(value) is str else plain_label(value) for value in distinct]
-    if any(isinstance(label, str) for label in labels):
-        labels = [str(label) for label in labels]
-    levels = sorted(set(labels)) if sort else list(dict.fromkeys(labels))
-    position = {level: i for i, level in enumerate(levels)}
-    return pd.Categorical.from_codes(np.array([*map(position.get, labels), -1])[codes], levels)
+    if set(map(type, distinct)) != {str}:
+        distinct = [plain_label(value) for value in distinct]
+        if str in map(type, distinct):
+            distinct = list(map(str, distinct))
+    positions, levels = pd.factorize(pd.Index(distinct), sort=sort)
+    return pd.Categorical.from_codes(np.append(positions, -1)[codes], levels)
 
 
 def _number(value: Any) -> float | None:

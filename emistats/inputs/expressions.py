@@ -63,7 +63,7 @@ class Expression:
 
 @dataclass(frozen=True)
 class Rows:
-    """Columns with no gap, and the labels of their rows."""
+    """Columns with no gap and no infinity, and the labels of their rows."""
 
     columns: Mapping[str, Column]
     index: pd.Index
@@ -86,6 +86,14 @@ def parse_expression(code: str) -> Expression:
     variables = tuple(dict.fromkeys(_variables(root, shortened(label), depth=0)))
     if not variables:
         raise EmiError(f"{shortened(label)} in the formula uses no column: write names bare or in backticks")
+    match root:  # outside I(), R gives these signs a meaning of their own
+        case ast.BoolOp(op=ast.Or()):
+            raise EmiError(
+                f"{label}: random effects and conditioning are not supported: use factor() for a group "
+                "effect, or I(a | b) for a logical or"
+            )
+        case ast.Compare(ops=[ast.In()]):
+            raise EmiError(f"{label}: write a:b for nesting, or put a test of membership inside I()")
     inner = root
     while isinstance(inner, ast.Call) and _function_name(inner) in CATEGORY_MAKERS and inner.args:
         inner = inner.args[0]
@@ -134,7 +142,7 @@ def evaluate(expression: Expression, rows: Rows, memory: Memory) -> Any:
     values = value.values if isinstance(value, Categories) else value
     if not isinstance(values, np.ndarray | pd.Categorical) or values.shape[:1] != (len(rows.index),):
         raise EmiError(f"{expression.label} does not give one value a row: change the term")
-    if values.dtype.kind == "f":
+    if values.dtype.kind == "f" and not expression.bare:
         require_finite(values, expression.label, rows.index)
     if isinstance(value, Categories):
         if values.ndim > 1:

@@ -116,14 +116,7 @@ class _TermAlgebra(Evaluator):
         codes = self._dot() if code == DOT else [code]
         factors = [EvalFactor(code) for code in codes]
         for factor in factors:
-            expression = self.factors[factor.code] = parse_expression(factor.code)
-            if re.match(r"[\w.]+ or\b", factor.code):
-                raise EmiError(
-                    f"{expression.label}: random effects and conditioning are not supported: use factor() "
-                    "for a group effect, or I(a | b) for a logical or"
-                )
-            if re.match(r"\w+ in\b", factor.code):
-                raise EmiError(f"{expression.label}: write a:b for nesting, or put a test inside I()")
+            self.factors[factor.code] = parse_expression(factor.code)
         return IntermediateExpr(False, None, False, [Term([factor]) for factor in factors])
 
     def _dot(self) -> list[str]:

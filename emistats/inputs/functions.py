@@ -62,11 +62,8 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
 
 
 def _patsy_category(data: Any, contrast: Any = None, levels: Any = None) -> Categories:
-    if (
-        contrast is not None
-        and contrast not in CONTRASTS.values()
-        and type(contrast) not in CONTRASTS.values()
-    ):
+    kind = contrast if isinstance(contrast, type) else type(contrast)
+    if contrast is not None and kind not in CONTRASTS.values():
         raise ValueError(f"the contrast must be one of {', '.join(CONTRASTS)}")
     if levels is not None and not isinstance(levels, list):
         raise ValueError("levels must be a list, such as c('low', 'high')")
