@@ -161,7 +161,7 @@ def _typed(series: pd.Series, name: str) -> Column | None:
             return series.to_numpy(dtype=np.float64)
         values = series.astype("Float64").to_numpy(dtype=np.float64, na_value=np.nan)
         return _booleans(values) if dtype.kind == "b" else values
-    if dtype.kind == "u" and len(series) and series.max() > np.iinfo(np.int64).max:
+    if dtype.kind == "u" and len(series) and series.max() >= 2**63:
         return series.to_numpy(dtype=np.float64)
     return series.to_numpy(dtype=bool if dtype.kind == "b" else np.int64)
 

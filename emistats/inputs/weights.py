@@ -1,5 +1,7 @@
 """Case weights, from a column's name or from a value for each row."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -25,7 +27,7 @@ def read_weights(weights: object, frame: pd.DataFrame) -> FloatArray:
     return values.copy()
 
 
-def _on_rows(weights: object, index: pd.Index) -> pd.Series:
+def _on_rows(weights: Any, index: pd.Index) -> pd.Series:
     if isinstance(weights, pd.Series):
         if weights.index.equals(index):
             return weights
@@ -37,7 +39,7 @@ def _on_rows(weights: object, index: pd.Index) -> pd.Series:
         )
     remedy = f"give a column's name, or one number for each of the {len(index):,} rows of data"
     try:
-        shape = np.shape(weights)  # type: ignore[arg-type]
+        shape = np.shape(weights)
     except ValueError:
         raise EmiError(f"weights is not a flat list: {remedy}") from None
     if shape != (len(index),):
