@@ -1,0 +1,1 @@
+"""Measurements of speed and accuracy. Run `python -m benchmarks --help`."""

@@ -1,0 +1,40 @@
+"""The quantile regression, the whole fit, and the first fit in a new process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from benchmarks.harness import COLUMNS, FORMULA, duration, faster, model_one, r_seconds, row, seconds
+from emistats import emi
+from emistats.numerics.quantile_regression import quantile_regression
+
+FIRST_FIT = "from emistats import *; emi('loss ~ marketret + mktsd', datasets.load_market()).predict()"
+
+
+def measure() -> Iterator[str]:
+    emi(FORMULA, model_one(1000))
+    # br grows about as N^2 and fn is several times slower than pfn at 1e5, so the largest sizes leave them out.
+    for n, methods, repeats in [(1000, "br fn pfn", 101), (100_000, "fn pfn", 9), (1_000_000, "pfn", 5)]:
+        data = model_one(n)
+        x = np.ascontiguousarray(np.column_stack([np.ones(n), data[COLUMNS]]))
+        ours = seconds(partial(quantile_regression, x, data.y.to_numpy(), 0.8, np.ones(n)), repeats)
+        theirs, method = min((r_seconds(method, data, repeats), method) for method in methods.split())
+        yield faster(f"quantile regression, N = {n:,}", ours, f"quantreg's best, `{method}`", theirs, 1)
+
+    data = model_one(1000)
+    theirs = r_seconds("whole_fit", data, 3)
+    for solver, least in [("trust-constr", 20), ("newton", 50)]:
+        ours = seconds(partial(emi, FORMULA, data, solver=solver), 21)
+        yield faster(f"whole fit, `{solver}`", ours, "`rq` and `fpot` at every row", theirs, least)
+
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        start = partial(subprocess.run, [sys.executable, "-c", FIRST_FIT], env=environment, check=True)
+        for what, repeats, most in [("compiling", 1, 15), ("once compiled", 5, 3)]:
+            ours = seconds(start, repeats)
+            yield row(f"new process to first fit, {what}", duration(ours), "", "", f"at most {most} s", ours <= most)
