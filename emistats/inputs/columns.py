@@ -143,7 +143,7 @@ def plain_label(value: object) -> str | bool | int | float:
     if isinstance(value, int | np.integer):
         return int(value)
     if isinstance(value, float | np.floating):
-        return int(value) if float(value).is_integer() and abs(value) < 2**53 else float(value)
+        return int(value) if float(value).is_integer() and abs(float(value)) < 2**53 else float(value)
     return str(value)
 
 
