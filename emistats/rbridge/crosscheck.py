@@ -22,7 +22,7 @@ class CrossCheck:
     `table` has a row for each comparison: quantity, emistats, R, gap and tolerance. Gaps are free of the
     data's units. That of a shape is the plain difference; those of the check loss and a scale are relative.
     A threshold's is in units of the scale, and a quantile's in units of its distance from the threshold. A
-    coefficient's is in units of the most that it can change while the fitted values move by one mean absolute
+    coefficient's is in units of the most that it can change while the fitted values move by one typical
     residual. `notes` say where a special rule applied, and repeat R's warnings.
     """
 

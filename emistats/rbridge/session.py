@@ -53,7 +53,7 @@ def _start_r() -> Any:
         )
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message="R is not initialized by the main thread")
+            warnings.simplefilter("ignore")  # rpy2's remarks on threads and environment variables
             from rpy2 import rinterface
 
             rinterface.initr()

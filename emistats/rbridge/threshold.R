@@ -35,7 +35,10 @@ exact_fit <- function(x, y, tau) {
   simplex(x, y, tau)
 }
 
-function(x, y, weights, tau) {
+# The median size of what is more than rounding error. A mean would follow one wild value.
+typical <- function(values, tolerance) stats::median(abs(values)[abs(values) > tolerance])
+
+function(x, y, weights, tau, tolerance) {
   # quantreg's tolerances are absolute, so it gets centred, orthonormal columns and a response of size one.
   intercept <- apply(x == 1, 2, all)
   x_centre <- colMeans(x) * (any(intercept) & !intercept)
@@ -43,17 +46,16 @@ function(x, y, weights, tau) {
   x <- sweep(x, 2, x_centre)
   y <- y - y_centre
   whiten <- backsolve(qr.R(qr(x, tol = 0)), diag(sqrt(nrow(x)), ncol(x)))
-  size <- mean(abs(y))
+  size <- typical(y, tolerance)
   share <- weights / mean(weights)
 
   beta <- drop(whiten %*% exact_fit(share * (x %*% whiten), share * y / size, tau)) * size
   residual <- drop(y - x %*% beta)
-  spread <- mean(share * abs(residual))
   uncentre <- diag(ncol(x)) - outer(intercept, x_centre)
   list(
     beta = uncentre %*% beta + intercept * y_centre,
     loss = sum(weights * residual * (tau - (residual < 0))),
-    # The most that a coefficient can move while the fitted values move by one mean absolute residual.
-    unit = spread * sqrt(rowSums((uncentre %*% whiten)^2))
+    # The most that a coefficient can move while the fitted values move by one typical residual.
+    unit = typical(residual, tolerance) * sqrt(rowSums((uncentre %*% whiten)^2))
   )
 }

@@ -97,10 +97,13 @@ class TestRightFits:
     def test_beyond_the_reach_of_the_plain_simplex(self):
         assert "minimiser" not in passing_notes(emi("y ~ x + g", simulate(12_000)))
 
-    def test_with_another_minimiser(self):
+    @pytest.mark.parametrize("spacing", [1e-3, 1e-7])
+    def test_with_another_minimiser(self, spacing):
         # With 400 rows at level 0.8, any intercept between the 320th and the 321st value is optimal.
         data = simulate()
-        between = np.sort(data["y"])[319:321].mean()
+        below, above = np.argsort(data["y"].to_numpy())[319:321]
+        data.loc[below, "y"] = data.loc[above, "y"] - spacing
+        between = data.loc[above, "y"] - spacing / 2
         fit = emi("y ~ 1", data)
         vertex = replace(fit_threshold(fit._sample, fit._settings), beta=np.array([between]))
         tail, _ = pooled.fit_pooled(fit._sample, vertex, replace(fit._settings, solver="newton"))
@@ -140,6 +143,13 @@ class TestWrongFits:
         wrong = failures(with_model(fit, beta=fit._model.beta + 2e-5))
         assert "coefficient Intercept" in wrong
         assert "check loss" not in wrong
+
+    def test_a_wild_value_does_not_hide_a_wrong_coefficient(self):
+        data = simulate()
+        data.loc[0, "y"] = -1e9
+        fit = emi("y ~ x", data)
+        passing_notes(fit)
+        assert "coefficient x" in failures(with_model(fit, beta=fit._model.beta + np.array([0, 1e-2])))
 
     def test_a_threshold_at_another_level(self, fit, market):
         assert "check loss" in failures(replace(fit, _model=emi(FORMULA, market, tau0=0.79)._model))
@@ -185,7 +195,8 @@ class TestSession:
         code = (
             "from concurrent.futures import ThreadPoolExecutor\n"
             "from emistats.rbridge.session import call_r\n"
-            "median = lambda: call_r('threshold', x=[[1]] * 3, y=[1, 2, 9], weights=[1] * 3, tau=0.5)[0]\n"
+            "data = dict(x=[[1]] * 3, y=[1, 2, 9], weights=[1] * 3, tau=0.5, tolerance=0)\n"
+            "median = lambda: call_r('threshold', **data)[0]\n"
             "print(*ThreadPoolExecutor().submit(median).result()['beta'], *median()['beta'])"
         )
         done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=300)
@@ -200,7 +211,9 @@ class TestSession:
     @pytest.mark.r
     def test_an_error_in_r_is_reported(self):
         with pytest.raises(EmiError, match=r"R's message: .+"):
-            session.call_r("threshold", x=np.full((5, 1), np.nan), y=np.ones(5), weights=np.ones(5), tau=0.8)
+            session.call_r(
+                "threshold", x=np.full((5, 1), np.nan), y=np.ones(5), weights=np.ones(5), tau=0.8, tolerance=0
+            )
 
     @pytest.mark.r
     def test_a_missing_r_package_is_named(self, fit, unstarted, monkeypatch):
