@@ -42,9 +42,7 @@ def estimate(sample: Sample, settings: Settings, start: FloatArray | None = None
     """Fit the threshold, then the tail. `start` is a nearby threshold that only saves time."""
     vertex = fit_threshold(sample, settings, start)
     tail, solution = fit_pooled(sample, vertex, settings)
-    report = (
-        SolverReport(solution.iterations, solution.kkt_residual, solution.restarted) if solution else None
-    )
+    report = SolverReport(solution.iterations, solution.kkt_residual, solution.restarted) if solution else None
     return Model(vertex.beta, vertex.tolerance, tail, report)
 
 
@@ -63,9 +61,7 @@ def fit_threshold(sample: Sample, settings: Settings, start: FloatArray | None =
     return vertex
 
 
-def solve_mpec(
-    row: Rows, sample: Sample, model: Model, settings: Settings, use_trust_constr: bool
-) -> mpec.Solution:
+def solve_mpec(row: Rows, sample: Sample, model: Model, settings: Settings, use_trust_constr: bool) -> mpec.Solution:
     """The full program at one row."""
     assert isinstance(model.tail, PooledTail)
     vertex = fit_threshold(sample, settings, model.beta)

@@ -17,9 +17,7 @@ class NewRows:
     complete: BoolArray
     index: pd.Index
 
-    def labelled(
-        self, columns: Sequence[FloatArray], names: Sequence[object], many: bool
-    ) -> pd.Series | pd.DataFrame:
+    def labelled(self, columns: Sequence[FloatArray], names: Sequence[object], many: bool) -> pd.Series | pd.DataFrame:
         """Results for the complete rows, on the user's index, with NaN at the others."""
         values = np.full((len(columns), len(self.index)), np.nan)
         for target, column in zip(values, columns, strict=True):

@@ -23,9 +23,7 @@ def run_tasks(
         raise EmiError("n_jobs=0 means no worker: give the number of processes, or -1 for one on each core")
     batches = (tasks[first : first + batch] for first in range(0, len(tasks), batch))
     with tqdm(total=len(tasks), desc=label, disable=None, leave=False, delay=0.5) as bar:
-        for results in Parallel(jobs, return_as="generator")(
-            delayed(_run_batch)(work, part) for part in batches
-        ):
+        for results in Parallel(jobs, return_as="generator")(delayed(_run_batch)(work, part) for part in batches):
             bar.update(len(results))
             yield from results
 

@@ -67,9 +67,7 @@ def make_settings(
     level = probability("tau0", tau0)
     return Settings(
         tau0=level,
-        side=choice(
-            "side", ("lower" if level < 0.5 else "upper") if side is None else side, ("upper", "lower")
-        ),
+        side=choice("side", ("lower" if level < 0.5 else "upper") if side is None else side, ("upper", "lower")),
         tail=choice("tail", tail, ("pooled",)),
         spline=choice("spline", spline, ("shared", "additive", "threshold")),
         degree=whole_number("degree", degree, 0, 5),

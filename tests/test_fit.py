@@ -38,9 +38,7 @@ def test_a_known_tail_is_recovered():
 @pytest.mark.parametrize("bounds", [(-0.5, 2.0), (1e-5, 2.0), (-0.5, -0.1)])
 def test_trust_constr_and_newton_agree(seed, bounds):
     data = simulated(seed=seed)
-    default, newton = (
-        emi(FORMULA, data, solver=name, shape_bounds=bounds) for name in ("trust-constr", "newton")
-    )
+    default, newton = (emi(FORMULA, data, solver=name, shape_bounds=bounds) for name in ("trust-constr", "newton"))
     np.testing.assert_allclose(default.predict(tau=LEVELS), newton.predict(tau=LEVELS), rtol=1e-8)
     row = data.iloc[[seed]]
     solution, exact = default.solve_mpec(row), newton.tail_params(row, exact=True).iloc[0]
@@ -58,13 +56,8 @@ def test_the_multipliers_solve_the_full_program(tau0):
     np.testing.assert_allclose(x.T @ found.u, 0, atol=1e-7)
     np.testing.assert_allclose(found.t_plus, tau0 - found.u, atol=1e-12)
     np.testing.assert_allclose(found.t_minus, 1 - tau0 + found.u, atol=1e-12)
-    np.testing.assert_allclose(
-        found.t_plus * found.lambda_plus + found.t_minus * found.lambda_minus, 0, atol=1e-9
-    )
-    assert (
-        min(part.min() for part in (found.t_plus, found.t_minus, found.lambda_plus, found.lambda_minus))
-        > -1e-9
-    )
+    np.testing.assert_allclose(found.t_plus * found.lambda_plus + found.t_minus * found.lambda_minus, 0, atol=1e-9)
+    assert min(part.min() for part in (found.t_plus, found.t_minus, found.lambda_plus, found.lambda_minus)) > -1e-9
 
 
 @pytest.mark.parametrize("column", ["y", "a"])
@@ -104,9 +97,7 @@ def test_rows_with_too_few_excesses_borrow_from_the_highest_threshold_with_enoug
     lender = tail.loc[tail.threshold[enough].idxmax()]
     assert fit._model.tail.rows_borrowing == (~enough).sum() > 0
     np.testing.assert_allclose(tail.loc[~enough, "scale"], lender["scale"])
-    assert fit.solve_mpec(data.loc[[tail.threshold.idxmax()]]).scale == pytest.approx(
-        lender["scale"], rel=1e-6
-    )
+    assert fit.solve_mpec(data.loc[[tail.threshold.idxmax()]]).scale == pytest.approx(lender["scale"], rel=1e-6)
 
 
 @pytest.mark.parametrize("digits", [1, 12])
@@ -130,9 +121,7 @@ def test_uniform_excesses_put_the_shape_on_its_bound():
 
 def test_copies_predict_identically(fit):
     for twin in (pickle.loads(pickle.dumps(fit)), copy.deepcopy(fit)):
-        pd.testing.assert_series_equal(
-            twin.predict(simulated(9, 1)), fit.predict(simulated(9, 1)), check_exact=True
-        )
+        pd.testing.assert_series_equal(twin.predict(simulated(9, 1)), fit.predict(simulated(9, 1)), check_exact=True)
 
 
 def test_the_market_fit_is_calibrated(shared_data):
@@ -168,3 +157,9 @@ def test_bad_input_names_its_cause(formula, change, options, message):
 def test_bad_levels_are_refused(fit, tau):
     with pytest.raises(EmiError, match="tau"):
         fit.predict(tau=tau)
+
+
+def test_the_row_on_the_threshold_is_no_excess_at_the_means_of_a_shifted_response():
+    y = np.random.default_rng(0).exponential(size=7000)
+    plain, shifted = (emi("y ~ 1", {"y": y + shift}, tau0=0.2).solve_mpec() for shift in (0, 1e6))
+    assert shifted.scale == pytest.approx(plain.scale, rel=1e-6)

@@ -51,8 +51,7 @@ class FactorShape:
 def check_size(rows: int, columns: int) -> None:
     if columns > MAX_DESIGN_COLUMNS:
         raise EmiError(
-            f"the formula makes more than {MAX_DESIGN_COLUMNS:,} columns: use fewer terms, levels or "
-            "interactions"
+            f"the formula makes more than {MAX_DESIGN_COLUMNS:,} columns: use fewer terms, levels or interactions"
         )
     if rows * columns > MAX_DESIGN_CELLS:
         raise EmiError(
@@ -95,6 +94,4 @@ def patsy_coding(intercept: bool, terms: list[list[FactorShape]]) -> Coding:
 def _refuse_repeats(names: list[str]) -> None:
     if len(set(names)) < len(names):
         repeated = sorted({name for name in names if names.count(name) > 1})
-        raise EmiError(
-            f"two terms would both be called {first_few(repeated)}: rename that column of the data"
-        )
+        raise EmiError(f"two terms would both be called {first_few(repeated)}: rename that column of the data")

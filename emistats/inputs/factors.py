@@ -61,8 +61,7 @@ class Factor:
         texts = [_text(level) for level in levels]
         if _text(reference) not in texts:
             raise EmiError(
-                f"{self.expression.label}: no row used has the level {reference!r}: "
-                f"choose one of {first_few(levels)}"
+                f"{self.expression.label}: no row used has the level {reference!r}: choose one of {first_few(levels)}"
             )
         return texts.index(_text(reference))
 

@@ -76,9 +76,7 @@ def _right_side(formula: str, code: str, labels: tuple[object, ...], response: E
     if (response,) in terms:
         raise EmiError(f"the response {response.label} is also a term: remove it from the right side")
     named = dict.fromkeys(name for factor in algebra.factors.values() for name in factor.variables)
-    return RightSide(
-        () in terms, tuple(term for term in terms if term), tuple(named), tuple(algebra.warnings)
-    )
+    return RightSide(() in terms, tuple(term for term in terms if term), tuple(named), tuple(algebra.warnings))
 
 
 class _TermAlgebra(Evaluator):

@@ -123,8 +123,7 @@ def _read_columns(
     inferred = {name for e in expressions for name in e.variables if name != e.declared_category}
     removed = dict.fromkeys(name for side in sides for name in side.named if name not in variables)
     needed = {
-        name: clean(column_of(frame, name), name, text_is_label=name not in inferred).copy()
-        for name in variables
+        name: clean(column_of(frame, name), name, text_is_label=name not in inferred).copy() for name in variables
     }
     return needed, {name: _removed_column(frame, name) for name in removed}
 
@@ -168,9 +167,7 @@ def _usable_rows(
 def _response_values(factor: Factor, rows: Rows, typed: str) -> FloatArray:
     value = evaluate(factor.expression, rows, factor.memory)
     if not isinstance(value, np.ndarray):
-        raise EmiError(
-            f"the response {typed} is categorical (text, levels, or True and False): give a numeric one"
-        )
+        raise EmiError(f"the response {typed} is categorical (text, levels, or True and False): give a numeric one")
     if value.size != len(value):
         raise EmiError(f"the response {typed} has {value.shape[1]} columns: fit each on its own")
     return value.flatten()

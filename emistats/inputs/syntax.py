@@ -140,6 +140,5 @@ def _refuse_unquoted_name(token: re.Match[str], names: Collection[str]) -> None:
         window = token.string[max(token.end() - len(name), 0) : token.start() + len(name)]
         if name and name in window and as_typed(name) != name:
             raise EmiError(
-                f"the column name {name!r} cannot stand bare in a formula: write {as_typed(name)} "
-                f'or Q("{name}")'
+                f'the column name {name!r} cannot stand bare in a formula: write {as_typed(name)} or Q("{name}")'
             )

@@ -19,8 +19,7 @@ def read_weights(weights: object, frame: pd.DataFrame) -> FloatArray:
         values = as_numbers(_on_rows(weights, frame.index), "weights")
     if (bad := (values < 0) | np.isinf(values)).any():
         raise EmiError(
-            f"weights are negative or infinite in {rows_affected(frame.index, bad)}: "
-            "give finite weights of 0 or more"
+            f"weights are negative or infinite in {rows_affected(frame.index, bad)}: give finite weights of 0 or more"
         )
     if not (values > 0).any():
         raise EmiError("weights are all zero or missing: give some rows a weight above 0")

@@ -156,9 +156,7 @@ def _newton(
 
         by_shape, by_scale = q2 / 2 + g * cubic - q1, (1 + g) * q1 - 1
         gg, gs, ss = 2 * cubic - q2, (1 + g) * q2 - q1, (1 + g) * (q1 - g * q2)  # minus the Hessian
-        curvature = (
-            abs(gg - gs * gs / ss) + 1e-9
-        )  # of the profile in shape; its size serves where it is convex
+        curvature = abs(gg - gs * gs / ss) + 1e-9  # of the profile in shape; its size serves where it is convex
         shape_step = (by_shape - gs * by_scale / ss) / curvature
         shape_step = 0.5 if shape_step > 0.5 else -0.5 if shape_step < -0.5 else shape_step
         shape_step = low - g if g + shape_step < low else high - g if g + shape_step > high else shape_step

@@ -90,9 +90,7 @@ class _Branch:
         self.unit = float(np.exp(self.share @ (program.scale_design @ log_scale)))
         self.excess = excess / self.unit
 
-        self.tail_designs = [
-            whiten(design, self.share) for design in (program.shape_design, program.scale_design)
-        ]
+        self.tail_designs = [whiten(design, self.share) for design in (program.shape_design, program.scale_design)]
         at = z[exceeds] if row is None else np.tile(row @ self.design.transform, (len(excess), 1))
         # How (shape, log scale, excess) of each exceedance change with the first three blocks of a point.
         self.links = [self.tail_designs[0].columns.T, self.tail_designs[1].columns.T, -at]
@@ -109,9 +107,7 @@ class _Branch:
         self._derivatives_at: tuple[bytes, gpd.Derivatives] | None = None
 
     def _arguments(self, point: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        shape, log_scale, shift = (
-            link @ point[block] for link, block in zip(self.links, self.blocks, strict=False)
-        )
+        shape, log_scale, shift = (link @ point[block] for link, block in zip(self.links, self.blocks, strict=False))
         return self.excess + shift, shape, log_scale - np.log(self.unit)
 
     def _derivatives(self, point: FloatArray) -> gpd.Derivatives:
@@ -174,9 +170,7 @@ class _Branch:
         matrix[:p, self.blocks[2]] = z[:, basis].T  # the fit passes through the basis rows
         matrix[p : 2 * p, self.blocks[3]] = z[:, basis] * weights[basis]  # sum w u x = 0
         matrix[2 * p :, self.blocks[0]] = held
-        target = np.concatenate(
-            [np.zeros(p), -z @ (weights * fixed_dual), held @ self.newton[self.blocks[0]]]
-        )
+        target = np.concatenate([np.zeros(p), -z @ (weights * fixed_dual), held @ self.newton[self.blocks[0]]])
         # Orthonormal rows describe the same constraints and keep the trust region round.
         orthonormal, triangle = np.linalg.qr(matrix.T)
         target = np.linalg.solve(triangle.T, target)

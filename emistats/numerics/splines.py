@@ -29,9 +29,7 @@ class PairSpline:
     def __call__(self, columns: FloatArray) -> FloatArray:
         """A row of two values for each row of `columns`."""
         values = np.empty((len(columns), 2))
-        _evaluate(
-            *_in_intervals(columns, self.low, self.high, self.pieces.shape[1]), np.array(self.pieces), values
-        )
+        _evaluate(*_in_intervals(columns, self.low, self.high, self.pieces.shape[1]), np.array(self.pieces), values)
         return np.clip(values, self.floor, self.ceiling, out=values)
 
 
@@ -49,9 +47,7 @@ def fit_pair_spline(
         rows = slice(first, first + _CHUNK)
         monomials = np.zeros((len(columns[rows]), groups, intervals, powers))
         _add_monomials(*_in_intervals(columns[rows], low, high, intervals), monomials)
-        basis = (monomials.reshape(-1, intervals * powers) @ table.reshape(-1, size)).reshape(
-            len(monomials), -1
-        )
+        basis = (monomials.reshape(-1, intervals * powers) @ table.reshape(-1, size)).reshape(len(monomials), -1)
         block = np.hstack([basis, targets[rows]]) * np.sqrt(weights[rows])[:, None]
         triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
     coefficients = np.linalg.lstsq(triangle[:, :-2], triangle[:, -2:], rcond=_RANK_TOLERANCE)[0]
@@ -101,9 +97,7 @@ def _add_monomials(columns: FloatArray, low: FloatArray, stretch: FloatArray, ou
 
 
 @kernel
-def _evaluate(
-    columns: FloatArray, low: FloatArray, stretch: FloatArray, pieces: FloatArray, out: FloatArray
-) -> None:
+def _evaluate(columns: FloatArray, low: FloatArray, stretch: FloatArray, pieces: FloatArray, out: FloatArray) -> None:
     count, intervals, powers, _ = pieces.shape
     for i in range(len(out)):
         first, second = 0.0, 0.0

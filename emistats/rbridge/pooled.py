@@ -17,9 +17,7 @@ def check_pooled_tail(fit: EmiFit, tail: PooledTail, beta: FloatArray, findings:
     """Compare exact and interpolated tails. R's thresholds come from `beta`, in the response's own sign."""
     sample = fit._sample
     thresholds = sample.rows.x @ fit._model.beta
-    offline = offline_estimates(
-        Ladder.of(sample.y, sample.weights, fit._model.tolerance), thresholds, tail.rule
-    )
+    offline = offline_estimates(Ladder.of(sample.y, sample.weights, fit._model.tolerance), thresholds, tail.rule)
     _check_exact(fit, TailParams(thresholds, *offline.T), beta, findings)
     _check_spline(fit, tail, offline, beta, findings)
 
@@ -45,9 +43,7 @@ def _check_exact(fit: EmiFit, offline: TailParams, beta: FloatArray, findings: F
     places = np.array([_place(fit, position) for position in [0, *(rows + 1)]])
     for i, place in enumerate(places):
         findings.lines += [
-            compare(
-                f"threshold at {place}", settings.sign * ours.threshold[i], r["threshold"][i], r["scale"][i]
-            ),
+            compare(f"threshold at {place}", settings.sign * ours.threshold[i], r["threshold"][i], r["scale"][i]),
             compare(f"shape at {place}", ours.shape[i], r["shape"][i], 1.0),
             compare(f"scale at {place}", ours.scale[i], r["scale"][i], r["scale"][i]),
             compare(f"{tau:.10g} quantile at {place}", quantile[i], r["quantile"][i], r["height"][i]),
@@ -77,9 +73,7 @@ def _check_exact(fit: EmiFit, offline: TailParams, beta: FloatArray, findings: F
             findings.notes.append(f"{remark} (at {', '.join(places[applies > 0])}).")
 
 
-def _check_spline(
-    fit: EmiFit, tail: PooledTail, offline: FloatArray, beta: FloatArray, findings: Findings
-) -> None:
+def _check_spline(fit: EmiFit, tail: PooledTail, offline: FloatArray, beta: FloatArray, findings: Findings) -> None:
     sample, settings, tau = fit._sample, fit._settings, _level(fit)
     x = np.vstack([sample.means().x, sample.rows.x])
     r = findings.ask_r(
@@ -105,9 +99,7 @@ def _check_spline(
     }
     for name, columns in compared.items():
         i = worst(*columns)
-        findings.lines.append(
-            compare(f"spline {name} at {_place(fit, i)}", *(values[i] for values in columns))
-        )
+        findings.lines.append(compare(f"spline {name} at {_place(fit, i)}", *(values[i] for values in columns)))
     findings.notes.append(
         "The 'spline' lines are what predict() gives by default: R refits the spline to emistats' "
         "offline estimates, and the worst of all rows is shown. The 'offline' line is the worst of those "

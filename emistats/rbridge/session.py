@@ -38,9 +38,7 @@ def call_r(script: str, **arguments: ArrayLike) -> tuple[dict[str, FloatArray], 
         values, messages, failure = _load("guard")(_load(script), **vectors)
         if len(failure):
             raise EmiError(f"R could not repeat the fit, so it is unchecked. R's message: {failure[0]}")
-        numbers = {
-            name: np.array(value.memoryview()) for name, value in zip(values.names, values, strict=True)
-        }
+        numbers = {name: np.array(value.memoryview()) for name, value in zip(values.names, values, strict=True)}
         return numbers, [str(message) for message in messages]
 
 
@@ -59,8 +57,7 @@ def _start_r() -> Any:
             rinterface.initr()
     except Exception as error:  # an rpy2 that does not fit this R fails with errors of any kind
         raise EmiError(
-            f"cross_check() needs R and rpy2, but starting them failed ({type(error).__name__}: {error}): "
-            f"{_INSTALL}"
+            f"cross_check() needs R and rpy2, but starting them failed ({type(error).__name__}: {error}): {_INSTALL}"
         ) from error
     is_installed = rinterface.baseenv["requireNamespace"]
     if missing := [name for name in _R_PACKAGES if not is_installed(name, quietly=True)[0]]:

@@ -26,9 +26,7 @@ def check_threshold(fit: EmiFit, findings: Findings) -> FloatArray:
         for name, *values in zip(params.index, beta, r["beta"], r["unit"], strict=True)
     ]
     distance = np.abs(x @ (beta - r["beta"]))
-    is_flat = loss.gap <= loss.tolerance and loss.emistats - loss.R <= _FLAT_SLOPE * np.mean(
-        weights * distance
-    )
+    is_flat = loss.gap <= loss.tolerance and loss.emistats - loss.R <= _FLAT_SLOPE * np.mean(weights * distance)
 
     findings.lines.append(loss)
     if is_flat and distance.max() > rounding:

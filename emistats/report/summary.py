@@ -46,11 +46,7 @@ def summarise(fit: EmiFit, n_boot: int = 999, *, level: float = 0.95, **resampli
 
 def _facts(fit: EmiFit, boot: Bootstrap) -> list[tuple[str, str]]:
     settings, solver = fit._settings, fit._model.solver
-    status = (
-        f": {solver.iterations} iterations, KKT residual {solver.kkt_residual:.1e}"
-        if solver
-        else ": converged"
-    )
+    status = f": {solver.iterations} iterations, KKT residual {solver.kkt_residual:.1e}" if solver else ": converged"
     return [
         ("Call", f"emi({fit.formula!r}, tau0={fit.tau0:g})"),
         ("Rows", f"{fit.nobs} used, {fit._frame.n_missing} dropped as incomplete"),

@@ -1,5 +1,6 @@
 """What every tail model takes and gives. Here the tail of interest is always the upper one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -21,10 +22,11 @@ class Rows:
         return len(self.x)
 
     def take(self, which: IntArray | BoolArray | slice) -> "Rows":
-        x, scale, shape = self.x, self.scale, self.shape
-        return Rows(
-            x[which], None if scale is None else scale[which], None if shape is None else shape[which]
-        )
+        return self.map(lambda design: design[which])
+
+    def map(self, change: Callable[[FloatArray], FloatArray]) -> "Rows":
+        scale, shape = (None if design is None else change(design) for design in (self.scale, self.shape))
+        return Rows(change(self.x), scale, shape)
 
 
 @dataclass(frozen=True)
@@ -43,10 +45,8 @@ class Sample:
     def means(self) -> Rows:
         """One row: the weighted mean of each design column."""
         share = self.weights[None, :] / self.weights.sum()
-        x, scale, shape = self.rows.x, self.rows.scale, self.rows.shape
-        return Rows(
-            share @ x, None if scale is None else share @ scale, None if shape is None else share @ shape
-        )
+        # Averaging distances from the first row keeps the intercept exactly 1.
+        return self.rows.map(lambda design: design[:1] + share @ (design - design[:1]))
 
 
 class TailParams(NamedTuple):

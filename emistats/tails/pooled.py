@@ -61,9 +61,7 @@ def fit_pooled(sample: Sample, vertex: Vertex, settings: Settings) -> tuple[Pool
     thresholds = x @ vertex.beta
     ladder = Ladder.of(sample.y, sample.weights, vertex.tolerance)
     enough = thresholds < ladder.leaving(settings.min_exceed)
-    rule = ExcessRule(
-        vertex.tolerance, settings.min_exceed, float(thresholds[enough].max()), settings.shape_bounds
-    )
+    rule = ExcessRule(vertex.tolerance, settings.min_exceed, float(thresholds[enough].max()), settings.shape_bounds)
 
     solution, anchor = None, None
     if settings.solver == "trust-constr":
@@ -125,9 +123,7 @@ def offline_estimates(ladder: Ladder, thresholds: FloatArray, rule: ExcessRule) 
     return _fit_thresholds(ladder, distinct, rule, None)[position]
 
 
-def _fit_thresholds(
-    ladder: Ladder, distinct: FloatArray, rule: ExcessRule, anchor: TailParams | None
-) -> FloatArray:
+def _fit_thresholds(ladder: Ladder, distinct: FloatArray, rule: ExcessRule, anchor: TailParams | None) -> FloatArray:
     """Shape and scale at sorted thresholds, carried outwards from the anchor's solution if there is one."""
 
     def fit_at(nodes: FloatArray) -> FloatArray:

@@ -178,9 +178,7 @@ class TestWrongFits:
 
 
 def test_a_missing_number_never_passes():
-    table = pd.DataFrame(
-        {"quantity": ["shape"], "emistats": np.nan, "R": 0.1, "gap": np.nan, "tolerance": 1e-5}
-    )
+    table = pd.DataFrame({"quantity": ["shape"], "emistats": np.nan, "R": 0.1, "gap": np.nan, "tolerance": 1e-5})
     assert not CrossCheck(table, ())
 
 

@@ -153,9 +153,7 @@ def test_refusals_give_the_cause(table, formula, message):
         model_frame(formula, table)
 
 
-@pytest.mark.parametrize(
-    "formula", ["y ~ log(x)", "log(x) ~ y", "y ~ center(log(x))", "y ~ I(sqrt(x - 0.01) > 1)"]
-)
+@pytest.mark.parametrize("formula", ["y ~ log(x)", "log(x) ~ y", "y ~ center(log(x))", "y ~ I(sqrt(x - 0.01) > 1)"])
 def test_undefined_values_name_their_rows(table, formula):
     table.loc[[103, 107], "x"] = [0, -1]
     with pytest.raises(EmiError, match=r"2 rows \(index 103, 107\)"):
@@ -196,9 +194,7 @@ TERMS = st.recursive(
     st.sampled_from(ATOMS.split()),
     lambda inner: (
         st.builds("{} {} {}".format, inner, st.sampled_from(OPERATORS.split()), inner)
-        | st.builds(
-            "{}({})".format, st.sampled_from(["", *CALLS.split()]), st.lists(inner, max_size=3).map(", ".join)
-        )
+        | st.builds("{}({})".format, st.sampled_from(["", *CALLS.split()]), st.lists(inner, max_size=3).map(", ".join))
     ),
     max_leaves=5,
 )
@@ -219,6 +215,4 @@ def test_any_formula_is_refused_cleanly_or_works_row_by_row(right):
         if frame is not None:
             matrix = frame.matrices["threshold"]
             assert np.isfinite(matrix).all()
-            np.testing.assert_allclose(
-                frame.designs["threshold"].matrix(SMALL.iloc[4]), matrix[[4]], atol=1e-12
-            )
+            np.testing.assert_allclose(frame.designs["threshold"].matrix(SMALL.iloc[4]), matrix[[4]], atol=1e-12)

@@ -43,9 +43,7 @@ def test_derivatives_agree_with_differences(shape):
     exact = gpd.log_density_derivatives(point[2], *point[:2])
     for k, step in enumerate(1e-6 * np.eye(3)[:, :, None]):
         up, down = ((moved[2], *moved[:2]) for moved in (point + step, point - step))
-        np.testing.assert_allclose(
-            exact.first[k], (gpd.log_density(*up) - gpd.log_density(*down)) / 2e-6, atol=1e-7
-        )
+        np.testing.assert_allclose(exact.first[k], (gpd.log_density(*up) - gpd.log_density(*down)) / 2e-6, atol=1e-7)
         change = gpd.log_density_derivatives(*up).first - gpd.log_density_derivatives(*down).first
         np.testing.assert_allclose(exact.second[k], change / 2e-6, rtol=1e-5, atol=1e-5)
 

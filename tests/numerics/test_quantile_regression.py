@@ -32,9 +32,7 @@ def problems(draw):
 def test_loss_equals_highs_and_the_fit_is_a_vertex(problem):
     x, y, tau, weights = problem
     vertex = quantile_regression(*problem)
-    assert weights @ check_loss(y - x @ vertex.beta, tau) == pytest.approx(
-        highs_loss(*problem), rel=1e-9, abs=1e-11
-    )
+    assert weights @ check_loss(y - x @ vertex.beta, tau) == pytest.approx(highs_loss(*problem), rel=1e-9, abs=1e-11)
     np.testing.assert_allclose(x[vertex.basis] @ vertex.beta, y[vertex.basis], atol=1e-10)
     np.testing.assert_allclose(x.T @ (weights * vertex.dual), 0, atol=1e-6)
 
@@ -70,9 +68,7 @@ def test_preprocessing_for_large_samples_stays_exact(kind):
         x = x[:, 1:]
     for tau in (0.3, 0.995):
         vertex = quantile_regression(x, y, tau, np.ones(n))
-        assert check_loss(y - x @ vertex.beta, tau).sum() == pytest.approx(
-            highs_loss(x, y, tau, np.ones(n)), rel=1e-9
-        )
+        assert check_loss(y - x @ vertex.beta, tau).sum() == pytest.approx(highs_loss(x, y, tau, np.ones(n)), rel=1e-9)
 
 
 def test_a_wild_response_moves_nothing():
