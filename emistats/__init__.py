@@ -1,9 +1,12 @@
 """Extreme conditional quantiles from a formula."""
 
-from emistats import datasets
-from emistats.api import emi
-from emistats.errors import BootstrapWarning, ConvergenceWarning, EmiError, EmiWarning, FormulaWarning
-from emistats.fit import EmiFit
+from emistats.startup import collector_paused as _collector_paused
+
+with _collector_paused():
+    from emistats import datasets
+    from emistats.api import emi
+    from emistats.errors import BootstrapWarning, ConvergenceWarning, EmiError, EmiWarning, FormulaWarning
+    from emistats.fit import EmiFit
 
 __version__ = "0.1.0"
 

@@ -13,6 +13,7 @@ small and smooth, in the tail's coefficients, beta and the basis rows' multiplie
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import LinearConstraint, minimize, nnls
 
 from emistats.arrays import BoolArray, FloatArray
 from emistats.numerics import gpd
@@ -158,8 +159,6 @@ class _Branch:
         return point
 
     def trust_constr(self, start: FloatArray) -> tuple[FloatArray, int]:
-        from scipy.optimize import LinearConstraint, minimize
-
         program, basis = self.program, self.program.vertex.basis
         z, weights = self.design.columns, program.weights / program.weights.mean()
         held, p = self._held_directions(), len(basis)
@@ -233,7 +232,5 @@ class _Branch:
         score, normals = -self.gradient(point), self._active_bounds(point)
         by_shape = float(np.linalg.norm(score[self.blocks[0]]))
         if len(normals):
-            from scipy.optimize import nnls
-
             by_shape = nnls(normals.T, score[self.blocks[0]])[1]
         return np.append(np.abs(score[self.blocks[1]]), by_shape)

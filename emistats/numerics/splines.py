@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.interpolate import BSpline
 
 from emistats.arrays import FloatArray
 from emistats.numerics.compiled import kernel
@@ -60,8 +61,6 @@ def fit_pair_spline(
 @cache
 def _basis_pieces(degree: int, knots: int) -> FloatArray:
     """Interval x power x basis function, in the distance from the interval's left end; knots at 0, 1, 2..."""
-    from scipy.interpolate import BSpline
-
     size = knots + degree - 1
     basis = BSpline(np.pad(np.arange(knots, dtype=float), degree, mode="edge"), np.eye(size), degree)
     left_ends = np.arange(knots - 1)
