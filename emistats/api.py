@@ -1,5 +1,6 @@
 """emi(): from a formula and data to a fit."""
 
+from emistats.errors import EmiError
 from emistats.fit import EmiFit
 from emistats.fitting import fit_frame
 from emistats.inputs.frame import model_frame
@@ -12,6 +13,8 @@ def emi(
     tau0: float = 0.8,
     *,
     tail: str = "pooled",
+    scale: str | None = None,
+    shape: str | None = None,
     spline: str = "shared",
     degree: int = 3,
     knots: int = 4,
@@ -22,7 +25,21 @@ def emi(
     side: str | None = None,
     missing: str = "drop",
 ) -> EmiFit:
-    """Fit extreme conditional quantiles: a linear quantile threshold with a generalised Pareto tail beyond it."""
+    """Fit extreme conditional quantiles: a linear quantile threshold with a generalised Pareto tail beyond it.
+
+    `tail="pooled"` is the estimator of Li, Wang and Hou. `tail="conditional"` fits each row's excess over its
+    own threshold; `scale="~ x"` and `shape="~ 1"` then give formulas for the log scale and the shape.
+    """
     settings = make_settings(tau0, side, tail, spline, degree, knots, solver, shape_bounds, min_exceed)
-    frame = model_frame(formula, data, weights=weights, missing=missing)
+    frame = model_frame(
+        formula, data, extra=_tail_formulas(settings.tail, scale, shape), weights=weights, missing=missing
+    )
     return EmiFit(frame, settings, *fit_frame(frame, settings))
+
+
+def _tail_formulas(tail: str, scale: str | None, shape: str | None) -> dict[str, str]:
+    if tail == "pooled":
+        if scale is not None or shape is not None:
+            raise EmiError('the pooled tail takes no scale= or shape= formula: add tail="conditional"')
+        return {}
+    return {"scale": "~ 1" if scale is None else scale, "shape": "~ 1" if shape is None else shape}

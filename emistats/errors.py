@@ -25,6 +25,22 @@ class BootstrapWarning(EmiWarning):
     """Some bootstrap draws could not be fitted."""
 
 
+class CalibrationWarning(EmiWarning):
+    """The fitted quantiles are passed far more or far less often than they should be."""
+
+
+class ShapeWarning(EmiWarning):
+    """A shape was clipped to its bounds, or is so large that the tail has no mean."""
+
+
+class OutsideTailWarning(EmiWarning):
+    """A value falls short of the threshold, where the tail model says nothing."""
+
+
+class WeightsWarning(EmiWarning):
+    """Weights may not mean what they are taken to mean."""
+
+
 def warn(message: str, category: type[EmiWarning] = EmiWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     frame: FrameType | None = sys._getframe()

@@ -11,11 +11,12 @@ from emistats.numerics.quantile_regression import Vertex, quantile_regression
 from emistats.settings import Settings
 from emistats.tails.base import Rows, Sample, Tail, TailParams
 from emistats.tails.pooled import PooledTail, fit_pooled, solve_at
+from emistats.tails.regression import RegressionTail, fit_regression, solve_program
 
 
 @dataclass(frozen=True)
 class SolverReport:
-    """How trust-constr fared at the covariate means."""
+    """How trust-constr fared; for a pooled tail, at the covariate means."""
 
     iterations: int
     kkt_residual: float
@@ -41,7 +42,8 @@ class Model:
 def estimate(sample: Sample, settings: Settings, start: FloatArray | None = None) -> Model:
     """Fit the threshold, then the tail. `start` is a nearby threshold that only saves time."""
     vertex = fit_threshold(sample, settings, start)
-    tail, solution = fit_pooled(sample, vertex, settings)
+    fit_tail = fit_pooled if settings.tail == "pooled" else fit_regression
+    tail, solution = fit_tail(sample, vertex, settings)
     report = SolverReport(solution.iterations, solution.kkt_residual, solution.restarted) if solution else None
     return Model(vertex.beta, vertex.tolerance, tail, report)
 
@@ -61,11 +63,23 @@ def fit_threshold(sample: Sample, settings: Settings, start: FloatArray | None =
     return vertex
 
 
-def solve_mpec(row: Rows, sample: Sample, model: Model, settings: Settings, use_trust_constr: bool) -> mpec.Solution:
-    """The full program at one row."""
-    assert isinstance(model.tail, PooledTail)
+def solve_mpec(
+    row: Rows, sample: Sample, model: Model, settings: Settings, use_trust_constr: bool
+) -> tuple[mpec.Solution, TailParams]:
+    """The full program's solution, and the tail that it gives at one row."""
+    tail = model.tail
+    if not isinstance(tail, PooledTail | RegressionTail):
+        raise EmiError(
+            "the automatic conditional tail averages over many models, so no single program gives it: "
+            'fit with scale= and shape= formulas, or with tail="pooled", to use solve_mpec'
+        )
     vertex = fit_threshold(sample, settings, model.beta)
-    return solve_at(row.x[0], sample, vertex, model.tail.rule, settings.level, use_trust_constr)
+    if isinstance(tail, PooledTail):
+        found = solve_at(row.x[0], sample, vertex, tail.rule, settings.level, use_trust_constr)
+        return found, TailParams(row.x @ found.beta, found.shape_coefficients, np.exp(found.scale_coefficients))
+    found = solve_program(sample, vertex, tail, settings.level, use_trust_constr)
+    solved = RegressionTail(found.shape_coefficients, found.scale_coefficients, tail.shape_bounds)
+    return found, solved.params(row, row.x @ found.beta)
 
 
 def _require_a_tail(sample: Sample, vertex: Vertex, settings: Settings) -> None:

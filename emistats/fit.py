@@ -11,11 +11,13 @@ import pandas as pd
 
 from emistats import estimator
 from emistats.arrays import FloatArray
-from emistats.errors import EmiError
+from emistats.calibration import calibration_fault, calibration_table
+from emistats.errors import EmiError, OutsideTailWarning, ShapeWarning, warn
 from emistats.inputs.frame import ModelFrame
 from emistats.new_rows import NewRows, new_rows
 from emistats.settings import Settings, flag, one_or_many
-from emistats.tails.base import Sample, TailParams
+from emistats.tails.base import Rows, Sample, TailParams
+from emistats.tails.regression import RegressionTail
 
 if TYPE_CHECKING:
     from emistats.inference.bootstrap import Bootstrap
@@ -80,6 +82,15 @@ class EmiFit:
         return self._named(self._model.beta)
 
     @property
+    def tail_coefficients(self) -> pd.Series:
+        """The coefficients of the `scale=` and `shape=` formulas, named as in "log scale: x" and "shape: x"."""
+        if not (coefficients := self._tail_coefficients(self._model)):
+            raise EmiError(
+                'this tail has no coefficients: see tail_params(), or fit with tail="conditional" and scale="~ x"'
+            )
+        return pd.Series(coefficients)
+
+    @property
     def nobs(self) -> int:
         """The number of rows used."""
         return len(self._sample.y)
@@ -93,10 +104,64 @@ class EmiFit:
         or 0.01 for a lower tail, where r = tau0 / tau. `exact=True` fits the pooled tail at each row's own
         threshold and skips the spline.
         """
-        levels, many = one_or_many("tau", self._settings.level_beyond(0.01) if tau is None else tau)
-        log_ratios = [self._settings.log_ratio(level) for level in levels]
+        levels, log_ratios, many = self._levels(tau)
         rows, tail = self._tail_at(new, exact)
         return rows.labelled([self._settings.sign * tail.quantile(r) for r in log_ratios], levels, many)
+
+    def expected_shortfall(
+        self, new: object = None, tau: float | Iterable[float] | None = None, *, exact: bool = False
+    ) -> pd.Series | pd.DataFrame:
+        """The mean response beyond the tau quantile q: u + (q - u + scale) / (1 - shape), mirrored for a lower tail.
+
+        Levels are as in `predict`. From shape 1 the result is infinite, with a `ShapeWarning`.
+        """
+        levels, log_ratios, many = self._levels(tau)
+        rows, tail = self._tail_at(new, exact)
+        if count := np.count_nonzero(tail.shape >= 1):
+            warn(
+                f"the expected shortfall is infinite in {count:,} of {len(rows.index):,} rows, because a tail of "
+                f"shape 1 or more (here up to {tail.shape.max():.3g}) has no mean: report a quantile for them",
+                ShapeWarning,
+            )
+        return rows.labelled([self._settings.sign * tail.shortfall(r) for r in log_ratios], levels, many)
+
+    def exceedance_probability(self, new: object = None, value: object = None, *, exact: bool = False) -> pd.Series:
+        """P(Y > value) = (1 - tau0) (1 + shape (value - u) / scale)^(-1 / shape); P(Y < value) for a lower tail.
+
+        `value` is one number or one for each row, in the response's units. Where it falls short of the
+        threshold u the result is NaN, with an `OutsideTailWarning`.
+        """
+        settings = self._settings
+        rows, tail = self._tail_at(new, exact)
+        values = settings.sign * rows.values_of("value", value)
+        chance = settings.chance_beyond(self.tau0)
+        share = tail.share_beyond(values, self._model.tolerance)
+        if count := np.count_nonzero(np.isnan(share) & ~np.isnan(values)):
+            warn(
+                f"value falls short of the tau0={self.tau0:g} threshold in {count:,} of {len(rows.index):,} rows. "
+                f"The tail says only that their probability is above {chance:g}, so they get NaN: "
+                "ask about a more extreme value, or fit with a less extreme tau0",
+                OutsideTailWarning,
+            )
+        return rows.labelled([chance * share], ["probability"], many=False)
+
+    def return_level(
+        self,
+        new: object = None,
+        period: float | Iterable[float] | None = None,
+        *,
+        rows_per_period: float = 1,
+        exact: bool = False,
+    ) -> pd.Series | pd.DataFrame:
+        """The level passed once in `period` periods on average, were the covariates to stay at the row's values.
+
+        It is the quantile passed with probability 1 / (period rows_per_period). For years of daily rows, give
+        `rows_per_period=365.25`. One period gives a Series, a list a DataFrame with a column for each.
+        """
+        periods, many = one_or_many("period", period)
+        log_ratios = [self._settings.return_log_ratio(each, rows_per_period) for each in periods]
+        rows, tail = self._tail_at(new, exact)
+        return rows.labelled([self._settings.sign * tail.quantile(r) for r in log_ratios], periods, many)
 
     def tail_params(self, new: object = None, *, exact: bool = False) -> pd.DataFrame:
         """The threshold at each row, and the shape and scale of the GPD beyond it."""
@@ -109,7 +174,7 @@ class EmiFit:
         at = self._sample.means() if row is None else self._rows(row).rows
         if len(at) != 1:
             raise EmiError(f"solve_mpec takes one complete row and got {len(at)}: pass new.iloc[[i]]")
-        found = estimator.solve_mpec(at, self._sample, self._model, self._settings, use_trust_constr=True)
+        found, tail = estimator.solve_mpec(at, self._sample, self._model, self._settings, use_trust_constr=True)
         # For a lower tail, the program was solved for -y, which swaps the roles of plus and minus.
         order = slice(None, None, int(self._settings.sign))
         by_row = [
@@ -119,8 +184,8 @@ class EmiFit:
         ]
         return MpecSolution(
             self._named(found.beta),
-            float(found.shape_coefficients[0]),
-            float(np.exp(found.scale_coefficients[0])),
+            float(tail.shape[0]),
+            float(tail.scale[0]),
             found.kkt_residual,
             found.iterations,
             *(pd.Series(values, index=self._frame.index) for values in by_row),
@@ -139,7 +204,7 @@ class EmiFit:
         return summarise(self, n_boot, **options)
 
     def cross_check(self) -> CrossCheck:
-        """Have R's quantreg and evd fit the same data, and compare. Needs R and the extra `emistats[r]`."""
+        """Have R's quantreg, evd and VGAM fit the same data, and compare. Needs R and the extra `emistats[r]`."""
         from emistats.rbridge.crosscheck import cross_check
 
         return cross_check(self)
@@ -151,8 +216,38 @@ class EmiFit:
     def _named(self, beta: FloatArray) -> pd.Series:
         return pd.Series(self._settings.sign * beta + 0.0, index=self._frame.designs["threshold"].columns)
 
+    def _tail_coefficients(self, model: estimator.Model) -> dict[str, float]:
+        tail, designs = model.tail, self._frame.designs
+        if not isinstance(tail, RegressionTail):
+            return {}
+        names = [f"log scale: {name}" for name in designs["scale"].columns]
+        names += [f"shape: {name}" for name in designs["shape"].columns]
+        return dict(zip(names, [*tail.scale_coefficients, *tail.shape_coefficients], strict=True))
+
+    def _calibration_table(self) -> pd.DataFrame:
+        return calibration_table(self._frame, self._settings, self._sample, self._model)
+
+    def _calibration_fault(self) -> str | None:
+        return calibration_fault(self._frame, self._settings, self._sample, self._model)
+
+    def _levels(self, tau: object) -> tuple[list[float], list[float], bool]:
+        """The levels asked for, their log ratios, and whether they came as a list."""
+        levels, many = one_or_many("tau", self._settings.level_beyond(0.01) if tau is None else tau)
+        return levels, [self._settings.log_ratio(level) for level in levels], many
+
+    def _warn_if_clipped(self, rows: Rows) -> None:
+        tail = self._model.tail
+        if isinstance(tail, RegressionTail) and (count := np.count_nonzero(tail.clipped(rows))):
+            warn(
+                f"the shape= formula leaves shape_bounds={tail.shape_bounds} in {count:,} of {len(rows):,} rows, "
+                "which take the nearer bound: simplify shape=, or widen the bounds",
+                ShapeWarning,
+            )
+
     def _rows(self, new: object) -> NewRows:
-        return new_rows(self._frame, new)
+        rows = new_rows(self._frame, new)
+        self._warn_if_clipped(rows.rows)
+        return rows
 
     def _tail_at(self, new: object, exact: bool = False) -> tuple[NewRows, TailParams]:
         rows = self._rows(new)

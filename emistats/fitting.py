@@ -3,25 +3,37 @@
 import numpy as np
 
 from emistats.arrays import FloatArray
-from emistats.errors import ConvergenceWarning, EmiError, warn
+from emistats.calibration import check_calibration
+from emistats.errors import ConvergenceWarning, EmiError, WeightsWarning, warn
 from emistats.estimator import Model, estimate
 from emistats.inputs.frame import ModelFrame
 from emistats.new_rows import rows_of
 from emistats.numerics.mpec import KKT_TOLERANCE
 from emistats.numerics.whitening import DependentColumnsError
 from emistats.settings import Settings
-from emistats.tails.base import Sample
+from emistats.tails.base import Sample, are_counts
 from emistats.tails.pooled import PooledTail
+from emistats.tails.regression import DependentTailColumnsError
 
 _MOST_SPIKED = 0.02
+_SUSPECT_COUNT = 10  # real counts nearly always include a small one
 
 
 def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = None) -> tuple[Sample, Model]:
     sample = sample_of(frame, settings)
+    if sample.has_counts and (least := sample.weights.min()) >= _SUSPECT_COUNT:
+        warn(
+            f"the weights are whole numbers and none is below {least:,.0f}, so the {len(sample.y):,} rows count as "
+            f"{sample.weights.sum():,.0f} observations. If they are sampling weights, intervals will be far too "
+            "narrow: divide them by their mean, which makes them relative",
+            WeightsWarning,
+        )
     try:
         model = estimate(sample, settings, start)
     except DependentColumnsError as error:
         raise EmiError(_dependence_message(frame, error)) from None
+    except DependentTailColumnsError as error:
+        raise EmiError(_tail_dependence_message(frame, error)) from None
     if isinstance(model.tail, PooledTail) and model.tail.spiked_share > _MOST_SPIKED:
         raise EmiError(
             f"the response {frame.response!r} has too many ties for the pooled tail: it takes "
@@ -35,15 +47,12 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
             'compare with solver="newton" and run cross_check() before relying on this fit',
             ConvergenceWarning,
         )
+    check_calibration(frame, settings, sample, model)
     return sample, model
 
 
 def sample_of(frame: ModelFrame, settings: Settings) -> Sample:
     return Sample(rows_of(frame.matrices), settings.sign * frame.y, _as_counts(frame.weights, len(frame.y)))
-
-
-def are_counts(weights: FloatArray) -> bool:
-    return bool((weights == np.round(weights)).all())
 
 
 def _as_counts(weights: FloatArray | None, n: int) -> FloatArray:
@@ -63,3 +72,16 @@ def _dependence_message(frame: ModelFrame, error: DependentColumnsError) -> str:
         twin = " and so repeats the 'Intercept'" if len(names) == 2 else ""
         return f"the column {names[-1]} is constant in the rows used{twin}: drop it from the formula"
     return f"the columns {', '.join(names)} are linearly dependent: drop one of them from the formula"
+
+
+def _tail_dependence_message(frame: ModelFrame, error: DependentTailColumnsError) -> str:
+    design = frame.designs[error.role]
+    names = [repr(design.columns[position]) for position in error.columns]
+    if len(names) == 1 or (len(names) == 2 and design.has_intercept and error.columns[0] == 0):
+        fault = f"the column {names[-1]} of {error.role}= is constant"
+    else:
+        fault = f"the columns {', '.join(names)} of {error.role}= are linearly dependent"
+    return (
+        f"{fault} among the rows beyond the threshold, as happens when a level has no exceedance: "
+        "drop the term, merge rare levels, or move tau0 towards 0.5"
+    )

@@ -7,7 +7,11 @@ import numpy as np
 import pandas as pd
 
 from emistats.arrays import BoolArray, FloatArray
+from emistats.errors import EmiError
+from emistats.inputs.columns import as_numbers
 from emistats.inputs.frame import ModelFrame, as_frame
+from emistats.inputs.weights import on_rows
+from emistats.settings import is_number
 from emistats.tails.base import Rows
 
 
@@ -16,6 +20,14 @@ class NewRows:
     rows: Rows  # the complete rows only
     complete: BoolArray
     index: pd.Index
+
+    def values_of(self, name: str, value: object) -> FloatArray:
+        """An argument that is one number, or one for each row, at the complete rows. Gaps are NaN."""
+        if is_number(value):
+            return np.full(len(self.rows), value, dtype=float)
+        if value is None or np.isscalar(value):
+            raise EmiError(f"{name} must be a finite number, or a number for each row, not {value!r}")
+        return as_numbers(on_rows(value, self.index, name, "new", "a single number"), name)[self.complete]
 
     def labelled(self, columns: Sequence[FloatArray], names: Sequence[object], many: bool) -> pd.Series | pd.DataFrame:
         """Results for the complete rows, on the user's index, with NaN at the others."""

@@ -52,6 +52,19 @@ class Settings:
             )
         return math.log(self.chance_beyond(self.tau0) / self.chance_beyond(level))
 
+    def return_log_ratio(self, period: Any, rows_per_period: Any) -> float:
+        """log r of the level that is passed once in `period` periods, on average."""
+        for name, value in (("period", period), ("rows_per_period", rows_per_period)):
+            if not is_number(value) or value <= 0:
+                raise EmiError(f"{name} must be a positive number, not {value!r}")
+        shortest = 1 / (self.chance_beyond(self.tau0) * rows_per_period)
+        if period < shortest * (1 - 1e-12):
+            raise EmiError(
+                f"the level for period={period:g} falls short of the tau0={self.tau0:g} threshold, which is passed "
+                f"once in {shortest:.4g} periods: ask for a longer period, or check rows_per_period"
+            )
+        return max(math.log(period) - math.log(shortest), 0.0)
+
 
 def make_settings(
     tau0: object,
@@ -68,7 +81,7 @@ def make_settings(
     return Settings(
         tau0=level,
         side=choice("side", ("lower" if level < 0.5 else "upper") if side is None else side, ("upper", "lower")),
-        tail=choice("tail", tail, ("pooled",)),
+        tail=choice("tail", tail, ("pooled", "conditional")),
         spline=choice("spline", spline, ("shared", "additive", "threshold")),
         degree=whole_number("degree", degree, 0, 5),
         knots=whole_number("knots", knots, 2, 100),

@@ -24,6 +24,7 @@ class ModelFrame:
     """`data`, `used` and `all_weights` cover every row given; the other arrays cover the used rows."""
 
     formula: str
+    extra: dict[str, str]  # the one-sided formulas, by role
     response: str
     y: FloatArray
     designs: dict[str, Design]  # "threshold", then the extra roles
@@ -97,6 +98,7 @@ def model_frame(
     kept = needed | unused
     return ModelFrame(
         formula=formula,
+        extra=dict(extra or {}),
         response=typed_response,
         y=y,
         designs={role: design for role, (design, _) in learnt.items()},

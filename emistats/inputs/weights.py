@@ -1,4 +1,4 @@
-"""Case weights, from a column's name or from a value for each row."""
+"""Case weights, and other arguments that hold a value for each row."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ def read_weights(weights: object, frame: pd.DataFrame) -> FloatArray:
     if isinstance(weights, str):
         values = as_numbers(column_of(frame, weights), weights)
     else:
-        values = as_numbers(_on_rows(weights, frame.index), "weights")
+        values = as_numbers(on_rows(weights, frame.index, "weights", "data", "a column's name"), "weights")
     if (bad := (values < 0) | np.isinf(values)).any():
         raise EmiError(
             f"weights are negative or infinite in {rows_affected(frame.index, bad)}: give finite weights of 0 or more"
@@ -26,21 +26,22 @@ def read_weights(weights: object, frame: pd.DataFrame) -> FloatArray:
     return values.copy()
 
 
-def _on_rows(weights: Any, index: pd.Index) -> pd.Series:
-    if isinstance(weights, pd.Series):
-        if weights.index.equals(index):
-            return weights
-        if weights.index.is_unique and index.is_unique and index.isin(weights.index).all():
-            return weights.reindex(index)
+def on_rows(values: Any, index: pd.Index, name: str, table: str, alternative: str) -> pd.Series:
+    """The argument `name` on the rows of `table`: a Series is matched by label, anything else by position."""
+    if isinstance(values, pd.Series):
+        if values.index.equals(index):
+            return values
+        if values.index.is_unique and index.is_unique and index.isin(values.index).all():
+            return values.reindex(index)
         raise EmiError(
-            "the index of weights does not match that of data, or has repeated labels: give it the same "
-            "index, or pass weights.to_numpy() to match rows by position"
+            f"the index of {name} does not match that of {table}, or has repeated labels: give it the same "
+            f"index, or pass {name}.to_numpy() to match rows by position"
         )
-    remedy = f"give a column's name, or one number for each of the {len(index):,} rows of data"
+    remedy = f"give {alternative}, or one number for each of the {len(index):,} rows of {table}"
     try:
-        shape = np.shape(weights)
+        shape = np.shape(values)
     except ValueError:
-        raise EmiError(f"weights is not a flat list: {remedy}") from None
+        raise EmiError(f"{name} is not a flat list: {remedy}") from None
     if shape != (len(index),):
-        raise EmiError(f"weights ({type(weights).__name__}) has shape {shape}: {remedy}")
-    return pd.Series(weights).set_axis(index)
+        raise EmiError(f"{name} ({type(values).__name__}) has shape {shape}: {remedy}")
+    return pd.Series(values).set_axis(index)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emistats.arrays import FloatArray
+from emistats.fit import EmiFit
 from emistats.rbridge.session import call_r
 
 TOLERANCE = 1e-5
@@ -40,3 +41,13 @@ class Findings:
 def worst(ours: FloatArray, theirs: FloatArray, unit: FloatArray) -> int:
     """The position of the largest gap, or of the first NaN."""
     return int(np.argmax(np.abs(ours - theirs) / unit))
+
+
+def compared_level(fit: EmiFit) -> float:
+    """The quantile level to compare: one in a thousand, or further out if the threshold is near that."""
+    settings = fit._settings
+    return settings.level_beyond(min(0.001, settings.chance_beyond(fit.tau0) / 10))
+
+
+def rarity(fit: EmiFit) -> float:
+    return fit._settings.chance_beyond(fit.tau0) / fit._settings.chance_beyond(compared_level(fit))

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from emistats.errors import EmiError
 from emistats.fit import EmiFit
 from emistats.rbridge.comparison import Findings
 from emistats.rbridge.pooled import check_pooled_tail
+from emistats.rbridge.regression import check_regression_tail
 from emistats.rbridge.threshold import check_threshold
 from emistats.tails.pooled import PooledTail
+from emistats.tails.regression import RegressionTail
 
 _NOTE_WIDTH = 100
 
@@ -42,7 +43,7 @@ class CrossCheck:
         verdict = "passed" if self.passed else "FAILED"
         width = max(map(len, self.table["quantity"]))
         text = [
-            f"Cross-check against R's quantreg and evd {verdict}: {agrees.sum()} of {len(agrees)} agree",
+            f"Cross-check against R {verdict}: {agrees.sum()} of {len(agrees)} agree",
             "",
             f"{'quantity':<{width}} {'emistats':>16} {'R':>16} {'gap':>8} {'tolerance':>9}",
         ]
@@ -62,9 +63,16 @@ class CrossCheck:
 def cross_check(fit: EmiFit) -> CrossCheck:
     """Have R repeat the fit from the design matrix and the response, and compare every stage."""
     tail = fit._model.tail
-    if not isinstance(tail, PooledTail):
-        raise EmiError(f'R has no counterpart of tail="{fit._settings.tail}": cross-check tail="pooled"')
     findings = Findings()
     beta = check_threshold(fit, findings)
-    check_pooled_tail(fit, tail, beta, findings)
+    if isinstance(tail, PooledTail):
+        check_pooled_tail(fit, tail, beta, findings)
+    elif isinstance(tail, RegressionTail):
+        check_regression_tail(fit, beta, findings)
+    else:
+        findings.notes.append(
+            "Only the linear threshold was checked. R has no counterpart of the automatic conditional tail, so its "
+            "refined threshold, scale, shape and quantiles are unchecked. "
+            "R can check a tail given by scale= and shape=."
+        )
     return CrossCheck(pd.DataFrame(findings.lines), tuple(findings.notes))

@@ -5,7 +5,7 @@ import numpy as np
 from emistats.arrays import FloatArray, IntArray
 from emistats.fit import EmiFit
 from emistats.numerics.gpd_path import Ladder
-from emistats.rbridge.comparison import Findings, compare, worst
+from emistats.rbridge.comparison import Findings, compare, compared_level, rarity, worst
 from emistats.tails.base import Rows, TailParams
 from emistats.tails.pooled import EXACT_UP_TO, PooledTail, offline_estimates
 
@@ -23,7 +23,7 @@ def check_pooled_tail(fit: EmiFit, tail: PooledTail, beta: FloatArray, findings:
 
 
 def _check_exact(fit: EmiFit, offline: TailParams, beta: FloatArray, findings: Findings) -> None:
-    sample, settings, tau = fit._sample, fit._settings, _level(fit)
+    sample, settings, tau = fit._sample, fit._settings, compared_level(fit)
     rows, log_ratio = _probe_rows(offline.threshold), settings.log_ratio(tau)
     r = findings.ask_r(
         "pooled",
@@ -36,7 +36,7 @@ def _check_exact(fit: EmiFit, offline: TailParams, beta: FloatArray, findings: F
         tolerance=fit._model.tolerance,
         min_exceed=settings.min_exceed,
         bounds=settings.shape_bounds,
-        rarity=_rarity(fit),
+        rarity=rarity(fit),
     )
     ours = fit._model.exact_params(Rows(np.vstack([sample.means().x, sample.rows.x[rows]])), sample)
     quantile = settings.sign * ours.quantile(log_ratio)
@@ -74,7 +74,7 @@ def _check_exact(fit: EmiFit, offline: TailParams, beta: FloatArray, findings: F
 
 
 def _check_spline(fit: EmiFit, tail: PooledTail, offline: FloatArray, beta: FloatArray, findings: Findings) -> None:
-    sample, settings, tau = fit._sample, fit._settings, _level(fit)
+    sample, settings, tau = fit._sample, fit._settings, compared_level(fit)
     x = np.vstack([sample.means().x, sample.rows.x])
     r = findings.ask_r(
         "spline",
@@ -87,7 +87,7 @@ def _check_spline(fit: EmiFit, tail: PooledTail, offline: FloatArray, beta: Floa
         x=x,
         beta=beta,
         sign=settings.sign,
-        rarity=_rarity(fit),
+        rarity=rarity(fit),
     )
     ours = fit._model.params(Rows(x))
     quantile = settings.sign * ours.quantile(settings.log_ratio(tau))
@@ -105,16 +105,6 @@ def _check_spline(fit: EmiFit, tail: PooledTail, offline: FloatArray, beta: Floa
         "offline estimates, and the worst of all rows is shown. The 'offline' line is the worst of those "
         "estimates at the rows above, and the other tail lines are what exact=True gives."
     )
-
-
-def _level(fit: EmiFit) -> float:
-    """The quantile level to compare: one in a thousand, or further out if the threshold is near that."""
-    settings = fit._settings
-    return settings.level_beyond(min(0.001, settings.chance_beyond(fit.tau0) / 10))
-
-
-def _rarity(fit: EmiFit) -> float:
-    return fit._settings.chance_beyond(fit.tau0) / fit._settings.chance_beyond(_level(fit))
 
 
 def _probe_rows(thresholds: FloatArray) -> IntArray:

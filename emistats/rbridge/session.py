@@ -18,6 +18,7 @@ from emistats.arrays import FloatArray
 from emistats.errors import EmiError
 
 _R_PACKAGES = ("quantreg", "evd")
+_HELPERS = {"pooled": ("gpd",), "regression": ("gpd",)}
 _INSTALL = (
     "install R with quantreg and evd (Debian, Ubuntu: `sudo apt-get install r-base-dev r-cran-quantreg "
     'r-cran-evd libtirpc-dev`; elsewhere, in R: `install.packages(c("quantreg", "evd"))`), '
@@ -67,7 +68,8 @@ def _start_r() -> Any:
 
 @functools.cache
 def _load(script: str) -> Any:
-    code = resources.files(__package__).joinpath(f"{script}.R").read_text(encoding="utf-8")
+    files = [resources.files(__package__).joinpath(f"{name}.R") for name in (*_HELPERS.get(script, ()), script)]
+    code = "\n".join(file.read_text(encoding="utf-8") for file in files)
     # A child of the base environment neither sees nor changes the user's R variables.
     return _start_r().evalr(f"base::local({{\n{code}\n}}, envir = base::new.env(parent = base::baseenv()))")
 

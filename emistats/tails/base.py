@@ -10,6 +10,10 @@ from emistats.arrays import BoolArray, FloatArray, IntArray
 from emistats.numerics import gpd
 
 
+def are_counts(weights: FloatArray) -> bool:
+    return bool((weights == np.round(weights)).all())
+
+
 @dataclass(frozen=True)
 class Rows:
     """Design matrices of the same rows: the threshold's, and those of the scale and shape formulas if any."""
@@ -37,6 +41,11 @@ class Sample:
     y: FloatArray
     weights: FloatArray
 
+    @property
+    def has_counts(self) -> bool:
+        """Whether the weights count repeated rows, as opposed to being relative."""
+        return are_counts(self.weights)
+
     def reweighted(self, weights: FloatArray) -> "Sample":
         """The same rows with other weights; rows of weight zero leave."""
         kept = np.flatnonzero(weights)
@@ -59,6 +68,17 @@ class TailParams(NamedTuple):
     def quantile(self, log_ratio: FloatArray | float) -> FloatArray:
         """The quantile that is exp(log_ratio) times rarer than the threshold."""
         return self.threshold + gpd.excess_quantile(log_ratio, self.shape, self.scale)
+
+    def shortfall(self, log_ratio: float) -> FloatArray:
+        """The mean response beyond that quantile; infinite from shape 1."""
+        excess = gpd.excess_quantile(log_ratio, self.shape, self.scale)
+        return self.threshold + gpd.mean_beyond(excess, self.shape, self.scale)
+
+    def share_beyond(self, value: FloatArray, tolerance: float) -> FloatArray:
+        """P(Y > value | Y > threshold); NaN where the value is below the threshold by more than rounding."""
+        excess = value - self.threshold
+        share = np.exp(-gpd.cumulative_hazard(np.maximum(excess, 0.0), self.shape, self.scale))
+        return np.where(excess >= -tolerance, share, np.nan)
 
 
 class Tail(Protocol):

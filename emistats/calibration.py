@@ -1,0 +1,69 @@
+"""The calibration check in the user's own names: its table and its warning."""
+
+import numpy as np
+import pandas as pd
+
+from emistats.errors import CalibrationWarning, warn
+from emistats.estimator import Model
+from emistats.inputs.frame import ModelFrame
+from emistats.settings import Settings
+from emistats.tails.base import Sample
+from emistats.tails.calibration import PARTS, Calibration, calibrate
+from emistats.tails.regression import RegressionTail
+
+ALL_ROWS = "all rows"
+
+
+def calibration_table(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> pd.DataFrame:
+    """A row for each group and level: group, tau, seen, due, p_value (multiplicity allowed for) and off."""
+    found, groups = _calibration(frame, settings, sample, model)
+    table = pd.DataFrame(
+        {
+            "group": np.repeat(groups, len(found.chances)),
+            "tau": np.tile([settings.level_beyond(chance) for chance in found.chances], len(groups)),
+            **{name: getattr(found, name).ravel() for name in ("seen", "due", "p_value", "off")},
+        }
+    )
+    return table[table["due"] > 0].reset_index(drop=True)
+
+
+def calibration_fault(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> str | None:
+    """What is off and what to do about it, or None if the tail describes the training rows."""
+    found, groups = _calibration(frame, settings, sample, model)
+    off = found.off
+    if not off.any():
+        return None
+    group, level = np.unravel_index(np.argmin(np.where(off, found.p_value, np.inf)), off.shape)
+    figures = (
+        f"{found.seen[group, level]:,.0f} responses lie beyond their fitted "
+        f"{settings.level_beyond(found.chances[level]):.10g} quantile where {found.due[group, level]:,.1f} are due"
+    )
+    if group:
+        overall = f"{found.seen[0, level]:,.0f} against {found.due[0, level]:,.1f}"
+        figures = f"among {groups[group]}, {figures} (in all rows, {overall})"
+    if settings.tail == "pooled":
+        remedy = 'use tail="conditional", which fits the excess of each row over its own threshold'
+    elif isinstance(model.tail, RegressionTail):
+        remedy = "add or transform terms in the formula, scale= or shape=, or leave out both scale= and shape="
+    else:
+        remedy = "add or transform terms in the formula, or move tau0 further into the tail"
+    return f"the {settings.tail} tail does not describe the training rows: {figures}; {remedy}"
+
+
+def check_calibration(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> None:
+    if fault := calibration_fault(frame, settings, sample, model):
+        warn(fault, CalibrationWarning)
+
+
+def _calibration(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> tuple[Calibration, list[str]]:
+    covariates = {
+        name: frame.matrices[role][:, position]
+        for role, design in frame.designs.items()
+        for position, name in enumerate(design.columns)
+        if position or not design.has_intercept
+    }
+    chance = settings.chance_beyond(settings.tau0)
+    found = calibrate(sample, model.params(sample.rows), chance, model.tolerance, list(covariates.values()))
+    # A lower tail is fitted to -y, whose high thresholds are the user's low ones.
+    groups = [ALL_ROWS, *(f"rows with a {part} threshold" for part in PARTS[:: int(settings.sign)])]
+    return found, groups + [f"rows with {part} {name!r}" for name in covariates for part in PARTS]
