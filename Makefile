@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench r
+.PHONY: demo test lint bench accuracy r
 
 demo: $(VENV)/.runtime
 	$(BIN)/emistats demo
@@ -20,6 +20,9 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.runtime r
 	$(BIN)/python -m benchmarks
+
+accuracy: $(VENV)/.runtime
+	$(BIN)/python -m benchmarks.accuracy
 
 # Without R this succeeds and says how to get it, except under CI=true.
 r: $(VENV)/.runtime

@@ -43,6 +43,7 @@ CASES: dict[str, tuple[Response, dict[str, Any], bool, list[tuple[int, int]]]] =
     "true: constant tail, shifted t(4)": (_shifted, CONSTANT, False, SIZES),
     "true: log-linear scale": (_log_linear, SLOPED, False, SIZES),
     "true: log-linear scale, lognormal weights": (_log_linear, SLOPED, True, SIZES[1:3]),
+    "true: automatic tail, location-scale": (_locscale, {"tail": "conditional"}, False, SIZES[:3]),
     "wrong: pooled, location-scale": (_locscale, {}, False, [(1000, 2)]),
     "wrong: pooled, location-scale, lower tail": (_locscale, {"tau0": 0.2}, False, [(1000, 2), (3000, 2)]),
 }

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import COLUMNS, FORMULA, duration, faster, model_one, r_seconds, row, seconds
+from benchmarks.harness import COLUMNS, FORMULA, duration, faster, model_one, r_seconds, row, seconds, slower
 from emistats import emi
 from emistats.numerics.quantile_regression import quantile_regression
 
@@ -32,6 +32,11 @@ def measure() -> Iterator[str]:
     for solver, least in [("trust-constr", 20), ("newton", 50)]:
         ours = seconds(partial(emi, FORMULA, data, solver=solver), 21)
         yield faster(f"whole fit, `{solver}`", ours, "`rq` and `fpot` at every row", theirs, least)
+
+    default, ours = (seconds(partial(emi, FORMULA, data, tail=tail), 21) for tail in ("pooled", "conditional"))
+    yield slower("conditional fit", ours, "the default fit", default, 2)
+    small, large = (seconds(partial(emi, FORMULA, model_one(n), tail="conditional"), 3) for n in (10_000, 100_000))
+    yield slower("conditional fit, N = 100,000", large, "N = 10,000", small, 15)
 
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}

@@ -28,7 +28,7 @@ def emi(
     """Fit extreme conditional quantiles: a linear quantile threshold with a generalised Pareto tail beyond it.
 
     `tail="pooled"` is the estimator of Li, Wang and Hou. `tail="conditional"` fits each row's excess over its
-    own threshold; `scale="~ x"` and `shape="~ 1"` then give formulas for the log scale and the shape.
+    own threshold and learns how the tail varies; `scale="~ x"` and `shape="~ 1"` give formulas for it instead.
     """
     settings = make_settings(tau0, side, tail, spline, degree, knots, solver, shape_bounds, min_exceed)
     frame = model_frame(
@@ -38,8 +38,8 @@ def emi(
 
 
 def _tail_formulas(tail: str, scale: str | None, shape: str | None) -> dict[str, str]:
-    if tail == "pooled":
-        if scale is not None or shape is not None:
-            raise EmiError('the pooled tail takes no scale= or shape= formula: add tail="conditional"')
+    if scale is None and shape is None:
         return {}
+    if tail == "pooled":
+        raise EmiError('the pooled tail takes no scale= or shape= formula: add tail="conditional"')
     return {"scale": "~ 1" if scale is None else scale, "shape": "~ 1" if shape is None else shape}

@@ -7,8 +7,8 @@ from emistats.errors import CalibrationWarning, warn
 from emistats.estimator import Model
 from emistats.inputs.frame import ModelFrame
 from emistats.settings import Settings
-from emistats.tails.base import Sample
-from emistats.tails.calibration import PARTS, Calibration, calibrate
+from emistats.tails.base import Sample, TailParams
+from emistats.tails.calibration import PARTS, Calibration, calibrate, wild_row
 from emistats.tails.regression import RegressionTail
 
 ALL_ROWS = "all rows"
@@ -16,7 +16,7 @@ ALL_ROWS = "all rows"
 
 def calibration_table(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> pd.DataFrame:
     """A row for each group and level: group, tau, seen, due, p_value (multiplicity allowed for) and off."""
-    found, groups = _calibration(frame, settings, sample, model)
+    found, groups = _calibration(frame, settings, sample, model, model.params(sample.rows))
     table = pd.DataFrame(
         {
             "group": np.repeat(groups, len(found.chances)),
@@ -29,10 +29,17 @@ def calibration_table(frame: ModelFrame, settings: Settings, sample: Sample, mod
 
 def calibration_fault(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> str | None:
     """What is off and what to do about it, or None if the tail describes the training rows."""
-    found, groups = _calibration(frame, settings, sample, model)
-    off = found.off
+    tail = model.params(sample.rows)
+    found, groups = _calibration(frame, settings, sample, model, tail)
+    wild, off = wild_row(sample, tail), found.off
+    suspect = None
+    if wild is not None:
+        suspect = (
+            f"{frame.response} is {frame.y[wild]:g} in row {frame.index[wild]}, far beyond what the rest of the tail "
+            "allows, and it pulls the shape up: check that value"
+        )
     if not off.any():
-        return None
+        return suspect
     group, level = np.unravel_index(np.argmin(np.where(off, found.p_value, np.inf)), off.shape)
     figures = (
         f"{found.seen[group, level]:,.0f} responses lie beyond their fitted "
@@ -47,7 +54,9 @@ def calibration_fault(frame: ModelFrame, settings: Settings, sample: Sample, mod
         remedy = "add or transform terms in the formula, scale= or shape=, or leave out both scale= and shape="
     else:
         remedy = "add or transform terms in the formula, or move tau0 further into the tail"
-    return f"the {settings.tail} tail does not describe the training rows: {figures}; {remedy}"
+    return f"the {settings.tail} tail does not describe the training rows: {figures}; {remedy}" + (
+        f". Also, {suspect}" if suspect else ""
+    )
 
 
 def check_calibration(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> None:
@@ -55,7 +64,9 @@ def check_calibration(frame: ModelFrame, settings: Settings, sample: Sample, mod
         warn(fault, CalibrationWarning)
 
 
-def _calibration(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> tuple[Calibration, list[str]]:
+def _calibration(
+    frame: ModelFrame, settings: Settings, sample: Sample, model: Model, tail: TailParams
+) -> tuple[Calibration, list[str]]:
     covariates = {
         name: frame.matrices[role][:, position]
         for role, design in frame.designs.items()
@@ -63,7 +74,7 @@ def _calibration(frame: ModelFrame, settings: Settings, sample: Sample, model: M
         if position or not design.has_intercept
     }
     chance = settings.chance_beyond(settings.tau0)
-    found = calibrate(sample, model.params(sample.rows), chance, model.tolerance, list(covariates.values()))
+    found = calibrate(sample, tail, chance, model.tolerance, list(covariates.values()))
     # A lower tail is fitted to -y, whose high thresholds are the user's low ones.
     groups = [ALL_ROWS, *(f"rows with a {part} threshold" for part in PARTS[:: int(settings.sign)])]
     return found, groups + [f"rows with {part} {name!r}" for name in covariates for part in PARTS]

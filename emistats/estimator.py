@@ -10,6 +10,7 @@ from emistats.numerics import mpec
 from emistats.numerics.quantile_regression import Vertex, quantile_regression
 from emistats.settings import Settings
 from emistats.tails.base import Rows, Sample, Tail, TailParams
+from emistats.tails.conditional import fit_conditional
 from emistats.tails.pooled import PooledTail, fit_pooled, solve_at
 from emistats.tails.regression import RegressionTail, fit_regression, solve_program
 
@@ -42,6 +43,8 @@ class Model:
 def estimate(sample: Sample, settings: Settings, start: FloatArray | None = None) -> Model:
     """Fit the threshold, then the tail. `start` is a nearby threshold that only saves time."""
     vertex = fit_threshold(sample, settings, start)
+    if settings.tail == "conditional" and sample.rows.scale is None:
+        return Model(vertex.beta, vertex.tolerance, fit_conditional(sample, vertex, settings), None)
     fit_tail = fit_pooled if settings.tail == "pooled" else fit_regression
     tail, solution = fit_tail(sample, vertex, settings)
     report = SolverReport(solution.iterations, solution.kkt_residual, solution.restarted) if solution else None

@@ -11,6 +11,7 @@ from emistats.calibration import ALL_ROWS
 from emistats.fit import EmiFit
 from emistats.inference.bootstrap import Bootstrap
 from emistats.settings import probability
+from emistats.tails.conditional import ConditionalTail
 from emistats.tails.pooled import PooledTail
 from emistats.tails.regression import RegressionTail
 
@@ -43,7 +44,11 @@ class Summary:
 def summarise(fit: EmiFit, n_boot: int = 999, *, level: float = 0.95, **resampling: Any) -> Summary:
     level = probability("level", level)
     boot = fit.bootstrap(n_boot, **resampling)
-    return Summary(_facts(fit, boot), boot.conf_int(level), level, _notes(fit))
+    table = boot.conf_int(level)
+    if isinstance(fit._model.tail, ConditionalTail):
+        drivers = boot.drivers(level)
+        table = pd.concat([table, drivers.set_axis([f"{what}: {name} {value}" for what, name, value in drivers.index])])
+    return Summary(_facts(fit, boot), table, level, _notes(fit))
 
 
 def _facts(fit: EmiFit, boot: Bootstrap) -> list[tuple[str, str]]:
@@ -55,7 +60,7 @@ def _facts(fit: EmiFit, boot: Bootstrap) -> list[tuple[str, str]]:
         ("Call", f"emi({fit.formula!r}, tau0={fit.tau0:g})"),
         ("Rows", f"{fit.nobs} used, {fit._frame.n_missing} dropped as incomplete"),
         ("Tail", f"{settings.tail}, {settings.side} side{detail}"),
-        ("Solver", settings.solver + status),
+        ("Solver", "Fisher scoring" if isinstance(fit._model.tail, ConditionalTail) else settings.solver + status),
         ("Bootstrap", f"{boot.n_boot} {boot.scheme} draws, {boot.n_failed} failed, seed {boot.seed}"),
     ]
 

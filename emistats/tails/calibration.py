@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincc
 
 from emistats.arrays import BoolArray, FloatArray
+from emistats.numerics import gpd
 from emistats.tails.base import Sample, TailParams
 
 _RARITIES = np.array([2.0, 4.0, 20.0, 200.0])  # 0.9, 0.95, 0.99 and 0.999 over a threshold at 0.8
@@ -59,6 +60,18 @@ def calibrate(
     too_many = np.where(seen > 0, gammainc(seen / lump, due / lump), 1.0)
     p_value = np.fmin(2 * np.count_nonzero(due) * np.minimum(too_few, too_many), 1.0)
     return Calibration(chances, seen, due, p_value)
+
+
+def wild_row(sample: Sample, tail: TailParams) -> int | None:
+    """The row of a response that even the tail it helped to fit all but rules out, far beyond nearly all others."""
+    standard = (sample.y - tail.threshold) / tail.scale
+    passed = np.flatnonzero(standard > 0)
+    if not passed.size:
+        return None
+    row = passed[[standard[passed].argmax()]]
+    hazard = gpd.cumulative_hazard(standard[row], np.maximum(tail.shape[row], 0.0), np.ones(1))[0]
+    far = standard[row[0]] > 10 * np.quantile(standard[passed], 0.95, method="lower")
+    return int(row[0]) if far and sample.weights[passed].sum() * np.exp(-hazard) < 1e-4 else None
 
 
 def _thirds(variables: FloatArray, weights: FloatArray) -> BoolArray:

@@ -1,0 +1,153 @@
+"""A dictionary of candidate effects: curves in one column, and products of two columns' ranks.
+
+A curve is stored by its values at knots placed at the column's quantiles, and is straight between
+them. Inner products with every candidate then cost one pass over the rows, however many there are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from emistats.arrays import FloatArray, IntArray
+from emistats.numerics.weighted import weighted_quantile
+
+LEVELS = np.concatenate([[0, 0.003, 0.01], np.arange(1, 32) / 32, [0.99, 0.997, 1]])
+_MASS = np.gradient(LEVELS) / np.gradient(LEVELS).sum()
+_LOWER_QUARTILE, _MEDIAN, _UPPER_QUARTILE = np.searchsorted(LEVELS, [0.25, 0.5, 0.75])
+_BENDS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])
+_LOG_OFFSETS = np.array([0.03, 0.15, 0.7, 3.0])
+_STEPS = (np.arange(2, 30) + 0.49) / 32 + 0.02 * (np.arange(2, 30) > 15) / 32  # symmetric, and at no knot
+_INDEX_SHARE = 0.15
+_PAIR_SHARE = 0.15
+_MOST_PAIRED = 50
+
+
+@dataclass(frozen=True)
+class Located:
+    """Rows placed on the knots."""
+
+    hats: sparse.csr_matrix  # row x (column, knot): the weights of linear interpolation
+    ranks: FloatArray  # row x covariate, standardised
+
+    def take(self, rows: IntArray) -> "Located":
+        return Located(self.hats[rows], self.ranks[rows])
+
+    def evaluate(self, curves: FloatArray, pairs: FloatArray) -> FloatArray:
+        """The sum of one curve for each column, plus sum_jk pairs[j, k] rank_j rank_k."""
+        values = self.hats @ curves.ravel()
+        return values + np.einsum("ij,ij->i", self.ranks @ pairs, self.ranks) if pairs.size else values
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Knots for the covariates and, in the last row, for one index that combines them."""
+
+    knots: FloatArray
+    ranks: FloatArray  # the standardised rank at each knot
+
+    def locate(self, columns: FloatArray) -> Located:
+        """Values beyond the outer knots count as those knots."""
+        n, p = columns.shape
+        size = len(LEVELS)
+        shares, places = np.empty((n, p, 2)), np.empty((n, p, 2), dtype=np.int32)
+        ranks = np.empty((n, p - 1))
+        for j in range(p):
+            position = np.interp(columns[:, j], self.knots[j], np.arange(size, dtype=float))
+            left = np.minimum(position.astype(np.int32), size - 2)
+            places[:, j, 0], shares[:, j, 1] = left + j * size, position - left
+            if j < p - 1:
+                ranks[:, j] = self.ranks[j, left] + shares[:, j, 1] * np.diff(self.ranks[j])[left]
+        places[:, :, 1], shares[:, :, 0] = places[:, :, 0] + 1, 1 - shares[:, :, 1]
+        starts = np.arange(n + 1) * 2 * p
+        return Located(sparse.csr_matrix((shares.ravel(), places.ravel(), starts), (n, p * size)), ranks)
+
+
+class Dictionary:
+    """The candidates, each of about unit standard deviation, and their prior probabilities."""
+
+    def __init__(self, columns: FloatArray, weights: FloatArray) -> None:
+        knots = np.array([weighted_quantile(column, weights, LEVELS) for column in columns.T])
+        families = _curve_families(knots)
+        curves = np.concatenate([family for _, family in families], axis=2)
+        curves -= (_MASS @ curves)[:, None]
+        # A curve that moves few rows is scaled by its range, or it would be allowed a huge effect on them.
+        curves /= np.maximum(np.sqrt(_MASS @ curves**2), np.ptp(curves, axis=1) / 8)[:, None] + 1e-300
+        curves[np.ptp(knots, axis=1) == 0] = 0.0
+        self.grid = Grid(knots, curves[:, :, 0].copy())
+        self.curves, self.squares, self.rises = curves, curves**2, np.diff(curves, axis=1) ** 2
+
+        covariates = len(knots) - 1
+        self.paired = covariates if 2 <= covariates <= _MOST_PAIRED else 0
+        self.pairs = np.triu_indices(self.paired, 1)
+        by_curve = np.concatenate([np.full(family.shape[2], share / family.shape[2]) for share, family in families])
+        by_column = np.append(np.full(covariates, 1 - _INDEX_SHARE) / max(covariates, 1), _INDEX_SHARE)
+        by_pair = np.full(len(self.pairs[0]), _PAIR_SHARE) / max(len(self.pairs[0]), 1)
+        prior = np.append((1 - _PAIR_SHARE) * np.outer(by_column, by_curve), by_pair)
+        self.prior = prior / prior.sum()
+        self.curve_count = len(knots) * len(by_curve)
+
+    def combine(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """A coefficient for each candidate, as the arguments of Located.evaluate."""
+        pairs = np.zeros((self.paired, self.paired))
+        pairs[self.pairs] = coefficients[self.curve_count :]
+        return (self.curves @ coefficients[: self.curve_count].reshape(len(self.curves), -1, 1))[:, :, 0], pairs
+
+
+class Candidates:
+    """The matrix D of the dictionary's candidates at some rows, without forming it."""
+
+    def __init__(self, dictionary: Dictionary, rows: Located) -> None:
+        self.dictionary, self.rows = dictionary, rows
+        self._to_knots = rows.hats.T
+        self._paired = rows.ranks[:, : dictionary.paired]
+        shares, places = rows.hats.data, rows.hats.indices
+        self._between = sparse.csc_matrix(
+            (shares[::2] * shares[1::2], places[::2], rows.hats.indptr // 2), self._to_knots.shape
+        )
+
+    def curve_products(self, vectors: FloatArray) -> FloatArray:
+        """d'v for each curve d and each column v."""
+        curves = self.dictionary.curves
+        at_knots = (self._to_knots @ vectors).reshape(*curves.shape[:2], -1)
+        return (curves.transpose(0, 2, 1) @ at_knots).reshape(self.dictionary.curve_count, -1)
+
+    def pair_products(self, vector: FloatArray) -> FloatArray:
+        return ((self._paired.T * vector) @ self._paired)[self.dictionary.pairs]
+
+    def products(self, vector: FloatArray) -> FloatArray:
+        """D'v."""
+        return np.concatenate([self.curve_products(vector)[:, 0], self.pair_products(vector)])
+
+    def norms(self, weights: FloatArray) -> FloatArray:
+        """The diagonal of D'WD, by ((1 - t) a + t b)^2 = (1 - t) a^2 + t b^2 - t (1 - t) (b - a)^2."""
+        dictionary, shape = self.dictionary, (len(self.dictionary.curves), 1, -1)
+        curves = (self._to_knots @ weights).reshape(shape) @ dictionary.squares
+        curves -= (self._between @ weights).reshape(shape)[:, :, :-1] @ dictionary.rises
+        squared = self._paired**2
+        return np.concatenate([curves.ravel(), ((squared.T * weights) @ squared)[dictionary.pairs]])
+
+
+def _curve_families(knots: FloatArray) -> list[tuple[float, FloatArray]]:
+    """Each family's prior probability and its curves, as column x knot x curve. None depends on units or sign."""
+    tied = knots[:, :, None] == knots[:, None, :]
+    rank = ((tied @ LEVELS) / tied.sum(axis=2))[:, :, None]
+    value = knots[:, :, None]
+    low, middle, high = value[:, :1], value[:, _MEDIAN, None], value[:, -1:]
+    tenth = np.where(high > low, (high - low) / 10, 1.0)  # stands in for a distance that ties make zero
+    below, above, quartiles = (
+        np.where(distance > 0, distance, tenth)
+        for distance in (middle - low, high - middle, value[:, _UPPER_QUARTILE, None] - value[:, _LOWER_QUARTILE, None])
+    )
+    standard, past = (value - middle) / quartiles, rank - _BENDS
+    families = [
+        (0.25, [rank]),
+        (0.20, [np.log((value - low) / below + _LOG_OFFSETS), np.log((high - value) / above + _LOG_OFFSETS)]),
+        (0.10, [np.arcsinh(standard)]),
+        (0.10, [(rank - 0.5) ** 2, np.log1p(standard**2)]),  # U shapes
+        (0.10, [np.tanh(past / 0.1), np.tanh(past / 0.25)]),  # sigmoids
+        (0.12, [np.maximum(past, 0) ** 1.5, np.maximum(-past, 0) ** 1.5]),  # hinges
+        (0.08, [1.0 * (rank > _STEPS)]),
+        (0.05, [np.exp(-((past / 0.15) ** 2))]),  # bumps
+    ]
+    return [(share, np.concatenate(curves, axis=2)) for share, curves in families]

@@ -1,0 +1,140 @@
+"""Bayesian additive regression on a working response, for use inside Fisher scoring.
+
+    f = F a + Z b + effect_1 + ... + effect_L
+
+F holds a few named terms with Student t priors. Z holds one column for each covariate, with a normal
+prior whose variance is averaged over a grid that includes 0; this catches many small effects. Each
+single effect is either nothing or one candidate of a dictionary, averaged by posterior probability
+(Wang, Sarkar, Carbonetto and Stephens, 2020); these catch a few large ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emistats.arrays import FloatArray
+from emistats.numerics.dictionary import Candidates, Located
+
+FLAT = 1e12
+_T_DEGREES = 3
+
+
+@dataclass(frozen=True)
+class Prior:
+    named_sds: tuple[float, ...]  # the first named term is the intercept
+    ridge_sds: tuple[float, ...]
+    no_ridge: float  # the probability that b = 0
+    effect_sds: tuple[float, ...]
+    no_effect: float  # the probability that a single effect is nothing
+    most_effects: int
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A fitted f."""
+
+    linear: FloatArray  # (a, b)
+    curves: FloatArray
+    pairs: FloatArray
+
+    def __call__(self, terms: FloatArray, rows: Located) -> FloatArray:
+        return terms @ self.linear + rows.evaluate(self.curves, self.pairs)
+
+
+class Regression:
+    """The state of one f. `terms` is (F, Z). Each call of `update` is one sweep of coordinate ascent."""
+
+    def __init__(self, terms: FloatArray, candidates: Candidates, prior: Prior) -> None:
+        self.terms, self.candidates, self.prior = terms, candidates, prior
+        self.fitted = np.zeros(len(terms))
+        self._linear = np.zeros(terms.shape[1])
+        self._effects: list[tuple[FloatArray, FloatArray]] = []  # each one's coefficients and fitted values
+        self._named_variances = np.square(prior.named_sds)
+        self._named_moments = self._named_variances
+        self._ridge_variances = np.square([0, *prior.ridge_sds])[:, None]
+        ridges = len(prior.ridge_sds)
+        self._ridge_log_prior = np.log([prior.no_ridge, *[(1 - prior.no_ridge) / ridges] * ridges])
+        self._effect_variances = np.square(prior.effect_sds)[:, None]
+        self._effect_log_odds = np.log(candidates.dictionary.prior * (1 / prior.no_effect - 1) / len(prior.effect_sds))
+
+    def set_weights(self, weights: FloatArray) -> None:
+        """The precision of each row's working response, up to the factor given to `update`."""
+        weighted = self.terms * weights[:, None]
+        self._weights, self._gram = weights, weighted.T @ self.terms
+        self._norms = self.candidates.norms(weights)
+        # Products of ranks are close to orthogonal to the terms, so only their means are allowed for.
+        pairs = np.outer(self.candidates.pair_products(weights), self._gram[0] / self._gram[0, 0])
+        self._overlap = np.concatenate([self.candidates.curve_products(weighted), pairs])
+
+    def update(self, response: FloatArray, precision: float = 1.0) -> FloatArray:
+        """Fit the working response once more, and return f at the rows."""
+        weights, terms = precision * self._weights, self.terms
+        block = self._linear_block(precision * self._gram)
+        residual = response - sum(fitted for _, fitted in self._effects)
+
+        # Each candidate is judged by the part of it that the linear terms would not take over.
+        covariance = block.covariance((weights * residual) @ terms)
+        explained = precision * np.einsum("ij,ij->i", self._overlap @ covariance, self._overlap)
+        information = precision * np.maximum(self._norms - explained, 1e-9 * self._norms)
+        shrinkage = self._effect_variances / (1 + self._effect_variances * information)
+        log_odds_at_zero = self._effect_log_odds + 0.5 * np.log(shrinkage / self._effect_variances)
+
+        for number in range(self.prior.most_effects):
+            if number < len(self._effects):
+                residual += self._effects[number][1]
+            left = residual - terms @ (covariance @ ((weights * residual) @ terms))
+            coefficients, chance_of_nothing = _single_effect(
+                self.candidates.products(weights * left), shrinkage, log_odds_at_zero
+            )
+            fitted = self.candidates.rows.evaluate(*self.candidates.dictionary.combine(coefficients))
+            self._effects[number : number + 1] = [(coefficients, fitted)]
+            residual -= fitted
+            if number == len(self._effects) - 1 and chance_of_nothing > self.prior.no_effect / 2:
+                break  # the last effect found little, so another would only add noise
+
+        score = (weights * residual) @ terms
+        covariance = block.covariance(score)
+        self._linear = covariance @ score
+        self._named_moments = (self._linear**2 + covariance.diagonal())[: len(self._named_variances)]
+        self.fitted = terms @ self._linear + (response - residual)
+        return self.fitted
+
+    def surface(self) -> Surface:
+        total = np.sum([coefficients for coefficients, _ in self._effects], axis=0)
+        return Surface(self._linear, *self.candidates.dictionary.combine(total))
+
+    def _linear_block(self, gram: FloatArray) -> "_LinearBlock":
+        # A t prior is a normal one whose precision is updated from the coefficient's second moment.
+        named = (_T_DEGREES + 1) / (_T_DEGREES * self._named_variances + self._named_moments)
+        return _LinearBlock(gram, named, self._ridge_variances, self._ridge_log_prior)
+
+
+class _LinearBlock:
+    """The posterior covariance of (a, b), averaged over the ridge variances by their marginal likelihood."""
+
+    def __init__(self, gram: FloatArray, named: FloatArray, variances: FloatArray, log_prior: FloatArray) -> None:
+        k = len(named)
+        self._named = np.zeros_like(gram)
+        self._named[:k, :k] = np.linalg.inv(gram[:k, :k] + np.diag(named))
+        absorbed = self._named[:k, :k] @ gram[:k, k:]
+        sizes, axes = np.linalg.eigh(gram[k:, k:] - gram[k:, :k] @ absorbed)
+        # A full set of category indicators leaves a direction that the data say nothing about.
+        informed = sizes > 1e-10 * gram[0, 0]
+        sizes, axes = sizes[informed], axes[:, informed]
+        self._axes = np.concatenate([-absorbed @ axes, axes])
+        self._shrinkage = variances / (1 + variances * sizes)
+        self._log_odds_at_zero = log_prior - 0.5 * np.log1p(variances * sizes).sum(axis=1)
+
+    def covariance(self, score: FloatArray) -> FloatArray:
+        log_odds = self._log_odds_at_zero + 0.5 * self._shrinkage @ (score @ self._axes) ** 2
+        odds = np.exp(log_odds - log_odds.max())
+        return self._named + (self._axes * (odds @ self._shrinkage / odds.sum())) @ self._axes.T
+
+
+def _single_effect(score: FloatArray, shrinkage: FloatArray, log_odds_at_zero: FloatArray) -> tuple[FloatArray, float]:
+    """Posterior mean coefficients of one effect, and the posterior probability that it is nothing."""
+    log_odds = log_odds_at_zero + shrinkage * (score * score / 2)
+    largest = max(float(log_odds.max()), 0.0)
+    odds, nothing = np.exp(np.maximum(log_odds - largest, -60)), np.exp(-largest)
+    total = odds.sum() + nothing
+    return (odds * shrinkage).sum(axis=0) * (score / total), nothing / total
