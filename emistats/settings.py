@@ -22,6 +22,7 @@ class Settings:
     solver: str
     shape_bounds: tuple[float, float]
     min_exceed: int
+    automatic_tau0: bool = False  # tau0 was chosen from the data, and refits keep it fixed
 
     @property
     def sign(self) -> float:
