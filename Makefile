@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench accuracy r
+.PHONY: demo test lint bench accuracy coverage r
 
 demo: $(VENV)/.runtime
 	$(BIN)/emistats demo
@@ -23,6 +23,9 @@ bench: $(VENV)/.runtime r
 
 accuracy: $(VENV)/.runtime
 	$(BIN)/python -m benchmarks.accuracy
+
+coverage: $(VENV)/.runtime
+	$(BIN)/python -m benchmarks.coverage
 
 # Without R this succeeds and says how to get it, except under CI=true.
 r: $(VENV)/.runtime

@@ -19,6 +19,7 @@ tasks <- list(
   br = function() rq.fit(x, y, 0.8, method = "br"),
   fn = function() rq.fit(x, y, 0.8, method = "fn"),
   pfn = function() rq.fit(x, y, 0.8, method = "pfn"),
+  boot_rq = function() boot.rq(x, y, tau = 0.8, R = 999, bsmethod = "xy"),
   whole_fit = function() tails(y, x %*% rq.fit(x, y, 0.8)$coefficients)
 )
 

@@ -20,6 +20,8 @@ from emistats.tails.base import Rows, Sample, TailParams
 from emistats.tails.regression import RegressionTail
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from emistats.inference.bootstrap import Bootstrap
     from emistats.rbridge.crosscheck import CrossCheck
     from emistats.report.summary import Summary
@@ -191,17 +193,81 @@ class EmiFit:
             *(pd.Series(values, index=self._frame.index) for values in by_row),
         )
 
-    def bootstrap(self, n_boot: int = 999, **options: Any) -> Bootstrap:
-        """Refit every stage on resampled rows."""
+    def bootstrap(
+        self,
+        n_boot: int = 999,
+        scheme: str = "pairs",
+        *,
+        cluster: object = None,
+        block_length: float | None = None,
+        seed: int | None = 0,
+        n_jobs: int | None = None,
+    ) -> Bootstrap:
+        """Refit every stage, the threshold included, on `n_boot` resamples.
+
+        `scheme` is "pairs" or "weights" for independent rows, "cluster" with a label for each row in
+        `cluster`, or "block" for a time series, with a mean `block_length` that is automatic by default.
+        The same `seed` gives the same draws for any `n_jobs`; `seed=None` picks one. `n_jobs=-1` uses every core.
+        """
         from emistats.inference.bootstrap import bootstrap
 
-        return bootstrap(self, n_boot, **options)
+        return bootstrap(self, n_boot, scheme, cluster, block_length, seed, n_jobs)
 
     def summary(self, n_boot: int = 999, **options: Any) -> Summary:
         """The fit's table of estimates with bootstrap intervals."""
         from emistats.report.summary import summarise
 
         return summarise(self, n_boot, **options)
+
+    def tidy(self, n_boot: int = 999, **options: Any) -> pd.DataFrame:
+        """A row for each estimate, under broom's column names. Takes the options of `summary`."""
+        from emistats.report.broom import tidy
+
+        return tidy(self, n_boot, **options)
+
+    def glance(self) -> pd.DataFrame:
+        """One row that describes the whole fit, under broom's column names."""
+        from emistats.report.broom import glance
+
+        return glance(self)
+
+    def augment(self, new: object = None, tau: float | None = None) -> pd.DataFrame:
+        """The rows with their fitted quantile and tail added, under broom's column names."""
+        from emistats.report.broom import augment
+
+        return augment(self, new, tau)
+
+    def plot(self, kind: str = "diagnostics", *, ax: Any = None, **options: Any) -> Figure:
+        """Draw on `ax`, or on a new figure, and return the figure.
+
+        "diagnostics" has four panels, and takes four axes: "qq", "calibration", "shape" and "scale".
+        "quantile" (`x=`, `tau=`) and "return_level" (`new=`, `period=`, `rows_per_period=`) have a band of
+        confidence `level=`, from `boot=` or else from `n_boot=199` draws with the options of `bootstrap`.
+        "spline" (`of=` "quantile", "shape" or "scale"; `tau=`) sets the pooled tail's spline against exact fits.
+        """
+        from emistats.report.plots import plot
+
+        return plot(self, kind, ax=ax, **options)
+
+    def goodness_of_fit(self, n_boot: int = 199, *, seed: int | None = 0, n_jobs: int | None = None) -> pd.Series:
+        """The Anderson-Darling test that the excesses follow the fitted tail: statistic, p_value, exceedances, n_boot.
+
+        The p-value allows for estimation: each draw simulates the excesses from the fit and refits. It takes
+        the rows to be independent, and is at least 1 / (n_boot + 1).
+        """
+        from emistats.inference.diagnostics import goodness_of_fit
+
+        return goodness_of_fit(self, n_boot, seed=seed, n_jobs=n_jobs)
+
+    def extremal_index(self, tau: float | None = None) -> float:
+        """How little the exceedances of the fitted tau quantile cluster in row order: 1 for none.
+
+        This is the intervals estimator of Ferro and Segers (2003); its inverse is the mean size of a cluster.
+        `tau` defaults to `tau0`. Each row of the data is one time step, whatever its weight, and even if dropped.
+        """
+        from emistats.inference.diagnostics import extremal_index
+
+        return extremal_index(self, tau)
 
     def cross_check(self) -> CrossCheck:
         """Have R's quantreg, evd and VGAM fit the same data, and compare. Needs R and the extra `emistats[r]`."""

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
-from emistats import BootstrapWarning, EmiError, datasets, emi
+from emistats import BootstrapWarning, EmiError, ShapeWarning, datasets, emi
 from emistats.cli import main
+from emistats.inference.dependence import dependence_note
 
 
 @pytest.fixture(scope="module")
@@ -11,17 +13,28 @@ def fit():
     return emi("loss ~ marketret + mktsd", datasets.load_market().head(500))
 
 
-def test_the_seed_alone_decides_the_draws(fit):
+@pytest.mark.parametrize(
+    ("tail", "options"),
+    [
+        ("pooled", {}),
+        ("pooled", {"scheme": "weights"}),
+        ("pooled", {"scheme": "cluster", "cluster": np.arange(500) // 10}),
+        ("conditional", {"scheme": "block", "block_length": 8}),
+    ],
+)
+def test_the_seed_alone_decides_the_draws(tail, options):
+    fit = emi("loss ~ marketret + mktsd", datasets.load_market().head(500), tail=tail)
     state = np.random.get_state()[1].copy()
-    one, two = (fit.bootstrap(60.0, seed=1, n_jobs=jobs).conf_int() for jobs in (1, 2))
+    one, two = (fit.bootstrap(30.0, seed=1, n_jobs=jobs, **options).conf_int() for jobs in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
-    assert not one.equals(fit.bootstrap(60, seed=2).conf_int())
+    assert not one.equals(fit.bootstrap(30, seed=2, **options).conf_int())
     assert (np.random.get_state()[1] == state).all()
 
 
-def test_the_standard_error_of_a_sample_quantile_matches_theory():
+@pytest.mark.parametrize("scheme", ["pairs", "weights"])
+def test_the_standard_error_of_a_sample_quantile_matches_theory(scheme):
     y = np.random.default_rng(0).exponential(size=20_000)
-    table = emi("y ~ 1", {"y": y}).bootstrap(150).conf_int()
+    table = emi("y ~ 1", {"y": y}).bootstrap(150, scheme).conf_int()
     assert table.loc["Intercept", "std_error"] == pytest.approx(np.sqrt(0.8 / 0.2 / len(y)), rel=0.3)
     assert table.loc["tail shape", "std_error"] == pytest.approx(1 / np.sqrt(0.2 * len(y)), rel=0.2)
 
@@ -44,3 +57,83 @@ def test_the_demo_prints_intervals(capsys, monkeypatch):
     printed = capsys.readouterr()
     assert "97.5%" in printed.out
     assert printed.err == ""
+
+
+def test_the_textbook_intervals_follow_from_the_draws(fit):
+    boot = fit.bootstrap(199)
+    draws, estimate = boot.draws, boot.conf_int().estimate
+    ordered = np.sort(draws, axis=0)
+    expected = {
+        "percentile": (ordered[4], ordered[194]),
+        "basic": (2 * estimate - ordered[194], 2 * estimate - ordered[4]),
+        "normal": (estimate - 1.959964 * draws.std(), estimate + 1.959964 * draws.std()),
+    }
+    for method, limits in expected.items():
+        np.testing.assert_allclose(boot.conf_int(method=method)[["lower", "upper"]].T, limits, atol=1e-6)
+    default = boot.conf_int().loc["quantile 0.999"]
+    assert default.upper - default.estimate > default.estimate - default.lower > 0
+
+
+@pytest.mark.parametrize("method", ["log", "percentile", "basic", "normal"])
+def test_a_lower_tail_mirrors_the_upper(fit, method):
+    data = datasets.load_market().head(500)
+    upper = fit.bootstrap(39).expected_shortfall(data.head(), tau=0.99, method=method)
+    lower = emi("-loss ~ marketret + mktsd", data, tau0=0.2).bootstrap(39)
+    mirrored = lower.expected_shortfall(data.head(), tau=0.01, method=method)
+    np.testing.assert_allclose(-mirrored[["estimate", "upper", "lower"]], upper[["estimate", "lower", "upper"]])
+
+
+def test_intervals_at_rows_keep_the_index_and_the_gaps(fit):
+    new = pd.DataFrame({"marketret": [0.0, None, 1.0], "mktsd": 1.0}, index=list("abc"))
+    boot = fit.bootstrap(20)
+    table = boot.predict(new, tau=0.995)
+    np.testing.assert_array_equal(table.estimate, fit.predict(new, tau=0.995))
+    assert table.isna().all(axis=1).to_dict() == {"a": False, "b": True, "c": False}
+    np.testing.assert_allclose(boot.return_level(new, period=200), table)
+    assert boot.predict(new.iloc[:0]).empty
+
+
+def test_an_infinite_shortfall_gives_an_unbounded_interval():
+    fit = emi("y ~ 1", {"y": np.random.default_rng(0).pareto(1.1, 500)})
+    with pytest.warns(ShapeWarning, match="infinite"):
+        row = fit.bootstrap(39).expected_shortfall().iloc[0]
+    assert 0 < row.lower < row.upper == np.inf
+
+
+def test_clusters_undo_duplicated_rows():
+    y = np.random.default_rng(0).exponential(size=400)
+    once = emi("y ~ 1", {"y": y}).bootstrap(40).draws["Intercept"]
+    repeated = emi("y ~ 1", {"y": np.repeat(y, 5)}).bootstrap(40, "cluster", cluster=np.repeat(np.arange(400), 5))
+    np.testing.assert_allclose(repeated.draws["Intercept"], once)
+
+
+def test_blocks_allow_for_serial_dependence_and_the_summary_names_them():
+    noise = np.random.default_rng(1).normal(size=3000)
+    dependent = emi("y ~ 1", {"y": lfilter([1], [1, -0.9], noise)})
+    pairs, block = (dependent.bootstrap(100, scheme) for scheme in ("pairs", "block"))
+    assert block.draws["Intercept"].std() > 2 * pairs.draws["Intercept"].std()
+    assert block.block_length > 15
+    assert 'scheme="block"' in dependence_note(dependent)
+    assert dependence_note(emi("y ~ 1", {"y": noise})) is None
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"scheme": "cluster"}, "needs the clusters"),
+        ({"scheme": "cluster", "cluster": "firm"}, r"cluster=data\['firm'\]"),
+        ({"scheme": "cluster", "cluster": [1, 2]}, "each of the 500 rows"),
+        ({"scheme": "cluster", "cluster": [None] + [1] * 499}, "missing in 1 "),
+        ({"cluster": np.arange(500)}, "no effect"),
+        ({"scheme": "block", "block_length": 0}, "from 1 to 125"),
+        ({"n_jobs": 0}, "n_jobs"),
+    ],
+)
+def test_bad_options_name_their_remedy(fit, options, message):
+    with pytest.raises(EmiError, match=message):
+        fit.bootstrap(10, **options)
+
+
+def test_too_few_draws_for_a_percentile_are_refused(fit):
+    with pytest.raises(EmiError, match="at least 39"):
+        fit.bootstrap(20).conf_int(method="percentile")

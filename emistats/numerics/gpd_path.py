@@ -12,7 +12,7 @@ from emistats.errors import EmiError
 from emistats.numerics.compiled import kernel, summing_kernel
 
 _FEW_VALUES = 30
-_STEP_TOLERANCE = 1e-6  # Newton's error after such a step is about its square
+_STEP_TOLERANCE = 1e-5  # Newton's error after such a step is about its square
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,11 @@ class Ladder:
 
     @classmethod
     def of(cls, y: FloatArray, weights: FloatArray, tolerance: float) -> "Ladder":
-        values, position = np.unique(-y, return_inverse=True)
-        mass = np.bincount(position, weights).astype(float)
-        return cls(-values, mass, np.append(0.0, np.cumsum(mass)), tolerance)
+        order = np.argsort(-y)
+        values = y[order]
+        first = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
+        mass = np.add.reduceat(weights[order], first)
+        return cls(values[first], mass, np.concatenate([[0.0], np.cumsum(mass)]), tolerance)
 
     def rungs_above(self, thresholds: FloatArray) -> IntArray:
         return np.searchsorted(-self.values, -(thresholds + self.tolerance)).astype(np.int64)
@@ -51,9 +53,11 @@ def fit_path(
     """
     rungs = ladder.rungs_above(thresholds)
     weight = ladder.total[rungs]
-    search = (rungs <= _FEW_VALUES) | (ladder.mass[rungs - 1] > 0.05 * weight)
+    search = (rungs <= _FEW_VALUES) | (ladder.mass[rungs - 1] > 0.15 * weight)
     stage = np.log(np.minimum(weight, 500)) / np.log(1.25) + np.log(np.maximum(weight, 500)) / np.log(3)
-    search |= np.diff(np.floor(stage), prepend=np.inf) != 0
+    stage = np.floor(stage)
+    search[:1] = True
+    search[1:] |= stage[1:] != stage[:-1]
     fits = np.empty((len(thresholds), 2))
     low, high = shape_bounds
     _follow(

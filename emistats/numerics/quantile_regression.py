@@ -11,6 +11,7 @@ from emistats.numerics.whitening import Whitened, whiten
 
 _EPS = float(np.finfo(float).eps)
 _JITTERS = (1e-9, 1e-11, 1e-13, 1e-15)
+_SEED = 0x5EED_71E5  # not one that simulated covariates are likely to share
 _TILT = 1e-7
 _PREPROCESS_FROM = 4000
 
@@ -51,7 +52,7 @@ def quantile_regression(
     else:
         residuals = y - x @ start
 
-    noise = np.random.default_rng(0).uniform(-spread, spread, len(y))
+    noise = np.random.default_rng(_SEED).uniform(-spread, spread, len(y))
     for jitter in _JITTERS:
         solution = _solve(z, residuals + jitter * noise, weights, tau, tilt)
         if solution is None:
@@ -151,7 +152,7 @@ def _subsample_residuals(
     """Residuals from a fit to about `size` rows, drawn by influence so that rare categories are kept."""
     chance = weights * leverage
     chance *= size / chance.sum()
-    rows = np.flatnonzero(np.random.default_rng(1).random(len(chance)) < chance)
+    rows = np.flatnonzero(np.random.default_rng(_SEED + 1).random(len(chance)) < chance)
     boosted = weights[rows] / np.minimum(chance[rows], 1.0)
     solution = _solve(z.take(rows, axis=1), residuals[rows], boosted / boosted.mean(), tau, np.zeros(len(z)))
     if solution is None:  # only a start was sought, and the present one will do

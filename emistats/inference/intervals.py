@@ -1,0 +1,81 @@
+"""Confidence intervals from bootstrap draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from emistats.arrays import FloatArray
+from emistats.settings import choice, probability
+
+DEFAULT_METHOD = "log"
+_PHRASES = {
+    "log": "normal intervals, on a log scale for the scale and the quantiles",
+    "percentile": "percentile intervals",
+    "basic": "basic intervals",
+    "normal": "normal intervals",
+}
+METHODS = tuple(_PHRASES)
+COLUMNS = ["estimate", "std_error", "lower", "upper"]
+
+
+def describe(method: str) -> str:
+    return _PHRASES[choice("method", method, METHODS)]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Estimates of several quantities, and a row of refitted values for each bootstrap draw."""
+
+    estimate: FloatArray
+    values: FloatArray
+
+    def stretched(self, values: FloatArray) -> FloatArray:
+        """The scale on which the draws are closest to normal."""
+        return values
+
+    def restored(self, values: FloatArray) -> FloatArray:
+        return values
+
+    def interval(self, level: float, method: str) -> list[FloatArray]:
+        """Estimate, standard error, lower and upper limit. With an infinite value, only percentiles are defined."""
+        miss = (1 - probability("level", level)) / 2
+        choice("method", method, METHODS)
+        finite = np.isfinite(self.values).all(axis=0) & np.isfinite(self.estimate)
+        reach = np.array([[ndtri(miss)], [-ndtri(miss)]])
+        with np.errstate(invalid="ignore"):
+            error = np.where(finite, self.values.std(axis=0, ddof=1), np.inf)
+            percentiles = np.nan_to_num(
+                np.quantile(self.values, [miss, 1 - miss], axis=0, method="weibull"), nan=np.inf, posinf=np.inf
+            )
+            if method == "log":
+                spread = self.stretched(self.values).std(axis=0, ddof=1)
+                limits = self.restored(self.stretched(self.estimate) + reach * spread)
+            elif method == "normal":
+                limits = self.estimate + reach * error
+            else:
+                limits = percentiles if method == "percentile" else 2 * self.estimate - percentiles[::-1]
+        return [self.estimate, error, *np.where(finite, limits, percentiles)]
+
+
+@dataclass(frozen=True)
+class PositiveDraws(Draws):
+    def stretched(self, values: FloatArray) -> FloatArray:
+        return np.log(values)
+
+    def restored(self, values: FloatArray) -> FloatArray:
+        return np.exp(values)
+
+
+@dataclass(frozen=True)
+class ExcessDraws(Draws):
+    """Responses beyond a threshold. Their errors grow with the excess; arcsinh is a log that can cross zero."""
+
+    threshold: FloatArray
+    scale: FloatArray
+
+    def stretched(self, values: FloatArray) -> FloatArray:
+        return np.arcsinh((values - self.threshold) / self.scale)
+
+    def restored(self, values: FloatArray) -> FloatArray:
+        return self.threshold + self.scale * np.sinh(values)
