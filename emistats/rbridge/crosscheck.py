@@ -10,6 +10,8 @@ from emistats.rbridge.comparison import Findings
 from emistats.rbridge.pooled import check_pooled_tail
 from emistats.rbridge.regression import check_regression_tail
 from emistats.rbridge.threshold import check_threshold
+from emistats.report.markup import as_html
+from emistats.report.table import Figure, Row, Section, Table
 from emistats.tails.pooled import PooledTail
 from emistats.tails.regression import RegressionTail
 
@@ -40,10 +42,9 @@ class CrossCheck:
 
     def __repr__(self) -> str:
         agrees = self._agrees
-        verdict = "passed" if self.passed else "FAILED"
         width = max(map(len, self.table["quantity"]))
         text = [
-            f"Cross-check against R {verdict}: {agrees.sum()} of {len(agrees)} agree",
+            self._verdict,
             "",
             f"{'quantity':<{width}} {'emistats':>16} {'R':>16} {'gap':>8} {'tolerance':>9}",
         ]
@@ -54,6 +55,19 @@ class CrossCheck:
             text += ["", "Notes:"]
             text += [textwrap.fill(f"- {note}", _NOTE_WIDTH, subsequent_indent="  ") for note in self.notes]
         return "\n".join(text)
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for line, ok in zip(self.table.itertuples(), self._agrees, strict=True):
+            numbers = f"{line.emistats:.9g} {line.R:.9g} {line.gap:.1e} {line.tolerance:.1e}".split()
+            rows.append(Row(line.quantity, [*map(Figure, numbers), "yes" if ok else "FAILED"]))
+        section = Section("quantity", ("emistats", "R", "gap", "tolerance", "agrees"), rows)
+        return as_html(Table(self._verdict, (), [section], notes=self.notes))
+
+    @property
+    def _verdict(self) -> str:
+        agrees = self._agrees
+        return f"Cross-check against R {'passed' if self.passed else 'FAILED'}: {agrees.sum()} of {len(agrees)} agree"
 
     @property
     def _agrees(self) -> pd.Series:

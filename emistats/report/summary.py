@@ -1,89 +1,93 @@
 """The summary of a fit."""
 
-import textwrap
-from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from statsmodels.iolib.table import SimpleTable
 
-from emistats.calibration import ALL_ROWS
 from emistats.fit import EmiFit
 from emistats.inference.bootstrap import Bootstrap
-from emistats.settings import probability
-from emistats.tails.conditional import ConditionalTail
-from emistats.tails.pooled import PooledTail
-from emistats.tails.regression import RegressionTail
+from emistats.inference.intervals import DEFAULT_METHOD, describe
+from emistats.report import facts
+from emistats.report.estimates import bootstrap_for, checked_digits, parts, percent, written
+from emistats.report.formats import Report
+from emistats.report.table import TIE, Figure, Row, Section, Table
+
+# The least estimated effects that earn a variable its rows.
+_LEAST_RATIO = 1.1
+_LEAST_CHANGE = 0.05
 
 
-@dataclass(frozen=True, repr=False)
-class Summary:
+class Summary(Report):
     """Estimates with bootstrap intervals, made by `fit.summary`."""
 
-    _facts: list[tuple[str, str]]
-    _table: pd.DataFrame
-    _level: float
-    _notes: list[str]
 
-    def to_frame(self) -> pd.DataFrame:
-        """The estimates at full precision."""
-        return self._table.copy()
+def summarise(
+    fit: EmiFit,
+    n_boot: int,
+    *,
+    boot: Bootstrap | None = None,
+    level: float = 0.95,
+    method: str = DEFAULT_METHOD,
+    digits: int = 2,
+    **resampling: Any,
+) -> Summary:
+    digits = checked_digits(digits)
+    boot = bootstrap_for(fit, n_boot, boot, level, method, resampling)
+    frame = boot.conf_int(level, method=method)
+    blocks, notes = parts(fit, frame), [*facts.cautions(boot), *facts.explanations(fit)]
+    if (drivers := drivers_of(boot, level, method)) is not None:
+        frame = pd.concat([frame, drivers.set_axis([f"{what}: {name} {value}" for what, name, value in drivers.index])])
+        driver_blocks, driver_notes = _drivers(drivers)
+        blocks, notes = blocks | driver_blocks, notes + driver_notes
 
-    def __repr__(self) -> str:
-        miss = (1 - self._level) / 2
-        table = SimpleTable(
-            [[f"{value:#.4g}" for value in row] for row in self._table.to_numpy()],
-            headers=["Estimate", "Std. error", f"{100 * miss:g}%", f"{100 * (1 - miss):g}%"],
-            stubs=list(self._table.index),
-            txt_fmt={"data_aligns": "r", "header_align": "r", "colsep": "   "},
-        )
-        facts = [f"{name + ':':<12}{value}" for name, value in self._facts]
-        return "\n".join([*facts, table.as_text(), *(textwrap.fill(note, 78) for note in self._notes)])
-
-
-def summarise(fit: EmiFit, n_boot: int = 999, *, level: float = 0.95, **resampling: Any) -> Summary:
-    level = probability("level", level)
-    boot = fit.bootstrap(n_boot, **resampling)
-    table = boot.conf_int(level)
-    if isinstance(fit._model.tail, ConditionalTail):
-        drivers = boot.drivers(level)
-        table = pd.concat([table, drivers.set_axis([f"{what}: {name} {value}" for what, name, value in drivers.index])])
-    return Summary(_facts(fit, boot), table, level, _notes(fit))
-
-
-def _facts(fit: EmiFit, boot: Bootstrap) -> list[tuple[str, str]]:
-    settings, solver = fit._settings, fit._model.solver
-    status = f": {solver.iterations} iterations, KKT residual {solver.kkt_residual:.1e}" if solver else ": converged"
-    formulas = "".join(f", {role} {text}" for role, text in fit._frame.extra.items())
-    detail = f", {settings.spline} spline" if settings.tail == "pooled" else formulas
-    return [
-        ("Call", f"emi({fit.formula!r}, tau0={fit.tau0:g})"),
-        ("Rows", f"{fit.nobs} used, {fit._frame.n_missing} dropped as incomplete"),
-        ("Tail", f"{settings.tail}, {settings.side} side{detail}"),
-        ("Solver", "Fisher scoring" if isinstance(fit._model.tail, ConditionalTail) else settings.solver + status),
-        ("Bootstrap", f"{boot.n_boot} {boot.scheme} draws, {boot.n_failed} failed, seed {boot.seed}"),
+    header = ("Estimate", "Std. error", f"Lower {percent(level)}", f"Upper {percent(level)}")
+    sections = [
+        Section(title, header, [Row(name, list(map(Figure, row))) for name, row in written(block, digits).items()])
+        for title, block in blocks.items()
+        if len(block)
     ]
+    about = [
+        ("Call", facts.call(fit)),
+        ("Rows", facts.rows(fit)),
+        ("Threshold", facts.threshold(fit)),
+        ("Tail", facts.tail(fit)),
+    ]
+    counts = [f"{seen:,.0f} / {due:,.1f} at {tau:.10g}" for tau, (seen, due) in facts.exceedances(fit).items()]
+    checks = [
+        *([("Exceedances", f"seen / due: {'; '.join(each.replace(' ', TIE) for each in counts)}")] if counts else []),
+        ("Flagged rows", facts.flagged_rows(fit)),
+        ("Solver", facts.solver(fit)),
+        ("Bootstrap", f"{facts.draws(boot)}; {describe(method)}"),
+    ]
+    title = f"Extreme conditional quantiles of {fit._frame.response}"
+    return Summary(Table(title, about, sections, checks, notes), frame)
 
 
-def _notes(fit: EmiFit) -> list[str]:
-    tail = fit._model.tail
-    how = ", fitted there without the spline" if isinstance(tail, PooledTail) else ""
-    notes = [f"The tail and its quantiles are at the covariate means{how}."]
-    if isinstance(tail, PooledTail):
-        notes.append(
-            f"Flagged rows: {tail.rows_on_bound} with the shape on a bound; {tail.rows_borrowing} whose threshold "
-            f"leaves fewer than {tail.rule.min_exceed} excesses take the tail of the highest one that leaves enough."
-        )
-    if isinstance(tail, RegressionTail):
-        rows = fit._sample.rows
-        notes.append(
-            f"Flagged rows: {tail.on_bound(rows).sum()} with the shape on a bound; {tail.clipped(rows).sum()} whose "
-            "shape formula leaves the bounds take the nearer one."
-        )
-    table = fit._calibration_table()
-    overall = table[table["group"] == ALL_ROWS]
-    counts = "; ".join(f"{row.seen:,.0f} / {row.due:,.1f} at {row.tau:.10g}" for row in overall.itertuples())
-    notes.append(f"Exceedances seen / due: {counts}.")
-    if fault := fit._calibration_fault():
-        notes.append(f"Warning: {fault}.")
-    return notes
+def drivers_of(boot: Bootstrap, level: float, method: str) -> pd.DataFrame | None:
+    """Only an automatic tail with covariates has drivers to show."""
+    fit = boot._fit
+    has_drivers = facts.tail_kind(fit) == "automatic" and fit._frame.designs["threshold"].variables
+    return boot.drivers(level, method=method) if has_drivers else None
+
+
+def _drivers(drivers: pd.DataFrame) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The rows of the variables that move the scale or the shape, strongest first, and notes that name the rest."""
+    ratios, changes = drivers.loc["scale ratio"], drivers.loc["shape change"]
+    effects = {
+        "Scale drivers (ratio)": (ratios, np.log(ratios["estimate"]) / np.log(_LEAST_RATIO)),
+        "Shape drivers (change)": (changes, changes["estimate"] / _LEAST_CHANGE),
+    }
+    blocks, rest = {}, list(ratios.index.unique("variable"))
+    for title, (table, effect) in effects.items():
+        strength = effect.abs().groupby(level="variable", sort=False).max().sort_values(ascending=False, kind="stable")
+        movers = list(strength.index[strength >= 1])
+        block = table.loc[[row for name in movers for row in table.index if row[0] == name]]
+        blocks[title] = block.set_axis([f"{name}: {value}" for name, value in block.index])
+        rest = [name for name in rest if name not in movers]
+    note = (
+        "Drivers compare a typical row (medians, commonest levels) with one variable set to its 5% or 95% point or "
+        f"another level. Listed are estimated scale ratios beyond a factor of {_LEAST_RATIO:g} and shape changes "
+        f"beyond {_LEAST_CHANGE:g}, with the variable's other values."
+    )
+    return blocks, [note + (f" Not listed, as their estimated effects are smaller: {', '.join(rest)}." if rest else "")]

@@ -1,0 +1,41 @@
+"""How many digits an estimate deserves."""
+
+import math
+from collections.abc import Sequence
+
+_NOISE = 1e-13  # a standard error this small, relative to its estimate, is rounding error
+_MOST_DECIMALS = 6
+_LARGE = 1e7
+
+
+def rounded(values: Sequence[float], digits: int) -> list[str]:
+    """Estimate, standard error and limits, to the decimal place that leaves the error `digits` significant digits.
+
+    Very large and very small rows share one power of ten, that of the estimate.
+    """
+    estimate, std_error, lower, upper = values
+    size = abs(estimate) if math.isfinite(estimate) else 0.0
+    if _NOISE * size < std_error < math.inf:
+        # One wild draw can make the standard error dwarf the estimate, which must not then be rounded away.
+        unit = min(std_error, max(size, min(abs(lower), abs(upper)), (upper - lower) / 1000) or std_error)
+    else:
+        unit = (size or 1.0) / 10
+    size = max(size, unit)
+    place = _exponent(unit, digits) - digits + 1
+    is_tiny, is_huge = size < 1e-3 and -place > _MOST_DECIMALS, size >= _LARGE and place >= 3
+    power = _exponent(size, 15) if is_tiny or is_huge else 0
+    return [_written(value, power, max(power - place, 0), size, digits) for value in values]
+
+
+def _exponent(value: float, digits: int) -> int:
+    """The power of ten of a value once it is rounded to so many digits."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])
+
+
+def _written(value: float, power: int, decimals: int, size: float, digits: int) -> str:
+    if not math.isfinite(value):
+        return "NaN" if math.isnan(value) else f"{value}".replace("inf", "Inf")
+    if abs(value) > 1e5 * size:
+        return f"{value:.{digits - 1}e}"
+    text = f"{round(float(value) / 10.0**power, decimals) + 0.0:.{decimals}f}"
+    return f"{text}e{power:+03d}" if power else text
