@@ -17,6 +17,8 @@ with _collector_paused():
         WeightsWarning,
     )
     from emistats.fit import EmiFit
+    from emistats.inference.threshold_choice import select_threshold
+    from emistats.report.compare import compare
 
 __version__ = "0.1.0"
 
@@ -31,6 +33,8 @@ __all__ = [
     "OutsideTailWarning",
     "ShapeWarning",
     "WeightsWarning",
+    "compare",
     "datasets",
     "emi",
+    "select_threshold",
 ]

@@ -1,16 +1,19 @@
 """emi(): from a formula and data to a fit."""
 
+from dataclasses import replace
+
 from emistats.errors import EmiError
 from emistats.fit import EmiFit
-from emistats.fitting import fit_frame
-from emistats.inputs.frame import model_frame
-from emistats.settings import make_settings
+from emistats.fitting import fit_frame, naming_columns, sample_of
+from emistats.inputs.frame import ModelFrame, model_frame
+from emistats.settings import Settings, make_settings
+from emistats.threshold_rule import choose_threshold
 
 
 def emi(
     formula: str,
     data: object,
-    tau0: float = 0.8,
+    tau0: float | str = 0.8,
     *,
     tail: str = "pooled",
     scale: str | None = None,
@@ -29,12 +32,59 @@ def emi(
 
     `tail="pooled"` is the estimator of Li, Wang and Hou. `tail="conditional"` fits each row's excess over its
     own threshold and learns how the tail varies; `scale="~ x"` and `shape="~ 1"` give formulas for it instead.
+    `tau0="auto"` takes the choice of `select_threshold`, for the upper tail unless `side="lower"`.
     """
-    settings = make_settings(tau0, side, tail, spline, degree, knots, solver, shape_bounds, min_exceed)
+    frame, settings = read_arguments(
+        formula,
+        data,
+        tau0,
+        tail,
+        scale,
+        shape,
+        spline,
+        degree,
+        knots,
+        solver,
+        shape_bounds,
+        min_exceed,
+        weights,
+        side,
+        missing,
+    )
+    if settings.automatic_tau0:
+        with naming_columns(frame):
+            settings = replace(settings, tau0=choose_threshold(sample_of(frame, settings), settings).tau0)
+    return EmiFit(frame, settings, *fit_frame(frame, settings))
+
+
+def read_arguments(
+    formula: str,
+    data: object,
+    tau0: object,
+    tail: str,
+    scale: str | None,
+    shape: str | None,
+    spline: str,
+    degree: int,
+    knots: int,
+    solver: str,
+    shape_bounds: tuple[float, float],
+    min_exceed: int,
+    weights: object,
+    side: str | None,
+    missing: str,
+) -> tuple[ModelFrame, Settings]:
+    """Check the arguments of `emi`. With tau0="auto", the settings hold the median until a level is chosen."""
+    automatic = isinstance(tau0, str)
+    if automatic and tau0 != "auto":
+        raise EmiError(f'tau0 must be a number strictly between 0 and 1, or "auto", not {tau0!r}')
+    settings = make_settings(
+        0.5 if automatic else tau0, side, tail, spline, degree, knots, solver, shape_bounds, min_exceed
+    )
     frame = model_frame(
         formula, data, extra=_tail_formulas(settings.tail, scale, shape), weights=weights, missing=missing
     )
-    return EmiFit(frame, settings, *fit_frame(frame, settings))
+    return frame, replace(settings, automatic_tau0=automatic)
 
 
 def _tail_formulas(tail: str, scale: str | None, shape: str | None) -> dict[str, str]:

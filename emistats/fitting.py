@@ -1,5 +1,8 @@
 """From a model frame to a fitted model, with errors and warnings in the user's own names."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from emistats.arrays import FloatArray
@@ -28,12 +31,8 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
             "narrow: divide them by their mean, which makes them relative",
             WeightsWarning,
         )
-    try:
+    with naming_columns(frame):
         model = estimate(sample, settings, start)
-    except DependentColumnsError as error:
-        raise EmiError(_dependence_message(frame, error)) from None
-    except DependentTailColumnsError as error:
-        raise EmiError(_tail_dependence_message(frame, error)) from None
     if isinstance(model.tail, PooledTail) and model.tail.spiked_share > _MOST_SPIKED:
         raise EmiError(
             f"the response {frame.response!r} has too many ties for the pooled tail: it takes "
@@ -49,6 +48,17 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
         )
     check_calibration(frame, settings, sample, model)
     return sample, model
+
+
+@contextmanager
+def naming_columns(frame: ModelFrame) -> Iterator[None]:
+    """Restate errors about positions in a design matrix with the columns' names."""
+    try:
+        yield
+    except DependentColumnsError as error:
+        raise EmiError(_dependence_message(frame, error)) from None
+    except DependentTailColumnsError as error:
+        raise EmiError(_tail_dependence_message(frame, error)) from None
 
 
 def sample_of(frame: ModelFrame, settings: Settings) -> Sample:

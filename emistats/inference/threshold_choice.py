@@ -1,0 +1,124 @@
+"""select_threshold(): the automatic choice of tau0, with the evidence for it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from emistats.api import emi, read_arguments
+from emistats.errors import EmiError
+from emistats.estimator import estimate
+from emistats.fitting import naming_columns, sample_of
+from emistats.inference.contrasts import typical_row
+from emistats.new_rows import new_rows
+from emistats.numerics import gpd
+from emistats.settings import Settings, one_or_many, probability
+from emistats.tails.base import Rows, Sample
+from emistats.threshold_rule import FALSE_DISCOVERY_RATE, choose_threshold
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NORMAL_95 = 1.959964
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ThresholdChoice:
+    """The chosen `tau0`, and a `table` with a row for each candidate.
+
+    `statistic` and `p_value` are the Anderson-Darling test's, and `rejected` is the rule's verdict. `shape` and
+    `quantile` (at level `tau`) are those of the tail asked for at a typical row, with approximate 95% bounds.
+    """
+
+    tau0: float
+    tau: float
+    table: pd.DataFrame
+    _response: str
+
+    def plot(self, *, ax: Any = None) -> Figure:
+        """The shape and the quantile against tau0, with the choice marked. `ax` is a pair of axes."""
+        from emistats.report.plots.stability import stability
+
+        return stability(self.table, self.tau0, self.tau, self._response, ax)
+
+    def __repr__(self) -> str:
+        shown = self.table[["exceedances", "statistic", "p_value", "shape", "quantile"]].reset_index()
+        shown[""] = np.where(self.table["rejected"], "rejected", "")
+        shown.loc[shown["tau0"] == self.tau0, ""] = "rejected, chosen" if self.table["rejected"].all() else "chosen"
+        formats = ["{:g}", "{:,.0f}", "{:.2f}", "{:.3f}", "{:.3f}", "{:#.4g}", "{}"]
+        return (
+            f"Threshold for {self._response}: tau0 = {self.tau0:g}\n"
+            f"Anderson-Darling tests of the standardised excesses, with ForwardStop at {FALSE_DISCOVERY_RATE:g}\n\n"
+            f"{shown.to_string(index=False, formatters=[each.format for each in formats])}\n\n"
+            f"The shape and the {self.tau:g} quantile are those of a typical row."
+        )
+
+
+def select_threshold(
+    formula: str, data: object, *, candidates: object = None, tau: float | None = None, **options: Any
+) -> ThresholdChoice:
+    """Choose tau0: the least extreme candidate beyond those at which a GPD is rejected.
+
+    The rule is that of Bader, Yan and Zhang (2018, doi:10.1214/17-AOAS1092), applied to each row's own excess
+    in units of its own scale. The same data always give the same choice. `candidates` defaults to levels from
+    0.7 to 0.99 that leave 50 exceedances, mirrored for `side="lower"`. `tau` (0.999, or 0.001) is the quantile
+    shown, and does not affect the choice. The other keywords are those of `emi`.
+    """
+    defaults = emi.__kwdefaults__ or {}
+    if unknown := sorted(set(options) - set(defaults)):
+        raise EmiError(f"select_threshold takes no {unknown[0]}=: it takes candidates, tau, {', '.join(defaults)}")
+    frame, settings = read_arguments(formula, data, "auto", **defaults | options)
+    levels = None if candidates is None else _levels(candidates, settings)
+    tau = settings.level_beyond(0.001) if tau is None else probability("tau", tau)
+    sample = sample_of(frame, settings)
+    row = new_rows(frame, pd.DataFrame([typical_row(frame)])).rows
+    with naming_columns(frame):
+        choice = choose_threshold(sample, settings, levels, test_all=True)
+        estimates = [
+            _estimates(sample, replace(settings, tau0=each.tau0, solver="newton"), row, tau)
+            for each in choice.candidates
+        ]
+    tests = pd.DataFrame(map(asdict, choice.candidates))
+    tests["rejected"] = tests.index < choice.rejected
+    return ThresholdChoice(choice.tau0, tau, tests.join(pd.DataFrame(estimates)).set_index("tau0"), frame.response)
+
+
+def _levels(candidates: object, settings: Settings) -> list[float]:
+    levels = {probability("each candidate", level) for level in one_or_many("candidates", candidates)[0]}
+    if len(levels) < 2:
+        raise EmiError("candidates must hold at least two different levels, such as [0.8, 0.9, 0.95]")
+    if min(map(settings.chance_beyond, levels)) > 0.5:
+        raise EmiError(f"no candidate lies in the {settings.side} tail: give other levels, or change side=")
+    return sorted(levels, key=settings.chance_beyond, reverse=True)
+
+
+def _estimates(sample: Sample, settings: Settings, row: Rows, tau: float) -> dict[str, float]:
+    """The shape and quantile at one row, with the delta-method bounds of a plain GPD fit to as many excesses."""
+    log_ratio, chance = settings.log_ratio(tau), settings.chance_beyond(settings.tau0)
+    tail = estimate(sample, settings).exact_params(row, sample)
+    threshold, shape, scale = (float(values[0]) for values in tail)
+    count = chance * sample.weights.sum()
+    if settings.tail == "pooled":
+        count = max(sample.weights[sample.y > threshold].sum(), settings.min_exceed)
+
+    step = 1e-4
+    below, excess, above = gpd.excess_quantile(log_ratio, shape + step * np.array([-1, 0, 1]), np.array([scale]))
+    by_shape, by_chance = (above - below) / (2 * step), scale * np.exp(shape * log_ratio)
+    spread = 1 + max(shape, -0.5)  # the usual theory ends at shape -0.5
+    variance = (spread * by_shape - excess) ** 2 + (2 * spread - 1) * excess**2 + (1 - chance) * by_chance**2
+    # The bounds are symmetric in the log of the distance from one scale below the threshold, which is never zero.
+    distance = excess + scale
+    bounds = distance * np.exp(_NORMAL_95 * np.sqrt(variance / count) / distance * np.array([-1, 1]))
+    lower, upper = np.sort(settings.sign * (threshold - scale + bounds))
+    margin = _NORMAL_95 * spread / np.sqrt(count)
+    return {
+        "shape": shape,
+        "shape_lower": shape - margin,
+        "shape_upper": shape + margin,
+        "quantile": settings.sign * (threshold + excess),
+        "quantile_lower": lower,
+        "quantile_upper": upper,
+    }

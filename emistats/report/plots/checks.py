@@ -1,0 +1,139 @@
+"""Plots that check a fit against its own training rows."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.special import betaincinv, pdtrik
+
+from emistats.calibration import ALL_ROWS
+from emistats.errors import EmiError
+from emistats.fit import EmiFit
+from emistats.report.plots import style
+from emistats.settings import choice, probability
+from emistats.tails.calibration import PARTS
+from emistats.tails.residuals import Residuals
+
+_MOST_EXACT_FITS = 2000
+_GROUP_MARKS = (("o", "black"), ("v", style.BLUE), ("s", style.GREEN), ("^", style.VERMILION), ("D", style.ORANGE))
+
+
+def diagnostics(fit: EmiFit, ax: Any) -> Figure:
+    figure, axes = style.panels(ax, 4)
+    for draw, panel in zip((qq, calibration, shape, scale), axes, strict=True):
+        draw(fit, panel)
+    return figure
+
+
+def qq(fit: EmiFit, ax: Any, *, level: float = 0.95) -> Figure:
+    """The excesses on the exponential scale, within the pointwise range of exponential order statistics."""
+    miss = (1 - probability("level", level)) / 2
+    found = Residuals.of(fit._sample, fit._model.params(fit._sample.rows), fit._model.tolerance)
+    hazards, above = found.ranked()
+    due = -np.log(above)
+    grid = np.linspace(due[0], due[-1], 200)
+    ranks = (found.size + 1) * np.exp(-grid)
+    high, low = (-np.log(betaincinv(ranks, found.size + 1 - ranks, chance)) for chance in (miss, 1 - miss))
+
+    figure, (panel,) = style.panels(ax)
+    finite = np.isfinite(hazards)
+    panel.plot(due[finite], hazards[finite], label="Excesses", zorder=3, **style.points(len(due)))
+    panel.plot(grid[[0, -1]], grid[[0, -1]], label="Model", **style.REFERENCE)
+    panel.fill_between(grid, low, high, label=f"{100 * level:g}% envelope", color=style.CHANCE_GREY, linewidth=0)
+    if not finite.all():
+        top = np.full(np.count_nonzero(~finite), 1.05 * hazards[finite].max(initial=high[-1]))
+        panel.plot(due[~finite], top, "^", color=style.VERMILION, markersize=4, label="Past the fitted end point")
+    style.finish(panel, "Exponential quantile", "Excess on the exponential scale")
+    style.legend(panel, 3 if finite.all() else 2)
+    return figure
+
+
+def calibration(fit: EmiFit, ax: Any) -> Figure:
+    """Responses beyond fitted quantiles over the number due, by thirds of the threshold and in the worst group."""
+    table = fit._calibration_table()
+    groups = table["group"].unique()
+    shown = [ALL_ROWS, *(group for part in PARTS for group in groups if group.endswith(f" {part} threshold"))]
+    if table["off"].any():
+        worst = table.loc[table.loc[table["off"], "p_value"].idxmin(), "group"]
+        shown += [] if worst in shown else [worst]
+    levels = list(table["tau"].unique())
+
+    figure, (panel,) = style.panels(ax)
+    for number, (group, (marker, color)) in enumerate(zip(shown, _GROUP_MARKS, strict=False)):
+        cells = table[table["group"] == group]
+        at, due = np.arange(len(cells)) + 0.16 * (number - (len(shown) - 1) / 2), cells["due"].to_numpy()
+        low, high = (np.where(np.exp(-due) >= p, 0, np.ceil(pdtrik(p, due))) / due for p in (0.025, 0.975))
+        label = "95% by chance" if number == len(shown) - 1 else ""
+        name = group.removeprefix("rows with ").removeprefix("a ")
+        name = style.literal(name[0].upper() + name[1:])
+        panel.plot(at, cells["seen"] / due, marker, color=color, markersize=4, label=name, zorder=3, clip_on=False)
+        panel.vlines(at, low, high, color=style.CHANCE_GREY, linewidth=5, label=label, zorder=1)
+    panel.axhline(1, **style.REFERENCE)
+    _root_axis(panel)
+    style.name_ticks(panel, [f"{tau:.10g}" for tau in levels])
+    style.finish(panel, "Quantile level", "Exceedances seen / due")
+    style.legend(panel, 2)
+    return figure
+
+
+def shape(fit: EmiFit, ax: Any) -> Figure:
+    return _against_threshold(fit, ax, "shape")
+
+
+def scale(fit: EmiFit, ax: Any) -> Figure:
+    return _against_threshold(fit, ax, "scale")
+
+
+def spline(fit: EmiFit, ax: Any, *, of: str = "quantile", tau: float | None = None) -> Figure:
+    """What the spline gives at the training rows, and what a GPD fit at each row's own threshold gives."""
+    settings, sample, model = fit._settings, fit._sample, fit._model
+    if settings.tail != "pooled":
+        raise EmiError('only tail="pooled" has a spline, and this fit is exact at every row: plot "shape" or "scale"')
+    choice("of", of, ("quantile", "shape", "scale"))
+    tau = settings.level_beyond(0.01) if tau is None else tau
+    log_ratio = settings.log_ratio(tau)
+    order = np.argsort(sample.rows.x @ model.beta)
+    rows = sample.rows.take(order[np.linspace(0, len(order) - 1, min(len(order), _MOST_EXACT_FITS)).astype(int)])
+    tails = model.params(rows), model.exact_params(rows, sample)
+    smooth, exact = (settings.sign * t.quantile(log_ratio) if of == "quantile" else getattr(t, of) for t in tails)
+
+    figure, (panel,) = style.panels(ax)
+    threshold = settings.sign * tails[0].threshold
+    panel.plot(threshold, smooth, label="Spline", **style.points(len(rows), style.ORANGE))
+    panel.plot(
+        threshold, exact, label="Exact fit", color="black", linewidth=0.9, marker="" if np.ptp(threshold) else "+"
+    )
+    name = f"{tau:.10g} quantile of {fit._frame.response}" if of == "quantile" else f"GPD {of}"
+    style.finish(panel, _threshold_label(fit), name)
+    style.legend(panel)
+    return figure
+
+
+def _against_threshold(fit: EmiFit, ax: Any, parameter: str) -> Figure:
+    tail = fit._model.params(fit._sample.rows)
+    threshold, values = np.unique([fit._settings.sign * tail.threshold, getattr(tail, parameter)], axis=1)
+    figure, (panel,) = style.panels(ax)
+    panel.plot(threshold, values, **style.points(len(values)))
+    if parameter == "shape":
+        panel.axhline(0, **style.REFERENCE)  # an exponential tail; it also keeps tiny changes looking tiny
+    else:
+        panel.set_ylim(min(0.0, 1.05 * values.min()), 1.05 * values.max())
+    style.finish(panel, _threshold_label(fit), f"GPD {parameter}")
+    return figure
+
+
+def _threshold_label(fit: EmiFit) -> str:
+    return f"Threshold ({fit.tau0:g} quantile of {fit._frame.response})"
+
+
+def _root_axis(panel: Axes) -> None:
+    """A square-root axis has room for both a count of zero and one many times too high."""
+    top = max(2.0, 1.08 * panel.dataLim.y1)
+    panel.set_yscale("function", functions=(lambda y: np.sign(y) * np.sqrt(np.abs(y)), lambda y: y * np.abs(y)))
+    ticks = [0.0, 1.0]
+    for tick in (0.25, 0.5, *(step * 10.0**power for power in range(9) for step in (2, 5, 10))):
+        if tick <= top and np.abs(np.sqrt(ticks) - np.sqrt(tick)).min() > 0.075 * np.sqrt(top):
+            ticks.append(tick)
+    panel.set_yticks(sorted(ticks), [f"{tick:,g}" for tick in sorted(ticks)])
+    panel.set_ylim(-0.001 * top, top)
