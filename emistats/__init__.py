@@ -18,6 +18,7 @@ with _collector_paused():
     )
     from emistats.fit import EmiFit
     from emistats.inference.threshold_choice import select_threshold
+    from emistats.online.backtest import backtest
     from emistats.report.compare import compare
 
 __version__ = "0.1.0"
@@ -33,6 +34,7 @@ __all__ = [
     "OutsideTailWarning",
     "ShapeWarning",
     "WeightsWarning",
+    "backtest",
     "compare",
     "datasets",
     "emi",

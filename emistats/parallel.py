@@ -1,14 +1,21 @@
 """Independent tasks through joblib, in order, with a progress bar on a terminal only."""
 
+import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, EmiWarning
 from emistats.settings import whole_number
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Caught = list[tuple[type[Warning], str]]
+
+_caught: ContextVar[Caught | None] = ContextVar("caught", default=None)
 
 
 def run_tasks(
@@ -28,9 +35,59 @@ def run_tasks(
             yield from results
 
 
+@contextmanager
+def gathered_warnings() -> Iterator[Caught]:
+    """Collect the class and text of this thread's warnings. Unlike `catch_warnings`, threads may overlap in it."""
+    caught: Caught = []
+    token = _caught.set(caught)
+    try:
+        with _routed_warnings:
+            yield caught
+    finally:
+        _caught.reset(token)
+
+
+class _SharedSetting:
+    """A change to the whole process, made by the first thread that enters and undone by the last that leaves."""
+
+    def __init__(self, change: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._change, self._lock, self._undo, self._inside = change, threading.Lock(), ExitStack(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._undo.enter_context(self._change())
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._undo.close()
+
+
+@contextmanager
+def _route_warnings() -> Iterator[None]:
+    def route(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if (caught := _caught.get()) is None:
+            show(message, category, *place, **more)
+        else:
+            caught.append((category, str(message)))
+
+    with warnings.catch_warnings():
+        for category in (EmiWarning, RuntimeWarning):
+            warnings.simplefilter("always", category)
+        show, warnings.showwarning = warnings.showwarning, route
+        yield
+
+
+_routed_warnings = _SharedSetting(_route_warnings)
+_one_blas_thread = _SharedSetting(lambda: _thread_pools().limit(limits=1))
+
+
 def _run_batch(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
     # BLAS sums in an order that depends on its thread count, and results must not depend on n_jobs.
-    with _thread_pools().limit(limits=1):
+    with _one_blas_thread:
         return [work(task) for task in tasks]
 
 
