@@ -4,10 +4,9 @@ from dataclasses import replace
 
 from emistats.errors import EmiError
 from emistats.fit import EmiFit
-from emistats.fitting import fit_frame, naming_columns, sample_of
+from emistats.fitting import fit_frame, with_chosen_tau0
 from emistats.inputs.frame import ModelFrame, model_frame
 from emistats.settings import Settings, make_settings
-from emistats.threshold_rule import choose_threshold
 
 
 def emi(
@@ -51,9 +50,7 @@ def emi(
         side,
         missing,
     )
-    if settings.automatic_tau0:
-        with naming_columns(frame):
-            settings = replace(settings, tau0=choose_threshold(sample_of(frame, settings), settings).tau0)
+    settings = with_chosen_tau0(frame, settings)
     return EmiFit(frame, settings, *fit_frame(frame, settings))
 
 

@@ -15,6 +15,7 @@ from emistats.calibration import calibration_fault, calibration_table
 from emistats.errors import EmiError, OutsideTailWarning, ShapeWarning, warn
 from emistats.inputs.frame import ModelFrame
 from emistats.new_rows import NewRows, new_rows
+from emistats.partitions import lazy_on_dask
 from emistats.settings import Settings, flag, one_or_many
 from emistats.tails.base import Rows, Sample, TailParams
 from emistats.tails.regression import RegressionTail
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from emistats.inference.bootstrap import Bootstrap
+    from emistats.online.predictor import Predictor
     from emistats.rbridge.crosscheck import CrossCheck
     from emistats.report.summary import Summary
 
@@ -60,7 +62,8 @@ class EmiFit:
     """A fitted threshold and tail, made by `emi`. A fit never changes.
 
     Methods that take `new` give one result for each of its rows, on its index, and NaN where a covariate
-    is missing. `new=None` means the rows used in the fit.
+    is missing. `new=None` means the rows used in the fit. For a Dask DataFrame, `predict`, `tail_params` and
+    the risk measures return a lazy Dask result.
     """
 
     _frame: ModelFrame
@@ -97,6 +100,7 @@ class EmiFit:
         """The number of rows used."""
         return len(self._sample.y)
 
+    @lazy_on_dask
     def predict(
         self, new: object = None, tau: float | Iterable[float] | None = None, *, exact: bool = False
     ) -> pd.Series | pd.DataFrame:
@@ -110,6 +114,7 @@ class EmiFit:
         rows, tail = self._tail_at(new, exact)
         return rows.labelled([self._settings.sign * tail.quantile(r) for r in log_ratios], levels, many)
 
+    @lazy_on_dask
     def expected_shortfall(
         self, new: object = None, tau: float | Iterable[float] | None = None, *, exact: bool = False
     ) -> pd.Series | pd.DataFrame:
@@ -127,6 +132,7 @@ class EmiFit:
             )
         return rows.labelled([self._settings.sign * tail.shortfall(r) for r in log_ratios], levels, many)
 
+    @lazy_on_dask
     def exceedance_probability(self, new: object = None, value: object = None, *, exact: bool = False) -> pd.Series:
         """P(Y > value) = (1 - tau0) (1 + shape (value - u) / scale)^(-1 / shape); P(Y < value) for a lower tail.
 
@@ -147,6 +153,7 @@ class EmiFit:
             )
         return rows.labelled([chance * share], ["probability"], many=False)
 
+    @lazy_on_dask
     def return_level(
         self,
         new: object = None,
@@ -165,6 +172,7 @@ class EmiFit:
         rows, tail = self._tail_at(new, exact)
         return rows.labelled([self._settings.sign * tail.quantile(r) for r in log_ratios], periods, many)
 
+    @lazy_on_dask
     def tail_params(self, new: object = None, *, exact: bool = False) -> pd.DataFrame:
         """The threshold at each row, and the shape and scale of the GPD beyond it."""
         rows, tail = self._tail_at(new, exact)
@@ -220,7 +228,7 @@ class EmiFit:
         return summarise(self, n_boot, **options)
 
     def tidy(self, n_boot: int = 999, **options: Any) -> pd.DataFrame:
-        """A row for each estimate, under broom's column names. Takes the options of `summary`."""
+        """A row for each estimate, under broom's column names. Takes `level`, `method`, `boot` and those of `bootstrap`."""
         from emistats.report.broom import tidy
 
         return tidy(self, n_boot, **options)
@@ -268,6 +276,22 @@ class EmiFit:
         from emistats.inference.diagnostics import extremal_index
 
         return extremal_index(self, tau)
+
+    def predictor(self, tau: float | None = None) -> Predictor:
+        """The tau quantile as a compiled function of a row or an array, for streams. It equals `predict`."""
+        from emistats.online.predictor import Predictor
+
+        return Predictor(self, self._settings.level_beyond(0.01) if tau is None else tau)
+
+    def update(self, rows: object, window: int | None = None, *, weights: object = None) -> EmiFit:
+        """A new fit to this one's rows followed by `rows`, or to the last `window` of them (gaps count).
+
+        It equals a fresh `emi(..., solver="newton")` on those rows. `weights` are those of the new rows, and
+        are needed only if this fit's were given as values.
+        """
+        from emistats.online.update import update
+
+        return update(self, rows, window, weights)
 
     def cross_check(self) -> CrossCheck:
         """Have R's quantreg, evd and VGAM fit the same data, and compare. Needs R and the extra `emistats[r]`."""

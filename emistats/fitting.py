@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from emistats.settings import Settings
 from emistats.tails.base import Sample, are_counts
 from emistats.tails.pooled import PooledTail
 from emistats.tails.regression import DependentTailColumnsError
+from emistats.threshold_rule import choose_threshold
 
 _MOST_SPIKED = 0.02
 _SUSPECT_COUNT = 10  # real counts nearly always include a small one
@@ -48,6 +50,14 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
         )
     check_calibration(frame, settings, sample, model)
     return sample, model
+
+
+def with_chosen_tau0(frame: ModelFrame, settings: Settings) -> Settings:
+    """The settings with the level that the data suggest, if tau0="auto" was asked for."""
+    if not settings.automatic_tau0:
+        return settings
+    with naming_columns(frame):
+        return replace(settings, tau0=choose_threshold(sample_of(frame, settings), settings).tau0)
 
 
 @contextmanager

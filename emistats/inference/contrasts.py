@@ -36,7 +36,8 @@ def contrast_rows(frame: ModelFrame) -> pd.DataFrame:
         if levels is None:
             ends = np.quantile(data[name], _ENDS, method="nearest")
             ends = ends if np.ptp(ends) else np.quantile(data[name], [0, 1])
-            values = {f"{side} ({value:.3g})": value for side, value in zip(("low", "high"), ends, strict=True)}
+            digits = 3 + max(0, int(np.log10(np.abs(ends).max() / np.ptp(ends)))) if np.ptp(ends) else 3
+            values = {f"{side} ({value:.{digits}g})": value for side, value in zip(("low", "high"), ends, strict=True)}
         else:
             values = {str(level): level for level in levels}
         rows |= {(name, text): typical | {name: value} for text, value in values.items() if value != typical[name]}

@@ -34,6 +34,7 @@ class ModelFrame:
     weights_name: str | None  # set when the weights are a column of `data`
     data: pd.DataFrame  # a cleaned copy of the columns named, from which the same frame can be rebuilt
     used: BoolArray
+    missing: str  # what was asked for incomplete rows
     n_missing: int
     n_zero_weight: int
     _response: Factor = field(repr=False)
@@ -109,6 +110,7 @@ def model_frame(
         # The user's column order is kept, because it is the order of the terms of `y ~ .`.
         data=pd.DataFrame({name: kept[name] for name in labels if name in kept}, index=index, copy=False),
         used=used,
+        missing=missing,
         n_missing=n_missing,
         n_zero_weight=n_zero_weight,
         _response=response_factor,

@@ -23,14 +23,24 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, fastmath={"reassoc"})
 
 
-def _compile(function: Function, fastmath: bool | set[str]) -> Function:
-    # No kernel allocates, and without reference counting (_nrt) they compile a fifth sooner.
+def allocating_kernel(function: Function) -> Function:
+    """Compile a kernel that makes arrays of its own."""
+    return _compile(function, fastmath=False, allocates=True)
+
+
+def inlined(function: Function) -> Function:
+    """A helper that is pasted into the kernels that call it, which spares passing arrays in an inner loop."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+def _compile(function: Function, fastmath: bool | set[str], allocates: bool = False) -> Function:
+    # Without reference counting (_nrt), which only allocation needs, kernels compile a fifth sooner.
     options: dict[str, Any] = {
         "error_model": "numpy",
         "nogil": True,
         "fastmath": fastmath,
         "no_cfunc_wrapper": True,
-        "_nrt": False,
+        "_nrt": allocates,
     }
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)

@@ -13,7 +13,7 @@ RIDGE_SDS = (0.02, 0.04, 0.08, 0.16, 0.3)
 _CENTRE = Prior((FLAT,), (0.03, 0.1, 0.3, 1, 3, 10, 1e2, 1e4, 1e6, 1e9), 0.2, (0.15, 0.5, 2), 0.5, 8)
 _SPREAD = Prior((FLAT,), RIDGE_SDS, 0.7, (0.1, 0.3, 0.8), 0.5, 8)
 _UPPER = Prior((FLAT, 0.2, 0.15), RIDGE_SDS, 0.7, (0.1, 0.3, 0.8), 0.8, 8)
-_CARRIED = 0.85  # the share of the two-sided log spread that is expected to hold above the centre
+CARRIED = 0.85  # the share of the two-sided log spread that is expected to hold above the centre
 _ROUNDS = 3
 _SMALLEST = 0.05  # of a typical residual; keeps ties from pulling the spread to zero
 
@@ -78,7 +78,7 @@ def _with_intercept(columns: FloatArray) -> FloatArray:
 
 
 def _upper_terms(spread: FloatArray, summary: FloatArray, rows: Located) -> tuple[FloatArray, FloatArray]:
-    carried = _CARRIED * (np.clip(spread, summary[1], summary[2]) - summary[0])
+    carried = CARRIED * (np.clip(spread, summary[1], summary[2]) - summary[0])
     return carried, np.column_stack([np.ones(len(spread)), carried, carried**2 / 2, rows.ranks])
 
 

@@ -1,0 +1,48 @@
+"""Time, memory and interpolation error of fits to many rows. Peak memory is read on Linux."""
+
+import multiprocessing
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import FORMULA, model_one, row, seconds, slower
+from emistats import EmiWarning, emi
+from emistats.numerics.gpd_path import Ladder
+from emistats.tails.base import TailParams
+from emistats.tails.pooled import offline_estimates
+
+
+def timed_fit(n: int, tail: str) -> tuple[float, float]:
+    """Seconds, and the whole process's peak GiB."""
+    warnings.simplefilter("ignore", EmiWarning)
+    emi(FORMULA, model_one(5000), tail=tail)
+    took = seconds(partial(emi, FORMULA, model_one(n), tail=tail), 3 if n < 1e6 else 1)
+    peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    return took, int(peak.split()[1]) / 2**20
+
+
+def in_new_process(n: int, tail: str) -> tuple[float, float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(timed_fit, n, tail).result()
+
+
+def measure() -> Iterator[str]:
+    for tail, judged in [("pooled", True), ("conditional", False)]:
+        (small, _), (large, peak) = in_new_process(100_000, tail), in_new_process(1_000_000, tail)
+        yield slower(f"fit, N = 1e6, {tail} tail", large, "N = 1e5", small, 15 if judged else None)
+        target, met = ("under 1.5 GiB", peak < 1.5) if judged else ("", None)
+        yield row(f"peak memory, N = 1e6, {tail} tail", f"{peak:.2f} GiB", "", "", target, met)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", EmiWarning)
+        fit = emi(FORMULA, model_one(20_000))
+    sample, model = fit._sample, fit._model
+    exact, ladder = model.exact_params(sample.rows, sample), Ladder.of(sample.y, sample.weights, model.tolerance)
+    joined = TailParams(exact.threshold, *offline_estimates(ladder, exact.threshold, model.tail.rule).T)
+    gap = np.quantile(np.abs(joined.quantile(np.log(200)) / exact.quantile(np.log(200)) - 1), 0.99)
+    what = "interpolation between thresholds, N = 20,000: gap in the 0.999 quantile on 99% of rows"
+    yield row(what, f"{gap:.2%}", "exact fits", "", "at most 1%", gap <= 0.01)

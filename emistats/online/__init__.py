@@ -1,0 +1,1 @@
+"""Prediction on streams, refits and backtests."""

@@ -1,0 +1,73 @@
+"""A new fit from an old one and further rows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from emistats.arrays import FloatArray
+from emistats.errors import EmiError
+from emistats.fit import EmiFit
+from emistats.fitting import fit_frame, with_chosen_tau0
+from emistats.inputs.columns import Column, as_frame, clean_as, column_of, kind_of
+from emistats.inputs.frame import ModelFrame, model_frame
+from emistats.inputs.weights import read_weights
+from emistats.settings import whole_number
+
+
+def update(fit: EmiFit, rows: object, window: int | None, weights: object) -> EmiFit:
+    old, new = fit._frame, as_frame(rows, "rows")
+    kept = slice(None if window is None else -whole_number("window", window, 1), None)
+    data = pd.DataFrame(
+        {name: _joined(old, new, name) for name in old.data.columns}, _joined_index(old.data.index, new)
+    )
+    if window is not None and isinstance(data.index, pd.DatetimeIndex) and not data.index.is_monotonic_increasing:
+        raise EmiError(
+            "window keeps the last rows, but the dates do not run oldest first: sort them, and add later rows only"
+        )
+    all_weights = _joined_weights(old, new, weights)
+    frame = model_frame(
+        old.formula,
+        data.iloc[kept],
+        extra=old.extra,
+        weights=old.weights_name if all_weights is None else all_weights[kept],
+        missing=old.missing,
+    )
+    settings = with_chosen_tau0(frame, replace(fit._settings, solver="newton"))
+    same_columns = frame.designs["threshold"].columns == old.designs["threshold"].columns
+    return EmiFit(frame, settings, *fit_frame(frame, settings, fit._model.beta if same_columns else None))
+
+
+def _joined(old: ModelFrame, new: pd.DataFrame, name: str) -> Column:
+    """An old column and its continuation, read as the same kind."""
+    before = old.data[name]
+    needed = {*old._response_kinds, old.weights_name, *(v for design in old.designs.values() for v in design.variables)}
+    if name not in needed:  # named only to be removed from the formula
+        return np.full(len(before) + len(new), np.nan)
+    after = pd.Series(clean_as(kind_of(before.array), column_of(new, name, "rows"), name))
+    if isinstance(before.dtype, pd.CategoricalDtype):
+        known = before.cat.categories
+        levels = [*known, *(level for level in after.cat.categories if level not in known)]
+        if known.is_monotonic_increasing and len({type(level) for level in levels}) == 1:
+            levels.sort()  # as a fresh fit would
+        before, after = before.cat.set_categories(levels), after.cat.set_categories(levels)
+    return pd.concat([before, after], ignore_index=True).array
+
+
+def _joined_index(index: pd.Index, new: pd.DataFrame) -> pd.Index:
+    """Row numbers go on counting where the new rows merely start theirs again at 0."""
+    if isinstance(index, pd.RangeIndex) and index.step == 1 and new.index.equals(pd.RangeIndex(len(new))):
+        return pd.RangeIndex(index.start, index.stop + len(new))
+    return index.append(new.index)
+
+
+def _joined_weights(old: ModelFrame, new: pd.DataFrame, weights: object) -> FloatArray | None:
+    """Weights that were given as values. Those in a column travel with the rows."""
+    if old.all_weights is None or old.weights_name is not None:
+        if weights is not None:
+            held = "has no weights" if old.all_weights is None else f"reads its weights from {old.weights_name!r}"
+            raise EmiError(f"this fit {held}, so update takes no weights=: leave it out, or call emi() afresh")
+        return None
+    if weights is None:
+        raise EmiError("this fit has weights, so the new rows need theirs: pass weights=")
+    return np.concatenate([old.all_weights, read_weights(weights, new)])
