@@ -1,11 +1,12 @@
 """Independent tasks through joblib, in order, with a progress bar on a terminal only."""
 
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from emistats.errors import EmiError, EmiWarning
@@ -28,9 +29,10 @@ def run_tasks(
     jobs = None if n_jobs is None else whole_number("n_jobs", n_jobs, -1024, 100_000)
     if jobs == 0:
         raise EmiError("n_jobs=0 means no worker: give the number of processes, or -1 for one on each core")
-    batches = (tasks[first : first + batch] for first in range(0, len(tasks), batch))
+    # Data travel inside the call. As arguments, Dask would scatter them, and they would be lost with their worker.
+    calls = (partial(_run_batch, work, tasks[first : first + batch]) for first in range(0, len(tasks), batch))
     with tqdm(total=len(tasks), desc=label, disable=None, leave=False, delay=0.5) as bar:
-        for results in Parallel(jobs, return_as="generator")(delayed(_run_batch)(work, part) for part in batches):
+        for results in Parallel(jobs, return_as="generator")(delayed(call)() for call in calls):
             bar.update(len(results))
             yield from results
 
@@ -82,7 +84,7 @@ def _route_warnings() -> Iterator[None]:
 
 
 _routed_warnings = _SharedSetting(_route_warnings)
-_one_blas_thread = _SharedSetting(lambda: _thread_pools().limit(limits=1))
+_one_blas_thread: _SharedSetting = _SharedSetting(lambda: _thread_pools(len(sys.modules)).limit(limits=1))
 
 
 def _run_batch(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
@@ -91,8 +93,9 @@ def _run_batch(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Re
         return [work(task) for task in tasks]
 
 
-@cache
-def _thread_pools() -> Any:
+@lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> Any:
+    """The search is slow, so it is repeated only after an import, which may have loaded another BLAS."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

@@ -14,6 +14,12 @@ from emistats.inputs.columns import _DATE_TEXT
 
 _CLOCK = re.compile(r"\d\d?:\d\d:\d\d")
 _OTHER_DATES = re.compile(r"[a-z]{3,9},? .*\d.* \d{4}|\d{4}[-/.]\d\d?[-/.]\d\d?[_ T].*|\d{8}", re.IGNORECASE)
+_FORMATS: list[dict[str, object]] = [
+    {"format": "ISO8601"},
+    {"dayfirst": False},
+    {"dayfirst": True},
+    {"format": "%Ym%m"},
+]
 _SAMPLE = 100
 
 
@@ -33,7 +39,7 @@ def ordered_dates(data: pd.DataFrame, covariates: Collection[str]) -> list[pd.Da
             continue
         dates = min(readings, key=lambda reading: len(_steps_back(reading)))
         if len(back := _steps_back(dates)):
-            fault = "run newest first" if dates.is_monotonic_decreasing else "are out of order"
+            fault = "run newest first" if any(each.is_monotonic_decreasing for each in readings) else "are out of order"
             raise EmiError(
                 f"the dates in {place} {fault} ({values[back[0]]} at position {back[0]:,} is earlier than the date "
                 "before it), so windows would see the future: sort the rows oldest first, or drop these dates if "
@@ -93,7 +99,7 @@ def _readings(values: pd.Index) -> list[pd.DatetimeIndex]:
     readings = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas remarks on each guess at a format
-        for options in _formats():
+        for options in _FORMATS:
             try:
                 readings.append(_filled(pd.DatetimeIndex(pd.to_datetime(text, utc=True, **options)).tz_localize(None)))
             except (ValueError, OverflowError):
@@ -101,13 +107,6 @@ def _readings(values: pd.Index) -> list[pd.DatetimeIndex]:
             if readings[-1].is_monotonic_increasing or options.get("format") == "ISO8601":
                 break
     return readings
-
-
-def _formats() -> Iterator[dict[str, object]]:
-    yield {"format": "ISO8601"}
-    yield {"dayfirst": False}
-    yield {"dayfirst": True}
-    yield from ({"format": form} for form in ("%Ym%m", "%YM%m"))
 
 
 def _filled(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

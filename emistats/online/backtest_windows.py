@@ -14,6 +14,7 @@ from emistats.arrays import FloatArray
 from emistats.errors import EmiError
 from emistats.fit import EmiFit
 from emistats.fitting import fit_frame, with_chosen_tau0
+from emistats.inputs.frame import ModelFrame
 from emistats.numerics.quantile_regression import quantile_regression
 from emistats.parallel import gathered_warnings
 
@@ -49,7 +50,7 @@ def refit_run(formula: str, tau: float, keywords: dict[str, Any], run: Run) -> l
         with gathered_warnings() as caught:
             try:
                 frame, settings = read_arguments(formula, past, **options)
-                _fill(refit.observed, lambda rows, _, read=frame.response_of: read(rows), ahead, refit)  # type: ignore[misc]
+                _fill(refit.observed, partial(_observe, frame), ahead, refit)
                 if frame.designs["threshold"].columns != columns:
                     columns, starts = frame.designs["threshold"].columns, (None, None)
                 settings = with_chosen_tau0(frame, settings)
@@ -78,6 +79,10 @@ def _fill(
                 target[row] = compute(rows.iloc[row], refit.observed[row])
             except EmiError as error:
                 refit.errors.append(str(error))
+
+
+def _observe(frame: ModelFrame, new: pd.DataFrame, _: FloatArray) -> FloatArray:
+    return frame.response_of(new)
 
 
 def _predict(
