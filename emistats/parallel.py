@@ -83,14 +83,33 @@ def _route_warnings() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def _limit_shared_pools() -> Iterator[None]:
+    """threadpoolctl lets only the thread that set a limit lift it, so a thread of our own does both."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    limit = ExitStack()
+    with ThreadPoolExecutor(1) as keeper:
+        try:
+            keeper.submit(lambda: limit.enter_context(_one_blas_thread())).result()
+            yield
+        finally:
+            keeper.submit(limit.close).result()
+
+
 _routed_warnings = _SharedSetting(_route_warnings)
-_one_blas_thread: _SharedSetting = _SharedSetting(lambda: _thread_pools(len(sys.modules)).limit(limits=1))
+_shared_pools_limited = _SharedSetting(_limit_shared_pools)
 
 
 def _run_batch(work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
     # BLAS sums in an order that depends on its thread count, and results must not depend on n_jobs.
-    with _one_blas_thread:
+    # Some libraries have one pool for the process, and others one for each calling thread.
+    with _shared_pools_limited, _one_blas_thread():
         return [work(task) for task in tasks]
+
+
+def _one_blas_thread() -> AbstractContextManager[Any]:
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
 @lru_cache(maxsize=1)
