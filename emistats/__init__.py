@@ -20,6 +20,7 @@ with _collector_paused():
     from emistats.inference.threshold_choice import select_threshold
     from emistats.online.backtest import backtest
     from emistats.report.compare import compare
+    from emistats.storage.saving import load
 
 __version__ = "0.1.0"
 
@@ -38,5 +39,6 @@ __all__ = [
     "compare",
     "datasets",
     "emi",
+    "load",
     "select_threshold",
 ]

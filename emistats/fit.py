@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -228,7 +229,7 @@ class EmiFit:
         return summarise(self, n_boot, **options)
 
     def tidy(self, n_boot: int = 999, **options: Any) -> pd.DataFrame:
-        """A row for each estimate, under broom's column names. Takes `level`, `method`, `boot` and those of `bootstrap`."""
+        """A row for each estimate, under broom's column names. Options are those of `summary`, less `digits`."""
         from emistats.report.broom import tidy
 
         return tidy(self, n_boot, **options)
@@ -292,6 +293,12 @@ class EmiFit:
         from emistats.online.update import update
 
         return update(self, rows, window, weights)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its training columns, to one file that `load` opens. A failed save changes nothing."""
+        from emistats.storage.saving import save
+
+        save(self, path)
 
     def cross_check(self) -> CrossCheck:
         """Have R's quantreg, evd and VGAM fit the same data, and compare. Needs R and the extra `emistats[r]`."""

@@ -6,3 +6,5 @@ MAX_CATEGORY_LEVELS = 1_000
 MAX_DESIGN_COLUMNS = 2_000
 MAX_DESIGN_CELLS = 1_000_000_000  # rows times columns: 8 GB
 MAX_POLYNOMIAL_DEGREE = 25  # of poly() and of splines
+MAX_MODEL_BYTES = 2 * 2**30  # a saved model, unpacked
+MAX_MODEL_DOCUMENT_BYTES = 256 * 2**20  # its JSON part, which grows several times over when parsed
