@@ -13,11 +13,13 @@ with _collector_paused():
         EmiWarning,
         FormulaWarning,
         OutsideTailWarning,
+        ReadWarning,
         ShapeWarning,
         WeightsWarning,
     )
     from emistats.fit import EmiFit
     from emistats.inference.threshold_choice import select_threshold
+    from emistats.inputs.tables import read_table
     from emistats.online.backtest import backtest
     from emistats.report.compare import compare
     from emistats.storage.saving import load
@@ -33,6 +35,7 @@ __all__ = [
     "EmiWarning",
     "FormulaWarning",
     "OutsideTailWarning",
+    "ReadWarning",
     "ShapeWarning",
     "WeightsWarning",
     "backtest",
@@ -40,5 +43,6 @@ __all__ = [
     "datasets",
     "emi",
     "load",
+    "read_table",
     "select_threshold",
 ]

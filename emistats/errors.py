@@ -17,6 +17,10 @@ class FormulaWarning(EmiWarning):
     """A formula, or the data that it meets, is not read as one might expect."""
 
 
+class ReadWarning(EmiWarning):
+    """Rows of a file were skipped, or something about it was guessed."""
+
+
 class ConvergenceWarning(EmiWarning):
     """A solver's answer does not meet the optimality conditions."""
 

@@ -1,0 +1,90 @@
+"""Numbers and gaps as people write them."""
+
+import re
+from collections.abc import Collection
+from functools import cache
+from typing import NamedTuple
+
+from emistats.errors import EmiError
+
+# Gaps in any column. The others are gaps only among numbers, dates or booleans: NA is also Namibia.
+ALWAYS_GAPS = frozenset(["", "#N/A", "#NV", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!", "<NA>"])
+GAPS = ALWAYS_GAPS | {
+    spelling
+    for marker in ["NA", "N/A", "N.A.", "ND", "N.D.", "NaN", "NaT", "Null", "None", "#N/A", "#N/A N/A", "\\N"]
+    for spelling in (marker, marker.lower(), marker.upper())
+}
+GAPS |= {".", "..", "...", "\u2026", "-", "--", "\u2013", "\u2014", "?"}
+BOOLEANS = {"true": True, "false": False}
+
+_PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_UNIT = r"(?:US|[RACS])?\$|[€£¥₹%]"
+_DRESSED = re.compile(
+    rf"(?P<before>[-+(]?) ?(?P<prefix>{_UNIT})? ?(?P<inside>[-+(]?) ?(?P<digits>[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?)"
+    rf" ?(?P<after>[-)]?) ?(?P<suffix>{_UNIT})?(?P<last>\)?)",
+    re.ASCII,
+)
+_SIGNS = {"|": "", "+|": "", "-|": "-", "(|)": "-", "|-": "-"}
+_BARE = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+_CODE = re.compile(r"0\d+|[-+]?\d{19,}")
+
+
+class Number(NamedTuple):
+    """A cell in Python's spelling if the decimal mark is a point, and if it is a comma; None where it cannot be."""
+
+    point: str | None
+    comma: str | None
+    unit: str = ""
+
+    def read(self, decimal: str) -> str | None:
+        return self.point if decimal == "." else self.comma
+
+
+def number_in(cell: str) -> Number | None:
+    if _BARE.fullmatch(cell):
+        if "." not in cell:
+            return Number(cell, cell)
+        return Number(cell, cell.replace(".", "") if _EITHER.fullmatch(cell) else None)
+    found = _DRESSED.fullmatch(cell.translate(_PLAIN_SIGNS)) if len(cell) < 100 else None
+    if found is None or (found["prefix"] and found["suffix"]):
+        return None
+    sign = _SIGNS.get(f"{found['before']}{found['inside']}|{found['after']}{found['last']}")
+    if sign is None:
+        return None
+    point, comma = (_spelled(sign, found["digits"], decimal) for decimal in ".,")
+    return Number(point, comma, found["prefix"] or found["suffix"] or "") if point or comma else None
+
+
+def is_code(cell: str) -> bool:
+    """Whether reading the cell as a number would lose its leading zeros or its last digits."""
+    return _CODE.fullmatch(cell) is not None and (cell[0] == "0" or abs(int(cell[:30])) >= 2**63)
+
+
+def marked_values(markers: Collection[str]) -> list[float]:
+    """The markers of a gap that are numbers, so that -999 also finds -999.0."""
+    return [float(marker) for marker in markers if _BARE.fullmatch(marker)]
+
+
+def ambiguous_number(line: int, name: str, cell: str, number: Number) -> EmiError:
+    return EmiError(
+        f"line {line:,}, column {name!r}: {cell!r} is {number.point} with decimal='.' and {number.comma} with "
+        "decimal=',', and nothing else settles it: give one of these options"
+    )
+
+
+@cache
+def _grammar(decimal: str) -> re.Pattern[str]:
+    group = "," if decimal == "." else r"\."
+    whole = rf"\d*|[1-9]\d{{0,2}}(?P<mark>[{group}' ])\d{{3}}(?:(?P=mark)\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}}"
+    if decimal == ",":
+        whole = whole.rpartition("|")[0]  # Indian grouping goes with a point
+    return re.compile(rf"(?=\D?\d)(?P<whole>{whole})(?:[{decimal}](?P<part>\d*))?(?P<power>[eE][-+]?\d+)?")
+
+
+def _spelled(sign: str, digits: str, decimal: str) -> str | None:
+    found = _grammar(decimal).fullmatch(digits)
+    if found is None:
+        return None
+    part = "" if found["part"] is None else "." + found["part"]
+    return sign + re.sub(r"\D", "", found["whole"]) + part + (found["power"] or "")
