@@ -25,6 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except EmiError as error:
         print("emistats:", *str(error).split(), file=sys.stderr)
         return 1
+    except BrokenPipeError:  # the reader, such as head, has left
+        sys.stdout = None
+        return 1
     except KeyboardInterrupt:
         print("emistats: interrupted", file=sys.stderr)
         return 130

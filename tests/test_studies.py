@@ -1,5 +1,6 @@
 import socket
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -143,6 +144,16 @@ def test_a_silent_scheduler_is_an_error(tmp_path, monkeypatch, capsys):
         ours.bind(("127.0.0.1", 0))
         assert study("bias", "--out", tmp_path, "--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}") == 1
     assert "no Dask scheduler answers" in capsys.readouterr().err
+
+
+def test_a_closed_pipe_ends_the_command_quietly(monkeypatch, capsys):
+    def write(_):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("sys.stdout", SimpleNamespace(write=write))
+    monkeypatch.setattr("emistats.studies.run.run_study", lambda **_: print("a table"))
+    assert study("bias") == 1
+    assert capsys.readouterr().err == ""
 
 
 def test_damaged_tasks_and_those_of_other_code_are_done_again(tmp_path, monkeypatch):

@@ -54,6 +54,8 @@ def traces(trace: pd.DataFrame) -> Figure:
             ax = axes[i * len(METHODS) + j]
             ax.plot(shown["step"], shown["truth"], color="0.15", linewidth=0.8, label="true quantile")
             ax.plot(shown["step"], shown[method], color=_COLORS[method], linewidth=1.2, marker="o", markersize=2)
+            if shown["truth"].max() > 2.5 * shown["truth"].min():  # or one spike flattens the rest
+                style.log_axis(ax, "y")
             style.finish(ax, "step" if i == len(levels) - 1 else "", "" if j else f"{tau} quantile")
             _title(ax, "" if i else method)
     _key(figure, axes[0].lines[:1])
