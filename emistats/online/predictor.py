@@ -44,7 +44,7 @@ class Predictor:
             # Each microsecond shows here. Whatever is unusual goes on to the general path and its messages.
             x = np.empty((1, len(self._names)))
             try:
-                pack_into(self._layout, x, 0, *map(rows.__getitem__, self._names))
+                pack_into(self._layout, x, 0, *map(rows.__getitem__, self._names))  # type: ignore[arg-type]
             except (KeyError, StructError):
                 pass
             else:
