@@ -163,3 +163,37 @@ def test_the_row_on_the_threshold_is_no_excess_at_the_means_of_a_shifted_respons
     y = np.random.default_rng(0).exponential(size=7000)
     plain, shifted = (emi("y ~ 1", {"y": y + shift}, tau0=0.2).solve_mpec() for shift in (0, 1e6))
     assert shifted.scale == pytest.approx(plain.scale, rel=1e-6)
+
+
+def test_a_tied_optimum_has_the_minimal_check_loss():
+    fit = emi("y ~ 1", {"y": np.arange(1, 11)}, tau0=0.8, min_exceed=2)
+    assert fit.params["Intercept"] == 8  # any value from 8 to 9 gives the least loss, 8
+    assert np.isfinite(fit.predict()).all()
+
+
+def test_a_capped_response_is_not_extrapolated_in_silence():
+    data = simulated()
+    with pytest.warns(CalibrationWarning, match="tie at the most extreme y, 2.5"):
+        emi(FORMULA, data.assign(y=np.minimum(data.y, 2.5)))
+
+
+def test_keywords_are_never_swallowed(fit):
+    for call in (
+        lambda: emi(FORMULA, simulated(), tua0=0.9),
+        lambda: fit.summary(tua0=9),
+        lambda: fit.predict(tua0=0.9),
+    ):
+        with pytest.raises(TypeError, match="tua0"):
+            call()
+    with pytest.warns(EmiWarning, match="no effect"):
+        emi(FORMULA, simulated(), tail="conditional", knots=6)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 1000), st.sampled_from(["pooled", "conditional"]), st.floats(-9, 9), st.floats(-9, 9))
+def test_units_row_order_and_names_leave_a_fit_unchanged(seed, tail, y_power, a_power):
+    data = simulated(300, seed)
+    other = pd.DataFrame({"Mkt-RF": data.a * 10**a_power, "a.b": data.b, "yield": data.y * 10**y_power})
+    changed = emi("`yield` ~ a.b + `Mkt-RF`", other.sample(frac=1, random_state=seed), tail=tail, solver="newton")
+    original = emi(FORMULA, data, tail=tail, solver="newton")
+    np.testing.assert_allclose(changed.predict(other) / 10**y_power, original.predict(), rtol=1e-6)
