@@ -3,7 +3,7 @@
 import argparse
 import importlib
 
-GROUPS = ["fitting", "resampling", "backtest", "online", "scale"]
+GROUPS = ["fitting", "resampling", "backtest", "online", "scale", "reading"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("groups", nargs="*", metavar="group", help=f"any of {', '.join(GROUPS)}; default: all")

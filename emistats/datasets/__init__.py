@@ -5,7 +5,7 @@ from importlib import resources
 
 import pandas as pd
 
-from emistats.datasets._ted import lagged_weekly_ted
+from emistats.datasets.ted import lagged_weekly_ted
 from emistats.errors import EmiError, warn
 
 __all__ = ["load_market", "load_river"]

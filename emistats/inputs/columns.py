@@ -1,6 +1,7 @@
 """Users' tables and columns, turned into numbers, booleans and categories."""
 
 import datetime
+import os
 import re
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -12,6 +13,8 @@ from pandas.api import types
 from emistats.arrays import BoolArray, FloatArray
 from emistats.errors import EmiError
 from emistats.inputs.messages import absent_column, as_typed, first_few, rows_affected
+from emistats.inputs.other_frames import converted
+from emistats.inputs.tables import read_table
 from emistats.limits import MAX_CATEGORY_LEVELS
 
 # A float64, int64 or bool ndarray, a BooleanArray (booleans with gaps) or a Categorical.
@@ -19,7 +22,7 @@ Column = Any
 Kind = Literal["number", "boolean", "label"]
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DATE_TEXT = re.compile(
+DATE_TEXT = re.compile(
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?"
     rf"|\d\d?[- ]?{_MONTH}[-, ]*\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}}"
     r"|(?:1[6-9]|2[01])\d\d(?:[-/](?:0[1-9]|1[0-2])|[- ]?(?:q[1-4]|[mw]\d\d))|\d\d?:\d\d:\d\d)"
@@ -36,10 +39,14 @@ def as_frame(data: object, argument: str = "data") -> pd.DataFrame:
         return data
     if isinstance(data, pd.Series):
         return data.to_frame().T
+    if isinstance(data, str | os.PathLike):
+        return read_table(data)
     if not isinstance(data, Mapping):
+        if (frame := converted(data, argument)) is not None:
+            return frame
         raise EmiError(
-            f"{argument} must be a pandas DataFrame or a dict of columns, not {type(data).__name__}: "
-            "build one with pandas.DataFrame(values, columns=names)"
+            f"{argument} must be a pandas DataFrame, a polars or Arrow table, a dict of columns or a file's path, "
+            f"not {type(data).__name__}: build one with pandas.DataFrame(values, columns=names)"
         )
     try:
         one_row = not any(types.is_list_like(value) for value in data.values())
@@ -235,7 +242,7 @@ def _refuse_dates(distinct: list[Any], name: str) -> None:
     dates = [
         value
         for value in sample
-        if isinstance(value, _DATE_TYPES) or (isinstance(value, str) and _DATE_TEXT.fullmatch(value.strip()))
+        if isinstance(value, _DATE_TYPES) or (isinstance(value, str) and DATE_TEXT.fullmatch(value.strip()))
     ]
     if 2 * len(dates) > len(sample):
         raise EmiError(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from emistats.arrays import IntArray
 from emistats.errors import EmiError
-from emistats.inputs.columns import _DATE_TEXT
+from emistats.inputs.columns import DATE_TEXT
 
 _CLOCK = re.compile(r"\d\d?:\d\d:\d\d")
 _OTHER_DATES = re.compile(r"[a-z]{3,9},? .*\d.* \d{4}|\d{4}[-/.]\d\d?[-/.]\d\d?[_ T].*|\d{8}", re.IGNORECASE)
@@ -85,7 +85,7 @@ def _in_a_known_form(values: pd.Index) -> bool:
 
 def _is_date(value: object) -> bool:
     if isinstance(value, str):
-        return bool(_DATE_TEXT.fullmatch(value.strip())) and not _CLOCK.fullmatch(value.strip())
+        return bool(DATE_TEXT.fullmatch(value.strip())) and not _CLOCK.fullmatch(value.strip())
     return isinstance(value, datetime.date | np.datetime64 | pd.Period)
 
 

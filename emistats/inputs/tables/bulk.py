@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from emistats.inputs.tables.layout import Layout, Profile, Row
-from emistats.inputs.tables.numbers import GAPS, is_code, marked_values, number_in
+from emistats.inputs.tables.numbers import GAPS, is_code, marked_values, number_in, plain_decimal
 from emistats.inputs.tables.options import Options
 
 _BLOCK = 2**18  # bytes that are scanned at once, to stay in the cache
@@ -26,16 +26,23 @@ def bulk_columns(data: bytes, sep: str, layout: Layout, options: Options) -> tup
         return None
     if layout.skipped and layout.skipped[-1].line > body[0].line:
         return None
+    if data.endswith((b"\n\n", b"\n\r\n")):
+        data = data.rstrip(b"\r\n")
     start = 0
     for _, end in zip(range(body[0].line - 1), re.finditer(rb"\r\n?|\n", data), strict=False):
         start = end.end()
     heads = [[row.cells[j] for row in body if row.cells[j] not in GAPS] for j in range(width)]
     numeric = [j for j in range(width) if layout.names[j] not in options.text and _is_plain(heads[j])]
+    pointed = [j for j in numeric if any("." in cell for cell in heads[j])]
     columns = _parsed(data, start, sep, width, numeric)
+    # After whole numbers, a later 1.234 may be a thousand, and pandas would not ask.
+    if columns and sep != "," and any(columns[j].dtype.kind == "f" for j in numeric if j not in pointed):
+        numeric = pointed
+        columns = _parsed(data, start, sep, width, numeric)
     if columns is None or not _is_regular(data, start, sep, columns):
         return None
-    whole = [columns[j] for j in numeric if not any("." in cell for cell in heads[j])]
-    if whole and (_has_leading_zero(data, start, sep, numeric, columns) or any((abs(c) > 2**53).any() for c in whole)):
+    whole = [columns[j] for j in numeric if j not in pointed]
+    if whole and (_has_leading_zero(data, start, sep, numeric, columns) or any((abs(c) >= 2**53).any() for c in whole)):
         return None
     cells = [["" if cell != cell else str(cell).strip() for cell in column[-2:]] for column in columns]
     above, last = (Row(i, list(row)) for i, row in enumerate(zip(*cells, strict=True)))
@@ -48,16 +55,13 @@ def bulk_columns(data: bytes, sep: str, layout: Layout, options: Options) -> tup
         for j in numeric:
             if (marked := np.isin(columns[j], marked_values(options.missing))).any():
                 columns[j] = np.where(marked, np.nan, columns[j])
-    return columns, any("." in cell for j in numeric for cell in heads[j])
+    return columns, bool(pointed)
 
 
 def _is_plain(cells: list[str]) -> bool:
     """Whether the cells are numbers as Python writes them, and any points in them can only be decimal points."""
-    numbers = list(map(number_in, cells))
-    if not cells or not all(each and each.point == cell for each, cell in zip(numbers, cells, strict=True)):
-        return False
-    settled = any(each and each.comma is None for each in numbers) or not any("." in cell for cell in cells)
-    return settled and not any(map(is_code, cells))
+    are_whole = bool(cells) and all(cell.removeprefix("-").isdecimal() and not is_code(cell) for cell in cells)
+    return are_whole or plain_decimal(cells) == "."
 
 
 @cache
@@ -115,8 +119,11 @@ def _has_leading_zero(data: bytes, start: int, sep: str, numeric: list[int], col
     for i in range(max(start - 1, 0), len(data), _BLOCK):
         block = values[i : i + _BLOCK + 2]
         before = block[:-2]
-        opens = (before == ord(sep)) | (before <= ord('"'))  # line ends and spaces lie below the quote
-        hits = np.flatnonzero(opens & (block[1:-1] == ord("0")) & (block[2:] - np.uint8(ord("0")) < 10))
+        opens = before <= ord('"')  # line ends and spaces lie below the quote
+        opens |= before == ord(sep)
+        opens &= block[1:-1] == ord("0")
+        opens &= block[2:] >= ord("0")
+        hits = np.flatnonzero(opens)
         found += sum(code.match(data, i + 1 + hit) is not None for hit in hits.tolist())
     texts = (column for j, column in enumerate(columns) if j not in numeric)
     return found > 0 and found > sum(cell[:1] == "0" and is_code(cell) for column in texts for cell in column)

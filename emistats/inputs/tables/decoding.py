@@ -76,6 +76,9 @@ def _line_at(data: bytes, error: UnicodeError, encoding: str) -> int:
 
 
 def _guessed(data: bytes, line: int, notes: list[str]) -> str:
+    readable = data.decode("utf-8", "replace")
+    if len(readable) - len(readable.encode("ascii", "ignore")) > 2 * readable.count("\ufffd"):
+        raise EmiError(f"line {line:,} is not UTF-8, though most of the file is: retype its accents, or set encoding=")
     try:
         text = data.decode("cp1252")
     except UnicodeError:

@@ -39,7 +39,7 @@ def split_rows(lines: Iterable[str], sep: str, first_line: int = 1) -> Iterator[
                 list(csv.reader(taken, delimiter=sep, skipinitialspace=True, strict=True))
             cells = [cell.strip(_PADDING) for cell in cells]
             if any(cells):
-                yield Row(line, cells, taken[0].startswith('"'))
+                yield Row(line, cells, taken[0].startswith('"'), sep == "," and ", " in taken[0])
             line += len(taken)
             taken.clear()
     except csv.Error:
@@ -58,7 +58,9 @@ def read_delimited(data: bytes, options: Options, notes: list[str]) -> tuple[pd.
     def lines() -> Iterator[str]:
         return islice(io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline=""), bool(declared), None)
 
-    sep = options.sep or (declared[1] if declared else _separator(list(islice(lines(), HEAD_ROWS))))
+    sep = options.sep or (
+        declared[1] if declared else _separator(list(islice(lines(), HEAD_ROWS)), options.header != 0)
+    )
 
     def na_is_gap(labels: list[str]) -> bool:
         plain = [label for label in labels[:20] if label.isalnum()]
@@ -90,12 +92,12 @@ def table_of_rows(rows: list[Row], source: Source) -> tuple[pd.DataFrame, list[R
     return typed_table(layout.names, columns, source), layout.skipped
 
 
-def _separator(lines: list[str]) -> str:
+def _separator(lines: list[str], has_names: bool) -> str:
     """The one that gives rows of equal width, with numbers and dates in their cells."""
-    merits = {}
+    merits: dict[str, float] = {}
     for sep in SEPARATORS + " ":
         # 1,5 on every line under a single name is one column.
-        if all(cell_kind(line.strip().strip('"')) != "text" for line in lines if sep in line):
+        if has_names and all(cell_kind(line.strip().strip('"')) != "text" for line in lines if sep in line):
             continue
         rows: list[Row] = []
         with suppress(EmiError):

@@ -28,7 +28,7 @@ def sheet_rows(data: bytes, options: Options, notes: list[str]) -> list[Row]:
             if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise EmiError(f"it unpacks to over {MAX_UNPACKED_BYTES / 2**30:g} GiB: save the sheet as CSV")
         load = _library("openpyxl").load_workbook
-        sheet = _chosen_sheet(load(io.BytesIO(data), read_only=True, data_only=True).worksheets, options.sheet)
+        sheet = _chosen_sheet(load(io.BytesIO(data), read_only=True, data_only=True).worksheets, options.sheet, notes)
         grid = list(_cells(sheet))
         blanks = {(i, j) for i, row in enumerate(grid) for j, cell in enumerate(row) if _may_lack_result(cell)}
         if blanks:
@@ -112,18 +112,25 @@ def _may_lack_result(cell: Any) -> bool:
     return cell.value is None and cell.data_type == "n" and hasattr(cell, "coordinate")
 
 
-def _chosen_sheet(sheets: list[Any], wanted: str | int | None) -> Any:
+def _chosen_sheet(sheets: list[Any], wanted: str | int | None, notes: list[str]) -> Any:
     if wanted is None:
-        filled = [each for each in sheets if any(cell.value is not None for row in _cells(each) for cell in row)]
-        filled = [each for each in filled if each.sheet_state == "visible"] or filled or sheets[:1]
+        filled = [each for each in sheets if _holds(each, "nds")] or sheets[:1]
+        tables = [each for each in filled if _holds(each, "n")] or filled
+        titles = first_few([each.title for each in filled])
+        if len(tables) > 1:
+            raise EmiError(f"it has the sheets {titles}: choose one with sheet=")
         if len(filled) > 1:
-            raise EmiError(f"it has the sheets {first_few([each.title for each in filled])}: choose one with sheet=")
-        return filled[0]
+            notes.append(f"of the sheets {titles}, only {tables[0].title!r} holds numbers and was read (see sheet=)")
+        return tables[0]
     by_key = {key: each for number, each in enumerate(sheets, 1) for key in (number, str(number))}
     by_key |= {each.title: each for each in sheets}
     if wanted not in by_key:
         raise EmiError(f"it has no sheet {wanted!r}: choose from {first_few([each.title for each in sheets])}")
     return by_key[wanted]
+
+
+def _holds(sheet: Any, data_types: str) -> bool:
+    return any(cell.value is not None and cell.data_type in data_types for row in _cells(sheet) for cell in row)
 
 
 def _cell_text(value: object, decimal: str) -> str:

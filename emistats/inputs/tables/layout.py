@@ -23,6 +23,7 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     starts_quoted: bool = False
+    has_comma_and_space: bool = False
 
 
 @dataclass
@@ -118,7 +119,7 @@ def find_layout(rows: list[Row], options: Options, *, whole: bool = True) -> Lay
     skipped, body = ([] if options.header else rows[: max(at, 0)]), rows[at + 1 :]
     if options.skip is None:
         start, end = 0, len(body)
-        while start < end and (profile.is_remark(body[start]) or _is_comment(body[start], profile)):
+        while start < end and _is_under_names(body[start], profile):
             start += 1
         while whole and end > start + 1 and profile.is_footnote(body[end - 1], body[end - 2]):
             end -= 1
@@ -145,6 +146,11 @@ def ragged(row: Row, width: int) -> EmiError:
 
 def shown(row: Row) -> str:
     return repr(shortened(" | ".join(filter(None, row.cells)), 50))
+
+
+def _is_under_names(row: Row, profile: Profile) -> bool:
+    is_rule = not "".join(row.cells).strip("-=\u2013\u2014")  # a dash is also the unit of a plain number
+    return is_rule or profile.is_remark(row) or _is_comment(row, profile)
 
 
 def _is_comment(row: Row, profile: Profile) -> bool:
@@ -185,8 +191,9 @@ def _header_position(rows: list[Row], profile: Profile, options: Options) -> int
         # Titles end at an empty line or a "key:" row. Of rows that follow each other, names come before units.
         block = sum(rows[i + 1].line > rows[i].line + 1 or profile.lead(rows[i]).endswith(":") for i in range(at))
         is_as_wide = len(row.cells) == profile.width or row.starts_quoted
-        is_one_name = len(profile.used) > 1 or " " not in profile.lead(row)
-        return profile.named(row), not is_label, not profile.count(row)[0], is_as_wide, block, is_one_name, -at
+        may_be_prose = len(profile.used) == 1 or (row.has_comma_and_space and not row.starts_quoted)
+        is_prose = may_be_prose and any(" " in cell for cell in row.cells)
+        return profile.named(row), not is_label, not profile.count(row)[0], is_as_wide, block, not is_prose, -at
 
     return max(candidates, key=merit)
 

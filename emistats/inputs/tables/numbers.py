@@ -1,7 +1,7 @@
 """Numbers and gaps as people write them."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ GAPS |= {".", "..", "...", "\u2026", "-", "--", "\u2013", "\u2014", "?"}
 BOOLEANS = {"true": True, "false": False}
 
 _PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_PLAIN_SIGNS |= {ord(plain) + 0xFEE0: ord(plain) for plain in "0123456789.,+-%"}  # the full-width forms
 _UNIT = r"(?:US|[RACS])?\$|[€£¥₹%]"
 _DRESSED = re.compile(
     rf"(?P<before>[-+(]?) ?(?P<prefix>{_UNIT})? ?(?P<inside>[-+(]?) ?(?P<digits>[\d.,][\d.,' ]*?(?:[eE][-+]?\d+)?)"
@@ -26,6 +27,7 @@ _DRESSED = re.compile(
 )
 _SIGNS = {"|": "", "+|": "", "-|": "-", "(|)": "-", "|-": "-"}
 _BARE = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
+_PLAIN = {mark: re.compile(rf"[-+]?\d+(?:[{mark}]\d+)?(?:[eE][-+]?\d+)?", re.ASCII) for mark in ".,"}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 _CODE = re.compile(r"0\d+|[-+]?\d{19,}")
 
@@ -56,6 +58,15 @@ def number_in(cell: str) -> Number | None:
     return Number(point, comma, found["prefix"] or found["suffix"] or "") if point or comma else None
 
 
+def plain_decimal(cells: Sequence[str]) -> str | None:
+    """The decimal mark, if the cells are digits with nothing else and one of them can be read in no other way."""
+    for mark, form in _PLAIN.items():
+        if all(map(form.fullmatch, cells)):
+            settling = (cell for cell in cells if mark in cell and not _EITHER.fullmatch(cell.replace(",", ".")))
+            return mark if any(settling) else None
+    return None
+
+
 def is_code(cell: str) -> bool:
     """Whether reading the cell as a number would lose its leading zeros or its last digits."""
     return _CODE.fullmatch(cell) is not None and (cell[0] == "0" or abs(int(cell[:30])) >= 2**63)
@@ -64,6 +75,12 @@ def is_code(cell: str) -> bool:
 def marked_values(markers: Collection[str]) -> list[float]:
     """The markers of a gap that are numbers, so that -999 also finds -999.0."""
     return [float(marker) for marker in markers if _BARE.fullmatch(marker)]
+
+
+def implied_decimal(shown: set[str], point_is_usual: bool) -> str | None:
+    """The decimal mark of a number that could have either, from those that the file's other numbers show."""
+    marks = shown | {"."} if point_is_usual else shown
+    return next(iter(marks)) if len(marks) == 1 else None
 
 
 def ambiguous_number(line: int, name: str, cell: str, number: Number) -> EmiError:

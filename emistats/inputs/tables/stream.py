@@ -11,7 +11,15 @@ from emistats.errors import EmiError, ReadWarning, warn
 from emistats.inputs.tables.decoding import marked_encoding, undecodable
 from emistats.inputs.tables.delimited import ONE_COLUMN, SEPARATOR_LINE, SEPARATORS, split_rows
 from emistats.inputs.tables.layout import Row, ragged
-from emistats.inputs.tables.numbers import BOOLEANS, GAPS, ambiguous_number, is_code, marked_values, number_in
+from emistats.inputs.tables.numbers import (
+    BOOLEANS,
+    GAPS,
+    ambiguous_number,
+    implied_decimal,
+    is_code,
+    marked_values,
+    number_in,
+)
 from emistats.inputs.tables.options import Options
 from emistats.inputs.tables.typed import unique_names
 
@@ -40,7 +48,7 @@ def stream_rows(stream: BinaryIO, **given: Any) -> Iterator[dict[str, Any]]:
         raise EmiError("the input is empty: give a line of column names, then the rows")
     unquoted = re.sub(r'"[^"]*"', "", first)
     sep = sep or next((each for each in SEPARATORS if each in unquoted), ONE_COLUMN)
-    rows = (row for row in split_rows(chain([first], lines), sep, start) if row.line not in skip)
+    rows: Iterator[Row] = (row for row in split_rows(chain([first], lines), sep, start) if row.line not in skip)
     if (top := next(rows, None)) is None:
         return
     written = top.cells
@@ -82,10 +90,9 @@ class _CellReader:
         for name, cell, number in numbers:
             decimal = self.options.decimal or ("," if number.point is None else ".")
             if not self.options.decimal and number.point and number.comma and number.point != number.comma:
-                if len(self.decimals) == 1:
-                    (decimal,) = self.decimals
-                elif self.decimals or "," in cell or not self.point_is_usual:
+                if not (implied := implied_decimal(self.decimals, self.point_is_usual and "," not in cell)):
                     raise ambiguous_number(row.line, name, cell, number)
+                decimal = implied
             if spelled := number.read(decimal):
                 values[name] = math.nan if float(spelled) in self.marked else float(spelled)
         return values

@@ -1,5 +1,6 @@
 """From columns of text to a table of numbers, dates, booleans and labels. Every cell has a say in its column's type."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,12 +17,15 @@ from emistats.inputs.tables.numbers import (
     GAPS,
     Number,
     ambiguous_number,
+    implied_decimal,
     is_code,
     marked_values,
     number_in,
+    plain_decimal,
 )
 from emistats.inputs.tables.options import Options
 
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d+")
 _LOOK = 200  # distinct cells; if none is a number or a date, the column is text whatever follows
 
 
@@ -32,7 +36,7 @@ class Source:
     options: Options
     notes: list[str]
     lines: Sequence[int] = ()
-    # Where commas separate the cells, 1.234 has a decimal point unless other numbers show a decimal comma.
+    # Where commas separate the cells, 1.234 has a decimal point unless other numbers cast doubt on it.
     point_is_usual: bool = True
     # Whether a bare NA among these labels is a gap, as it is where R has quoted the labels.
     na_is_gap: Callable[[list[str]], bool] = lambda labels: False
@@ -97,8 +101,13 @@ class _Cells:
         self.numbers: list[Number | None] = []
         self.decimals: list[str] = []
         self.is_text = name in source.options.text
-        if not self.is_text and any(map(number_in, self.cells[:_LOOK])):
-            self.is_text = any(map(is_code, self.cells))
+        # Most numeric columns need no closer look at each cell.
+        mark = None if self.is_text else plain_decimal(self.cells)
+        self.is_plain = mark is not None and source.options.decimal in (None, mark)
+        if mark and self.is_plain:
+            source.decimals.add(mark)
+        elif not self.is_text and any(map(number_in, self.cells[:_LOOK])):
+            self.is_text = any(map(is_code, self.cells)) and not any(map(_FRACTION.fullmatch, self.cells))
             self.numbers = [] if self.is_text else list(map(number_in, self.cells))
         if self.numbers:
             allowed = source.options.decimal or ".,"
@@ -117,6 +126,8 @@ class _Cells:
     def values(self) -> Any:
         if self.is_text:
             return self._labels()
+        if self.is_plain:
+            return self._floats([cell.replace(",", ".") for cell in self.cells])[self.codes]
         if not self.cells:
             return np.full(len(self.codes), np.nan)
         if all(cell.lower() in BOOLEANS for cell in self.cells):
@@ -154,24 +165,27 @@ class _Cells:
             source.notes.append(f"column {self.name!r} is in percent, and 5% was read as 5")
         decimal = self._decimal(numbers)
         spelled = [each.read(decimal) or "" for each in numbers]
-        values = np.array([*map(float, spelled), np.nan])
-        values[np.isin(values, marked_values(source.options.missing))] = np.nan
+        values = self._floats(spelled)
         if all(each.lstrip("+-").isdigit() for each in spelled):
             if (abs(values) < 2**63).sum() == len(spelled) and (self.codes >= 0).all():
                 return np.array(list(map(int, spelled)), dtype=np.int64)[self.codes]
-            if (abs(values) > 2**53).any() and (self.codes < 0).any():
+            if (abs(values) >= 2**53).any() and (self.codes < 0).any():
                 return pd.array([*map(int, spelled), None])[self.codes]  # a float would lose the last digits
         return values[self.codes]
+
+    def _floats(self, spelled: list[str]) -> np.ndarray:
+        """A float for each distinct cell, and a last NaN for the code of a gap."""
+        values = np.array([*map(float, spelled), np.nan])
+        values[np.isin(values, marked_values(self.source.options.missing))] = np.nan
+        return values
 
     def _decimal(self, numbers: list[Number]) -> str:
         open_cells = [i for i, each in enumerate(numbers) if each.point != each.comma]
         if len(self.decimals) == 1 or not open_cells:
             return self.decimals[0]
-        if len(self.source.decimals) == 1:
-            return next(iter(self.source.decimals))
         with_comma = [i for i in open_cells if "," in self.cells[i]]
-        if self.source.point_is_usual and not with_comma and not self.source.decimals:
-            return "."
+        if decimal := implied_decimal(self.source.decimals, self.source.point_is_usual and not with_comma):
+            return decimal
         i = (with_comma or open_cells)[0]
         raise ambiguous_number(self._line(i), self.name, self.cells[i], numbers[i])
 
