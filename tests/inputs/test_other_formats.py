@@ -73,6 +73,7 @@ def test_files_written_by_r(tmp_path):
                     s = c("a b", NA, "c"), b = c(TRUE, NA, FALSE), day = as.Date(c("2020-03-04", NA, "1960-01-01")))
     write.csv(d, "a.csv"); write.csv2(d, "b.csv"); write.table(d, "a.txt"); write.table(d, "a.tsv", sep = "\\t")
     d$t <- as.POSIXct(c("2020-03-04 10:00", NA, NA), tz = "Asia/Tokyo")
+    d$x <- scale(d$x, center = FALSE, scale = FALSE)
     saveRDS(d, "a.rds"); saveRDS(d, "b.rds", compress = "xz", version = 2); saveRDS(1:3, "vector")
     """
     subprocess.run(["Rscript", "-"], input=script, text=True, cwd=tmp_path, check=True)

@@ -112,6 +112,7 @@ def test_skipped_rows_are_told_and_kept(text, lines, read):
         ("x,y\n$5,1\n€6,2\n", "line 3.*stays text", ["$5", "€6"]),
         ("x;y\n1,5;1\n2.5;2\n", "line 2.*stays text", ["1,5", "2.5"]),
         ("x,y\n<0.1,1\n2,2\n3,3\n", "line 2.*stays text", ["<0.1", "2", "3"]),
+        ("x,g\n1,a\n2,a\n1o,b\n", "line 4.*stays text", ["1", "2", "1o"]),
         ("x,x\n1,2\n", "'x.1'", [1]),
         ("x,y\n1/13/86,2\n", "two digits", [DAY("1986-01-13")]),
     ],
@@ -145,6 +146,7 @@ def test_the_error_names_the_option_that_settles_it(text, message, options, valu
     [
         ("", {}, "no table"),
         ('x,y\n1,"a\n2,b\n', {}, "line 2 opens a quote"),
+        ("x,y\n1,0,5\n2,0,7\n", {}, "line 2 has 3 cells"),
         ("x,y\na,1,5\nb,2,5\n", {}, "line 2 has 3 cells"),
         ("x,y\n1,2\n3,4\n5", {}, "line 4 has 1 cell"),
         ("x,y\nZürich,1\nKöln,2\n".encode() + b"Z\xfcrich,3\n", {}, "line 4 is not UTF-8"),

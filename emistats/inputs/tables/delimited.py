@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 import pandas as pd
@@ -61,6 +62,7 @@ def read_delimited(data: bytes, options: Options, notes: list[str]) -> tuple[pd.
     sep = options.sep or (
         declared[1] if declared else _separator(list(islice(lines(), HEAD_ROWS)), options.header != 0)
     )
+    options = replace(options, sep=sep)
 
     def na_is_gap(labels: list[str]) -> bool:
         plain = [label for label in labels[:20] if label.isalnum()]

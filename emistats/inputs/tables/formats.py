@@ -64,8 +64,10 @@ def read_stata(data: bytes) -> pd.DataFrame:
 
 def read_rds(data: bytes, encoding: str | None) -> pd.DataFrame:
     rdata = _library("rdata")
+    defaults = rdata.conversion.DEFAULT_CLASS_MAP
     classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
+        **defaults,
+        "data.frame": lambda columns, attributes: defaults["data.frame"](_r_vectors(columns), attributes),
         "factor": _r_factor,
         "ordered": _r_factor,
         "Date": lambda days, _: _r_moments(days, 86_400),
@@ -141,6 +143,14 @@ def _cell_text(value: object, decimal: str) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()
     return "" if value is None else str(value).strip()
+
+
+def _r_vectors(columns: dict[str, Any]) -> dict[str, Any]:
+    """R's scale() leaves a matrix of one column."""
+    return {
+        name: _r_numbers(each)[:, 0] if getattr(each, "shape", ())[1:] == (1,) else each
+        for name, each in columns.items()
+    }
 
 
 def _r_numbers(values: Any) -> np.ndarray:

@@ -99,7 +99,7 @@ class Profile:
         alone = sum(map(bool, row.cells)) == 1 and self._kind(lead) == "text"
         if alone and self.width > 1 and (apart or self.first in self.typed or ": " in lead):
             return True
-        return self.is_remark(row) and (apart or self.first in self.typed or ":" in lead)
+        return self.is_remark(row) and (apart or ":" in lead or (self.first in self.typed and not all(row.cells)))
 
     def named(self, row: Row) -> int:
         """How many of the used columns the row would name. Row names need no name."""
@@ -132,7 +132,7 @@ def find_layout(rows: list[Row], options: Options, *, whole: bool = True) -> Lay
         }
         skipped = [*skipped, *body[:start], *inner.values(), *body[end:]]
         body = [row for row in body[start:end] if row.line not in inner]
-    if body and len(names) + 1 == profile.width and _has_row_names(body, profile.width):
+    if body and len(names) + 1 == profile.width and _has_row_names(body, profile.width, options.sep):
         names.insert(0, "")
     return Layout(names, [_fitted(row, names, profile.width) for row in body], skipped)
 
@@ -204,12 +204,13 @@ def _names_years(row: Row, profile: Profile) -> bool:
     return are_years and cells == sorted(set(cells)) and cell_kind(profile.lead(row)) == "text"
 
 
-def _has_row_names(body: list[Row], width: int) -> bool:
-    """R's write.table leaves row names out of the header. A stray separator in every row must not pass for that."""
+def _has_row_names(body: list[Row], width: int, sep: str | None) -> bool:
+    """R's write.table leaves row names out of the header. An unquoted decimal comma must not pass for that."""
     firsts = [row.cells[0] for row in body]
     if len(set(firsts)) < len(firsts) or not any(row.cells[-1] for row in body if len(row.cells) == width):
         return False
-    return all(row.starts_quoted for row in body) or firsts == [str(i + 1) for i in range(len(firsts))]
+    are_counted = firsts == [str(i + 1) for i in range(len(firsts))]
+    return all(row.starts_quoted for row in body) or (are_counted and sep != ",")
 
 
 def _fitted(row: Row, names: list[str], usual: int) -> Row:
