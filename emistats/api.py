@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, warn
 from emistats.fit import EmiFit
 from emistats.fitting import fit_frame, with_chosen_tau0
 from emistats.inputs.frame import ModelFrame, model_frame
@@ -78,6 +78,8 @@ def read_arguments(
     settings = make_settings(
         0.5 if automatic else tau0, side, tail, spline, degree, knots, solver, shape_bounds, min_exceed
     )
+    if settings.tail != "pooled" and (settings.spline, settings.degree, settings.knots) != ("shared", 3, 4):
+        warn('spline, degree and knots have no effect with tail="conditional": leave them out')
     frame = model_frame(
         formula, data, extra=_tail_formulas(settings.tail, scale, shape), weights=weights, missing=missing
     )

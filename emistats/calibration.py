@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from emistats.errors import CalibrationWarning, warn
+from emistats.errors import CalibrationWarning, EmiError, warn
 from emistats.estimator import Model
 from emistats.inputs.frame import ModelFrame
 from emistats.settings import Settings
@@ -29,15 +29,12 @@ def calibration_table(frame: ModelFrame, settings: Settings, sample: Sample, mod
 
 def calibration_fault(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> str | None:
     """What is off and what to do about it, or None if the tail describes the training rows."""
-    tail = model.params(sample.rows)
+    with np.errstate(all="ignore"):
+        tail = model.params(sample.rows)
+    if not np.isfinite(tail).all():
+        raise EmiError("the tail could not be fitted to finite values: look for wild responses or weights")
     found, groups = _calibration(frame, settings, sample, model, tail)
-    wild, off = wild_row(sample, tail), found.off
-    suspect = None
-    if wild is not None:
-        suspect = (
-            f"{frame.response} is {frame.y[wild]:g} in row {frame.index[wild]}, far beyond what the rest of the tail "
-            "allows, and it pulls the shape up: check that value"
-        )
+    off, suspect = found.off, _suspect_values(frame, sample, tail)
     if not off.any():
         return suspect
     group, level = np.unravel_index(np.argmin(np.where(off, found.p_value, np.inf)), off.shape)
@@ -62,6 +59,22 @@ def calibration_fault(frame: ModelFrame, settings: Settings, sample: Sample, mod
 def check_calibration(frame: ModelFrame, settings: Settings, sample: Sample, model: Model) -> None:
     if fault := calibration_fault(frame, settings, sample, model):
         warn(fault, CalibrationWarning)
+
+
+def _suspect_values(frame: ModelFrame, sample: Sample, tail: TailParams) -> str | None:
+    """A lone wild response, or a pile of them at the extreme."""
+    if (wild := wild_row(sample, tail)) is not None:
+        return (
+            f"{frame.response} is {frame.y[wild]:g} in row {frame.index[wild]}, far beyond what the rest of the tail "
+            "allows, and it pulls the shape up: check that value"
+        )
+    last = np.flatnonzero(sample.y == sample.y.max())
+    if len(last) >= 5 and sample.weights[last].sum() > 0.05 * sample.weights[sample.y > tail.threshold].sum():
+        return (
+            f"{len(last):,} rows tie at the most extreme {frame.response}, {frame.y[last[0]]:g}. If that is a cap, "
+            "quantiles near it and beyond are wrong, because the fit takes no account of censoring: use uncapped values"
+        )
+    return None
 
 
 def _calibration(

@@ -61,6 +61,11 @@ def fit_threshold(sample: Sample, settings: Settings, start: FloatArray | None =
             f"the response is constant ({settings.sign * sample.y[0]:g} in all {n} rows), so 0 rows lie beyond "
             f"the threshold and {settings.min_exceed} are needed: check the response column"
         )
+    if ((sample.y == sample.y.min()) | (sample.y == sample.y.max())).all():
+        raise EmiError(
+            f"the response is all ties: it takes only 2 values in {n} rows, so there is no tail to fit; "
+            "model the chance of each value instead, as by logistic regression"
+        )
     vertex = quantile_regression(sample.rows.x, sample.y, settings.level, sample.weights, start)
     _require_a_tail(sample, vertex, settings)
     return vertex

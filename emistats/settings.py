@@ -88,7 +88,7 @@ def make_settings(
         knots=whole_number("knots", knots, 2, 100),
         solver=choice("solver", solver, ("trust-constr", "newton")),
         shape_bounds=_shape_bounds(shape_bounds),
-        min_exceed=whole_number("min_exceed", min_exceed, 3),
+        min_exceed=whole_number("min_exceed", min_exceed, 1),
     )
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import genpareto
 
-from emistats import EmiError, emi
+from emistats import CalibrationWarning, EmiError, EmiWarning, emi
 from emistats.numerics.gpd_path import Ladder
 from emistats.tails.pooled import offline_estimates
 
@@ -136,7 +136,8 @@ def test_the_market_fit_is_calibrated(shared_data):
         (FORMULA, lambda d: d.head(45), {}, r"only \d+ of 45 rows lie above .* 20 are needed"),
         (FORMULA, lambda d: d.head(3), {}, "3 rows cannot fit 3 coefficients"),
         (FORMULA, lambda d: d.assign(y=3.0), {}, "constant .* 400 rows"),
-        ("y ~ 1", lambda d: d.assign(y=1.0 * (d.a > 0.9)), {}, r"all \d+ of the 400 rows .* ties"),
+        ("y ~ 1", lambda d: d.assign(y=1.0 * (d.a > 0.9) - (d.a < 0.1)), {}, r"all \d+ of the 400 rows .* ties"),
+        (FORMULA, lambda d: d.assign(y=1.0 * (d.y > 1)), {}, "only 2 values in 400 rows"),
         (FORMULA, lambda d: d.assign(y=np.round(d.y / 2)), {}, "ties"),
         ("y ~ a + b + c", lambda d: d.assign(c=d.a), {}, "'a', 'c' are linearly dependent"),
         ("y ~ a + b + c", lambda d: d.assign(c=d.a + 1e6), {}, "'a', 'c' are linearly dependent"),
