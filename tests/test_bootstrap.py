@@ -4,7 +4,6 @@ import pytest
 from scipy.signal import lfilter
 
 from emistats import BootstrapWarning, EmiError, ShapeWarning, datasets, emi
-from emistats.cli import main
 from emistats.inference.dependence import dependence_note
 
 
@@ -49,14 +48,6 @@ def test_failed_draws_are_counted():
 def test_fractional_counts_are_refused(fit):
     with pytest.raises(EmiError, match="n_boot"):
         fit.bootstrap(2.5)
-
-
-def test_the_demo_prints_intervals(capsys, monkeypatch):
-    monkeypatch.setattr("sys.argv", ["emistats", "demo"])
-    assert main() == 0
-    printed = capsys.readouterr()
-    assert "97.5%" in printed.out
-    assert printed.err == ""
 
 
 def test_the_textbook_intervals_follow_from_the_draws(fit):

@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import os
-import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,6 +11,7 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from emistats.errors import EmiError
+from emistats.files import replacing
 from emistats.parallel import run_tasks
 
 Task = TypeVar("Task")
@@ -40,16 +39,12 @@ class Store:
     def write(self, name: str, content: bytes) -> Path:
         """Write a file whole or not at all."""
         path = self.folder / name
-        draft = path.with_name(f".{uuid.uuid4().hex}.part")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                draft.write_bytes(content)
-                os.replace(draft, path)
-            finally:
-                draft.unlink(missing_ok=True)
         except OSError as error:
             raise EmiError(f"cannot write {path} ({error.strerror}): choose another folder with --out") from error
+        with replacing(path) as file:
+            file.write(content)
         return path
 
     def _read(self, name: str) -> Records | None:

@@ -1,0 +1,135 @@
+"""The parser, and the flags that several commands share.
+
+A flag that is not given is absent from the result, so the library's own default applies.
+"""
+
+import argparse
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+FORMATS = ("text", "csv", "json")
+REPORT_FORMATS = (*FORMATS, "latex", "markdown", "html")
+
+
+class UsageError(Exception):
+    """The command line itself is wrong."""
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, *, description: str, examples: str, **more: Any) -> None:
+        super().__init__(
+            description=textwrap.fill(description, 78),
+            epilog="examples:" + textwrap.indent(examples, "  "),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+            **more,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}: see {self.prog} --help")
+
+
+def command(commands: Any, usage: str, run: Callable[..., int | None], about: str, examples: str) -> Parser:
+    """`usage` starts with the command's name, and the first sentence of `about` goes in the list of commands."""
+    parser: Parser = commands.add_parser(
+        usage.split()[0],
+        usage=f"emistats {usage} [options]",
+        help=about[0].lower() + about.split(". ")[0][1:].rstrip("."),
+        description=about,
+        examples=examples,
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def words(argument: str) -> str:
+    """Text as it was typed, where an ASCII locale has left its UTF-8 bytes undecoded."""
+    return argument.encode(errors="surrogateescape").decode(errors="replace")
+
+
+def add_format(parser: Parser, formats: Sequence[str] = FORMATS) -> None:
+    parser.add_argument("--format", choices=formats, default="text", help="of the result (default: text)")
+
+
+def add_model(parser: Parser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a file written by `emistats fit`")
+    parser.add_argument("--trusted", action="store_true", default=False, help="lift the limit on the model's size")
+
+
+def add_keep(parser: Parser, where: str) -> None:
+    text = f"columns to copy to {where}, such as a date"
+    parser.add_argument("--keep", metavar="COLUMN", type=words, nargs="+", action="extend", default=[], help=text)
+
+
+def add_jobs(group: Any) -> None:
+    text = "processes; -1 for one on each core (default: 1)"
+    group.add_argument("--jobs", dest="n_jobs", metavar="N", type=int, help=text)
+
+
+def add_fitting(parser: Parser, solver: str) -> None:
+    parser.add_argument("formula", metavar="FORMULA", type=words, help='as in R, and in quotes: "y ~ x + log(z)"')
+    parser.add_argument("data", metavar="DATA", help="a CSV, TSV, xlsx, Parquet, Stata or RDS file; - for stdin")
+    add = parser.add_argument_group("the model").add_argument
+    add("--tau0", metavar="LEVEL", type=_number_or(float), help="the threshold's level, or auto (default: 0.8)")
+    add(
+        "--tail",
+        choices=("pooled", "conditional"),
+        help="the paper's tail, or one that varies by row (default: pooled)",
+    )
+    add("--scale", metavar="FORMULA", type=words, help='for the log scale of a conditional tail, as "~ x"')
+    add("--shape", metavar="FORMULA", type=words, help='for the shape of a conditional tail, as "~ 1"')
+    add("--side", choices=("upper", "lower"), help="which tail (default: lower if --tau0 is below 0.5)")
+    add("--weights", metavar="COLUMN", type=words, help="the column of the rows' weights")
+    add("--incomplete", choices=("drop", "raise"), help="leave out rows with a gap, or stop (default: drop)")
+    add(
+        "--spline",
+        choices=("shared", "additive", "threshold"),
+        help="the pooled tail's interpolation (default: shared)",
+    )
+    add("--degree", metavar="N", type=int, help="of that spline (default: 3)")
+    add("--knots", metavar="N", type=int, help="of that spline (default: 4)")
+    add("--solver", metavar="NAME", help=f"trust-constr or newton (default: {solver})")
+    add("--shape-bounds", metavar=("LOW", "HIGH"), type=float, nargs=2, help="of the tail's shape (default: -0.5 2)")
+    add("--min-exceed", metavar="N", type=int, help="the fewest excesses to fit a tail to (default: 20)")
+    add_reading(parser)
+
+
+def add_resampling(parser: Parser, draws: int) -> Any:
+    group = parser.add_argument_group("the bootstrap")
+    add = group.add_argument
+    add("--n-boot", metavar="N", type=int, help=f"draws (default: {draws})")
+    add("--level", metavar="P", type=float, help="confidence (default: 0.95)")
+    add("--scheme", choices=("pairs", "weights", "block", "cluster"), help="block suits a time series (default: pairs)")
+    add("--block-length", metavar="ROWS", type=float, help="mean length of a block (default: automatic)")
+    add("--cluster", metavar="COLUMN", type=words, help="the clusters' labels, for --scheme cluster")
+    add("--data", metavar="FILE", help="the file that was fitted, if the model lacks the --cluster column")
+    add("--seed", metavar="S", type=int, help="of the draws (default: 0)")
+    add_jobs(group)
+    return group
+
+
+def add_reading(parser: Parser) -> None:
+    add = parser.add_argument_group("reading the data (needed only where a message asks)").add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1252")
+    add("--sep", metavar="MARK", help="between cells, such as ';' or tab")
+    add("--decimal", metavar="MARK", help="before a fraction: . or ,")
+    add("--thousands", metavar="MARK", help="between groups of digits")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 03/04/2020 is in April")
+    add("--header", metavar="LINE", type=int, help="the line of the names, from 1; 0 if there is none")
+    add("--skip", metavar="LINE", type=int, help="lines to leave out", **several)
+    add("--sheet", metavar="NAME", type=_number_or(int), help="of a workbook, by name or by number from 1")
+    add("--missing", metavar="MARKER", type=words, help="further markers of a gap, such as -999", **several)
+    add("--text", metavar="COLUMN", type=words, help="columns to keep as written", **several)
+
+
+def _number_or(kind: Callable[[str], float]) -> Callable[[str], float | str]:
+    def read(argument: str) -> float | str:
+        try:
+            return kind(argument)
+        except ValueError:
+            return words(argument)
+
+    return read

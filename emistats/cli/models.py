@@ -1,0 +1,133 @@
+"""The commands that make a model and examine it: fit, summary, plot and cross-check."""
+
+from typing import Any
+
+import pandas as pd
+
+from emistats import emi, load
+from emistats.cli import flags
+from emistats.cli.messages import Exit, say
+from emistats.cli.output import check_figure_name, print_json, print_report, records, save_figure
+from emistats.cli.sources import check_output, data_and_keywords, with_clusters
+from emistats.report import facts
+from emistats.report.spreadsheet import as_csv
+
+_KINDS = ("diagnostics", "qq", "calibration", "shape", "scale", "spline", "quantile", "return_level")
+WRITE_DATA = "\nemistats demo --write-data market.csv\n"
+WRITE_MODEL = WRITE_DATA + 'emistats fit "loss ~ marketret + mktsd" market.csv -o model.emi\n'
+
+
+def define(commands: Any) -> None:
+    for each in (_define_fit, _define_summary, _define_plot, _define_cross_check):
+        each(commands)
+
+
+def _define_fit(commands: Any) -> None:
+    parser = flags.command(
+        commands,
+        "fit FORMULA DATA -o MODEL",
+        _fit,
+        "Fit a model, save it and print its coefficients. The saved file holds the columns that the model uses.",
+        WRITE_MODEL + 'emistats fit "loss ~ vix" market.csv --tail conditional --scale "~ log(vix)" -o vix.emi\n',
+    )
+    parser.add_argument("-o", "--output", metavar="MODEL", required=True, help="the model file to write")
+    flags.add_format(parser)
+    flags.add_fitting(parser, solver="trust-constr")
+
+
+def _fit(formula: str, data: str, output: str, format: str, **options: Any) -> None:
+    check_output(output, [data])
+    table, keywords = data_and_keywords(data, options)
+    fit = emi(formula, table, **keywords)
+    fit.save(output)
+    say(f"wrote {output} (rows: {facts.rows(fit)})", translate=False)
+    terms = [*fit.params.items(), *fit._tail_coefficients(fit._model).items()]
+    estimates = pd.DataFrame(terms, columns=["term", "estimate"])
+    if format == "json":
+        print_json({"fit": records(fit.glance())[0], "table": records(estimates)})
+    elif format == "csv":
+        print(as_csv(estimates, index=False), end="")
+    else:
+        print(f"Threshold: {facts.threshold(fit)}\nTail:      {facts.tail(fit)}\n")
+        print(estimates.set_index("term").rename_axis(None).to_string(float_format="{:.6g}".format))
+
+
+def _define_summary(commands: Any) -> None:
+    parser = flags.command(
+        commands,
+        "summary MODEL",
+        _summary,
+        "Print a model's estimates with bootstrap intervals. Every draw refits the threshold and the tail.",
+        WRITE_MODEL + "emistats summary model.emi --n-boot 199 --scheme block --format latex\n",
+    )
+    flags.add_model(parser)
+    flags.add_format(parser, flags.REPORT_FORMATS)
+    parser.add_argument("--digits", metavar="N", type=int, help="significant digits of standard errors (default: 2)")
+    group = flags.add_resampling(parser, draws=999)
+    group.add_argument("--method", metavar="NAME", help="log, normal, percentile or basic intervals (default: log)")
+    flags.add_reading(parser)
+
+
+def _summary(model: str, trusted: bool, format: str, **options: Any) -> None:
+    fit = load(model, trusted=trusted)
+    print_report(fit.summary(**with_clusters(fit, options)), format)
+
+
+def _define_plot(commands: Any) -> None:
+    parser = flags.command(
+        commands,
+        "plot MODEL -o FIGURE",
+        _plot,
+        "Draw a model's diagnostics or estimates. The kinds quantile and return_level have a bootstrap band.",
+        WRITE_MODEL + "emistats plot model.emi -o checks.pdf\n"
+        "emistats plot model.emi -o quantile.png --kind quantile --x mktsd --n-boot 99\n",
+    )
+    flags.add_model(parser)
+    add = parser.add_argument
+    add("-o", "--output", metavar="FIGURE", required=True, help="a .pdf, .svg, .eps, .png or .tiff file")
+    add("--kind", metavar="KIND", choices=_KINDS, default=_KINDS[0], help="%(choices)s (default: %(default)s)")
+    add("--x", metavar="COLUMN", type=flags.words, help="the covariate that varies, for quantile")
+    add("--tau", metavar="LEVEL", type=float, help="the level, for quantile and spline")
+    add("--of", choices=("quantile", "shape", "scale"), help="what to draw, for spline")
+    add("--period", metavar="N", type=float, nargs="+", help="the periods, for return_level")
+    add("--rows-per-period", metavar="N", type=float, help="for return_level: 52.18 for years of weekly rows")
+    flags.add_resampling(parser, draws=199)
+    flags.add_reading(parser)
+
+
+def _plot(model: str, trusted: bool, output: str, **options: Any) -> None:
+    check_figure_name(output)
+    check_output(output, [model, options.get("data")])
+    fit = load(model, trusted=trusted)
+    keywords = with_clusters(fit, options)
+    save_figure(lambda: fit.plot(**keywords), output)
+
+
+def _define_cross_check(commands: Any) -> None:
+    parser = flags.command(
+        commands,
+        "cross-check MODEL",
+        _cross_check,
+        "Have R fit the same data, and compare. It needs R with quantreg, evd and VGAM, and the extra emistats[r]. "
+        f"The exit code is {Exit.DISAGREES:d} if R disagrees, and {Exit.BAD_INPUT:d} if the check could not be made.",
+        WRITE_MODEL + "emistats cross-check model.emi\n",
+    )
+    flags.add_model(parser)
+    flags.add_format(parser)
+
+
+def _cross_check(model: str, trusted: bool, format: str) -> Exit:
+    check = load(model, trusted=trusted).cross_check()
+    table = check.table.assign(agrees=check._agrees)
+    if format == "json":
+        print_json({"passed": check.passed, "table": records(table), "notes": list(check.notes)})
+    elif format == "csv":
+        print(as_csv(table, index=False), end="")
+        for note in check.notes:
+            say(f"note: {note}")
+    else:
+        print(check)
+    if check.passed:
+        return Exit.OK
+    say(check._verdict)
+    return Exit.DISAGREES

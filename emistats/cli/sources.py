@@ -1,0 +1,101 @@
+"""From flags to the library's arguments: data read from a file or stdin, and outputs checked against it."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import pandas as pd
+
+from emistats import EmiError, EmiFit, read_table
+from emistats.cli.flags import UsageError
+from emistats.cli.messages import say
+from emistats.files import as_path
+from emistats.inputs.columns import column_of
+from emistats.inputs.tables.options import Options
+from emistats.parallel import gathered_warnings
+
+STDIN = "-"
+
+
+def take_reading(options: dict[str, Any]) -> dict[str, Any]:
+    """Move the reader's options out of `options`."""
+    return {each.name: options.pop(each.name) for each in fields(Options) if each.name in options}
+
+
+def standard_input() -> BinaryIO:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError("no data: name a file, or pipe a table in")
+    return sys.stdin.buffer
+
+
+def read_data(data: str, reading: dict[str, Any]) -> pd.DataFrame:
+    if data != STDIN:
+        return read_table(data, **reading)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = os.path.join(folder, "stdin")
+        with open(copy, "wb") as file:
+            shutil.copyfileobj(standard_input(), file)
+        try:
+            with gathered_warnings() as caught:
+                table = read_table(copy, **reading)
+        except EmiError as error:
+            raise EmiError(str(error).replace(copy, "stdin")) from None
+    for _, message in caught:
+        say(f"warning: {message.replace(copy, 'stdin')}")
+    return table
+
+
+def data_and_keywords(data: str, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table, and the remaining options under the names that `emi` gives them."""
+    table = read_data(data, take_reading(options))
+    if "incomplete" in options:
+        options["missing"] = options.pop("incomplete")
+    if "shape_bounds" in options:
+        options["shape_bounds"] = tuple(options["shape_bounds"])
+    return table, options
+
+
+def with_clusters(fit: EmiFit, options: dict[str, Any]) -> dict[str, Any]:
+    """The bootstrap's options, with the labels in place of the name of their column."""
+    reading, data, name = take_reading(options), options.pop("data", None), options.get("cluster")
+    if (reading and data is None) or (data is not None and name is None):
+        raise UsageError("--data and the flags for reading it serve only to find the --cluster column")
+    if name is None:
+        if options.get("scheme") == "cluster":
+            raise UsageError("--scheme cluster needs the clusters' labels: add --cluster COLUMN")
+        return options
+    frame = fit._frame
+    table = frame.data if data is None else read_data(data, reading)
+    if data is None and name not in table:
+        raise EmiError(f"the model holds only the columns that it uses, and not {name!r}: add --data with their file")
+    if len(table) != len(frame.data) or not np.allclose(frame.response_of(table[frame.used]), frame.y, 1e-9, 0):
+        raise EmiError(f"{data} does not hold the rows that were fitted, in their order: give the same file")
+    return {"scheme": "cluster"} | options | {"cluster": column_of(table, name).to_numpy()}
+
+
+def kept_columns(table: pd.DataFrame, keep: Sequence[str], results: Sequence[str]) -> pd.DataFrame:
+    if clash := set(keep).intersection(results):
+        raise EmiError(f"the result has its own column {min(clash)!r}, so --keep cannot copy it: rename it in the data")
+    return pd.DataFrame({name: column_of(table, name).array for name in keep}, index=range(len(table)))
+
+
+def check_output(path: str, inputs: Sequence[str | None]) -> Path:
+    """Refuse, before any long work, a file that cannot be written or that is also read."""
+    target = as_path(path)
+    if path == STDIN or target.is_dir() or not target.parent.is_dir():
+        raise EmiError(f"cannot write {path}: give a file's name in a folder that exists")
+    for source in filter(None, inputs):
+        same = False
+        with suppress(OSError):  # what does not exist cannot be overwritten
+            read = os.fstat(standard_input().fileno()) if source == STDIN else as_path(source).stat()
+            same = os.path.samestat(read, target.stat())
+        if same:
+            raise EmiError(f"{path} is an input of this command, and would be overwritten: choose another name")
+    return target
