@@ -1,12 +1,13 @@
 #!/bin/sh
-# Make sure that R, quantreg, evd, VGAM and the headers that rpy2 builds against are there.
+# Make sure that R, the R packages below and the headers that rpy2 builds against are there.
 # Installs them where apt can; otherwise says how and exits with status 1.
 set -u
 
-PACKAGES="r-base-dev r-cran-quantreg r-cran-evd r-cran-vgam libtirpc-dev"
+R_PACKAGES="quantreg evd VGAM reticulate generics testthat knitr"
+PACKAGES="r-base-dev libtirpc-dev$(printf ' r-cran-%s' $R_PACKAGES | tr '[:upper:]' '[:lower:]')"
 
 has_r() {
-    Rscript -e 'for (name in c("quantreg", "evd", "VGAM")) find.package(name)' >/dev/null 2>&1
+    Rscript -e 'for (name in commandArgs(TRUE)) find.package(name)' $R_PACKAGES >/dev/null 2>&1
 }
 
 # Debian's R can be installed without the headers. An R from elsewhere brings its own.
@@ -39,9 +40,9 @@ if can_use_apt; then
 fi
 
 cat >&2 <<END
-R with quantreg, evd and VGAM is missing, and could not be installed. To get it:
+R or one of its packages is missing, and could not be installed. To get it:
   Debian, Ubuntu:  sudo apt-get install $PACKAGES
-  elsewhere:       install R, then in R: install.packages(c("quantreg", "evd", "VGAM"))
+  elsewhere:       install R, then in R: install.packages(c("$(echo "$R_PACKAGES" | sed 's/ /", "/g')"))
 Until then the tests compare with stored R values only. Under CI=true this is a failure.
 END
 exit 1

@@ -1,0 +1,34 @@
+predict.emi_fit <- function(object, newdata = NULL, tau = NULL,
+                            type = c("quantile", "expected_shortfall", "return_level", "exceedance_probability",
+                                     "tail_params"),
+                            interval = c("none", "confidence"), ..., period = NULL, rows_per_period = NULL,
+                            value = NULL, exact = FALSE, level = 0.95, method = "log") {
+  check_dots("predict", bootstrap_options)
+  type <- one_of(type)
+  name <- if (type == "quantile") "predict" else type
+  measure <- Filter(Negate(is.null), list(tau = tau, period = period, rows_per_period = rows_per_period, value = value))
+  takes <- switch(type,
+    return_level = c("period", "rows_per_period"), exceedance_probability = "value", tail_params = NULL, "tau"
+  )
+  idle <- setdiff(names(measure), takes)
+  if (length(idle)) refuse(idle[1], '= has no effect with type = "', type, '": leave it out, or change the type')
+  new <- if (!is.null(newdata)) as_table(newdata, "newdata")
+
+  if (one_of(interval) == "none") {
+    if (...length() || !missing(level) || !missing(method)) {
+      refuse('level=, method= and the bootstrap options need interval = "confidence"')
+    }
+    return(ask("method", c(list(target = live_fit(object), name = name, new = new, exact = exact), measure)))
+  }
+  if (type %in% c("exceedance_probability", "tail_params")) refuse('type = "', type, '" has no interval')
+  if (!isFALSE(exact)) refuse("exact = TRUE has no interval: leave one of them out")
+  fixed <- list(target = draws(object, ...), name = name, new = new, level = level, method = method)
+  several <- takes[1]
+  if (length(measure[[several]]) <= 1) return(ask("method", c(fixed, measure)))
+  tables <- lapply(unname(measure[[several]]), function(each) {
+    table <- ask("method", c(fixed, replace(measure, several, each)))
+    labels <- stats::setNames(data.frame(row.names(table), rep(each, nrow(table))), c("row", several))
+    data.frame(labels, table, row.names = NULL)
+  })
+  do.call(rbind, tables)
+}

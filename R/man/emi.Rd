@@ -1,0 +1,64 @@
+\name{emi}
+\alias{emi}
+\alias{emistats}
+\alias{coef.emi_fit}
+\title{Fit extreme conditional quantiles}
+\description{
+Fits a linear quantile regression at \code{tau0} as a threshold, and a generalised Pareto tail beyond it.
+Run \code{\link{emi_setup}} once beforehand.
+}
+\usage{
+emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
+    shape = NULL, spline = "shared", degree = 3, knots = 4,
+    solver = "trust-constr", shape_bounds = c(-0.5, 2), min_exceed = 20,
+    weights = NULL, side = NULL, missing = "drop")
+
+\method{coef}{emi_fit}(object, part = c("threshold", "tail"), ...)
+}
+\arguments{
+\item{formula}{A formula, or its text. It sees the columns of \code{data} and common functions such as \code{log},
+  \code{I}, \code{factor}, \code{poly}, \code{scale}, \code{bs} and \code{ns}, but not your variables or functions.}
+\item{data}{A data frame.}
+\item{tau0}{The threshold's quantile level, or \code{"auto"}. Below 0.5 it means the lower tail.}
+\item{...}{Must be empty.}
+\item{tail}{\code{"pooled"}, the estimator of Li, Wang and Hou, fits all responses above a row's threshold.
+  \code{"conditional"} fits each row's excess over its own threshold, and suits data in which the covariates matter.}
+\item{scale, shape}{One-sided formulas for the conditional tail's log scale and shape. Without either, the tail learns
+  how they vary.}
+\item{spline, degree, knots}{The pooled tail's B-splines: \code{"shared"}, \code{"additive"} or \code{"threshold"},
+  their degree, and the number of knots for each column.}
+\item{solver}{\code{"trust-constr"} or \code{"newton"}.}
+\item{shape_bounds}{The least and greatest shape.}
+\item{min_exceed}{The fewest excesses that a tail is fitted to.}
+\item{weights}{Case weights: a column, bare or quoted, an expression in the columns, or a vector.}
+\item{side}{\code{"upper"} or \code{"lower"}, to override what \code{tau0} implies.}
+\item{missing}{\code{"drop"} leaves out incomplete rows and counts them; \code{"raise"} refuses them.}
+\item{object}{A fit.}
+\item{part}{The threshold's coefficients, or those of \code{scale} and \code{shape}.}
+}
+\details{
+Coefficients have the names that Python gives them, such as \code{Intercept} and \code{g[T.b]}, with factors first.
+Every factor has treatment contrasts, whatever its \code{contrasts} attribute or \code{options("contrasts")} says.
+
+Errors have the class \code{emistats_error}. Warnings have the class \code{emistats_warning} and usually a finer one,
+such as \code{emistats_calibration_warning} or \code{emistats_shape_warning}.
+}
+\value{
+An \code{emi_fit}, which \code{saveRDS} can store. It also answers \code{print}, \code{nobs}, \code{formula} and
+\code{update}; the last refits with a changed call, as for \code{lm}.
+}
+\references{
+Li, Wang and Hou, \dQuote{Online Prediction of Extreme Conditional Quantiles via B-Spline Interpolation}.
+The estimator is written out in plain R in \code{system.file("reference", "emi_reference.R", package = "emistats")}.
+}
+\seealso{
+\code{\link{summary.emi_fit}}, \code{\link{predict.emi_fit}}, \code{\link{plot.emi_fit}}, \code{\link{tidy.emi_fit}},
+\code{\link{backtest}}
+}
+\examples{
+\donttest{
+fit <- emi(loss ~ marketret + vix, load_market())
+fit
+coef(update(fit, tail = "conditional", scale = ~ log(vix)), "tail")
+}
+}

@@ -1,0 +1,39 @@
+\name{predict.emi_fit}
+\alias{predict.emi_fit}
+\title{Extreme quantiles and other risk measures}
+\description{One result for each row of \code{newdata}, and \code{NA} where a covariate is missing.}
+\usage{
+\method{predict}{emi_fit}(object, newdata = NULL, tau = NULL,
+        type = c("quantile", "expected_shortfall", "return_level",
+                 "exceedance_probability", "tail_params"),
+        interval = c("none", "confidence"), ..., period = NULL,
+        rows_per_period = NULL, value = NULL, exact = FALSE,
+        level = 0.95, method = "log")
+}
+\arguments{
+\item{object}{A fit.}
+\item{newdata}{A data frame; by default, the rows used in the fit.}
+\item{tau}{One or more levels for the quantile or the shortfall: 0.99 by default, or 0.01 for a lower tail.}
+\item{type}{The quantile; the mean response beyond it; the level passed once in \code{period} periods; the chance of
+  passing \code{value}; or the threshold, shape and scale.}
+\item{interval}{Whether to add bootstrap intervals, which the first three types have.}
+\item{...}{The bootstrap options of \code{\link{summary.emi_fit}}.}
+\item{period, rows_per_period}{One or more return periods, and the number of rows in one period (1 by default).}
+\item{value}{One response value, or one for each row.}
+\item{exact}{Whether to fit the pooled tail at each row's own threshold and skip the spline.}
+\item{level, method}{The confidence level and the kind of interval, as in \code{\link{summary.emi_fit}}.}
+}
+\value{
+A vector named by row, or a data frame with a column for each of several levels or for each tail parameter.
+
+With intervals, a data frame of \code{estimate}, \code{std_error}, \code{lower} and \code{upper}. Several levels are then
+stacked, and labelled by the columns \code{row} and \code{tau} (or \code{period}).
+}
+\examples{
+\donttest{
+market <- load_market()
+fit <- emi(loss ~ vix, tail(market, 400))
+predict(fit, tail(market, 3), tau = c(0.99, 0.999))
+predict(fit, data.frame(vix = 30), type = "return_level", period = 10, rows_per_period = 52)
+}
+}

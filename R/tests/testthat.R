@@ -1,0 +1,4 @@
+library(testthat)
+library(emistats)
+
+test_check("emistats")

@@ -1,0 +1,190 @@
+needs_python()
+data <- simulated()
+fit <- emi(y ~ x + g, data)
+
+test_that("R and a separate Python process give the same numbers", {
+  script <- tempfile(fileext = ".py")
+  answer <- tempfile()
+  writeLines(con = script, c(
+    "import sys, numpy as np, emistats as e",
+    "data = e.datasets.load_market().tail(600)",
+    "fit = e.emi('loss ~ marketret + log(vix)', data, 0.75, weights='mktsd', shape_bounds=(0, 1))",
+    "boot = fit.bootstrap(20, seed=3)",
+    "test = e.backtest('loss ~ vix', data, window=300, step=100, tail='conditional', scale='~ log(vix)')",
+    "parts = [fit.params, fit.predict(data, [0.99, 0.999]), fit.expected_shortfall(data), fit.tail_params(data),",
+    "  fit.return_level(data, 10, rows_per_period=52), boot.conf_int(), boot.predict(data, 0.995, 0.9),",
+    "  test.forecasts.forecast, test.tests]",
+    "np.concatenate([np.asarray(part).ravel('F') for part in parts]).tofile(sys.argv[1])"
+  ))
+  expect_equal(system2(python, shQuote(c("-W", "ignore", script, answer))), 0)
+  market <- tail(load_market(), 600)
+  fit <- suppressWarnings(emi(loss ~ marketret + log(vix), market, 0.75, weights = mktsd, shape_bounds = c(0, 1)))
+  test <- backtest(loss ~ vix, market, window = 300, step = 100, tail = "conditional", scale = ~ log(vix))
+  ours <- unlist(use.names = FALSE, list(
+    coef(fit), predict(fit, market, c(0.99, 0.999)), predict(fit, market, type = "expected_shortfall"),
+    predict(fit, market, type = "tail_params"),
+    predict(fit, market, type = "return_level", period = 10, rows_per_period = 52),
+    as.data.frame(summary(fit, n_boot = 20, seed = 3))[-1],
+    predict(fit, market, 0.995, interval = "confidence", level = 0.9, n_boot = 20, seed = 3),
+    test$forecasts$forecast, test$tests
+  ))
+  theirs <- readBin(answer, "double", 1e5)
+  expect_length(ours, length(theirs))
+  expect_lt(max(abs(ours - theirs)), 1e-9)
+})
+
+test_that("formulas, gaps and weights mean what they do to rq()", {
+  skip_if_not_installed("quantreg")
+  data$`Adj Close` <- data$z
+  data$`a long name that helps to push the formula over a line` <- data$w
+  data$count <- replace(rpois(400, 3), 1, NA)
+  data$flag <- replace(data$z > 1, 2, NA)
+  data$f <- replace(factor(data$g, c("c", "unused", "a", "b")), 3, NA)
+  data$g[4] <- NA
+  data$scaled <- scale(data$x)
+  long <- reformulate(sprintf("I(sin(%d * `%s`))", 1:9, names(data)[7]), "y")
+  expect_gt(length(deparse(long, width.cutoff = 500)), 1)
+  formulas <- c(y ~ `Adj Close` + I(x^2), -y ~ count + flag + f, y ~ g * scaled, y ~ poly(x, 2) + I(z > 1 / 3), long)
+  for (formula in formulas) {
+    ours <- suppressWarnings(emi(formula, data, weights = w, solver = "newton"), classes = "emistats_warning")
+    theirs <- quantreg::rq(formula, 0.8, droplevels(data), weights = w)
+    expect_equal(sort(unname(coef(ours))), sort(unname(coef(theirs))), tolerance = 1e-9)
+    expect_equal(nobs(ours), length(residuals(theirs)))
+  }
+})
+
+test_that("a formula's constants keep every digit", {
+  expect_identical(str2lang(formula_text(as.formula(bquote(y ~ I(x > .(1 / 3))))))[[3]][[2]][[3]], 1 / 3)
+})
+
+test_that("weights may be a column, its name, an expression or a vector", {
+  weighted <- function(...) coef(emi(y ~ x, data, solver = "newton", ...))
+  outside <- data$w
+  expected <- weighted(weights = w)
+  expect_false(identical(expected, weighted()))
+  expect_identical(weighted(weights = "w"), expected)
+  expect_identical(weighted(weights = w + 0), expected)
+  expect_identical(weighted(weights = outside), expected)
+  refused(weighted(weights = nowhere), "cannot find the weights")
+  refused(weighted(weights = 1:3), "400 rows")
+})
+
+test_that("update() changes the formula or the options, also after a dot", {
+  dotted <- emi(y ~ ., data[c("y", "x", "z")])
+  expect_named(coef(update(dotted, . ~ . - z)), c("Intercept", "x"))
+  conditional <- update(dotted, tail = "conditional", scale = ~x)
+  expect_named(coef(conditional, "tail"), c("log scale: Intercept", "log scale: x", "shape: Intercept"))
+  expect_output(print(conditional), "Tail coefficients")
+})
+
+test_that("predictions keep the rows, their names and their gaps", {
+  new <- data.frame(x = c(0.1, NA, 0.9), g = "b", row.names = c("one", "two", "three"))
+  expect_identical(is.na(predict(fit, new)), c(one = FALSE, two = TRUE, three = FALSE))
+  both <- predict(fit, new, c(0.99, 0.9999999))
+  expect_identical(dimnames(both), list(row.names(new), c("0.99", "0.9999999")))
+  stacked <- predict(fit, new, c(0.99, 0.9999999), interval = "confidence", n_boot = 20)
+  expect_equal(stacked$estimate, unlist(both, use.names = FALSE))
+  expect_equal(unname(predict(fit, new, type = "exceedance_probability", value = both[[1]])), c(0.01, NA, 0.01))
+  expect_length(predict(fit, new[0, ]), 0)
+})
+
+test_that("the tables agree with one another", {
+  table <- summary(fit, n_boot = 20)
+  expect_output(print(table), "Threshold coefficients")
+  expect_true("\\caption{50\\% \\& more}" %in% toLatex(table, caption = "50% & more"))
+  expect_match(format(table, "html"), "<table", fixed = TRUE)
+  limits <- confint(fit, n_boot = 20)
+  expect_identical(dimnames(limits), list(names(coef(fit)), c("2.5 %", "97.5 %")))
+  expect_equal(unname(limits[, 1]), as.data.frame(table)$lower[1:4])
+  expect_equal(tidy(fit, n_boot = 20)$conf.high, as.data.frame(table)$upper)
+  expect_false(identical(confint(fit, n_boot = 20, seed = 1), limits))
+  expect_identical(glance(fit)$nobs, 400L)
+})
+
+test_that("workers do not change the draws", {
+  expect_identical(confint(update(fit), n_boot = 30, n_jobs = 2), confint(fit, n_boot = 30))
+})
+
+test_that("augment() leaves the user's columns as they are", {
+  data$x[2] <- NA
+  data$day <- as.Date("2020-01-01") + 1:400
+  data$notes <- I(as.list(1:400))
+  fit <- emi(y ~ x + g, data)
+  rows <- augment(fit, data)
+  expect_identical(rows[names(data)], data[-2, ])
+  expect_identical(rows$.fitted, unname(predict(fit)))
+  expect_identical(augment(fit, newdata = data[1:3, ])$.exceeded, c(FALSE, NA, FALSE))
+  refused(augment(fit, data[400:1, ]), "not what the model was fitted to")
+  refused(emi(y ~ notes, data), "containers")
+})
+
+test_that("errors and warnings are classed conditions without a traceback", {
+  error <- tryCatch(emi(y ~ xx, data), emistats_error = identity)
+  expect_identical(conditionMessage(error), "data has no column 'xx': did you mean x?")
+  for (time in 1:2) expect_warning(emi(y ~ z + x^2, data), class = "emistats_formula_warning")
+  few <- function() confint(fit, n_boot = 10, scheme = "cluster", cluster = rep(1:4, 100))
+  for (time in 1:2) expect_warning(few(), "only 4 clusters", class = "emistats_bootstrap_warning")
+  refused(predict(fit, data.frame(x = 1, g = "new")), "new")
+})
+
+test_that("misspelt and idle arguments are refused", {
+  refused(emi(y ~ x, data, tial = "conditional"), "did you mean tail=?")
+  refused(emi(y ~ x, data, subset = x > 0), "takes no subset=")
+  refused(emi(y ~ x, data, tau = 0.99), "takes no tau=")
+  refused(lapply(c(y ~ x), emi, data, tau = 0.99), "takes no tau=")
+  refused(summary(fit, nboot = 9), "did you mean n_boot=?")
+  refused(summary(fit, n_boot = 2.5), "n_boot")
+  refused(predict(fit, data = data), "takes no data=")
+  refused(predict(fit, period = 10), "period= has no effect")
+  refused(predict(fit, level = 0.99), "need interval")
+  refused(predict(fit, type = "mean"), "type must be one of")
+  refused(confint(fit, "nothing", n_boot = 30), "parm must be")
+  refused(plot(fit, knid = "qq"), "takes no knid=")
+  refused(glance(fit, 1), "no further arguments")
+  refused(backtest(y ~ x, data, windw = 100), "did you mean window=?")
+})
+
+test_that("plots go to R's device, or to a file", {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  grDevices::dev.control("enable")
+  margins <- par("mar")
+  plot(fit, "quantile", along = "x", n_boot = 10, dpi = 50)
+  drawn <- Filter(function(step) identical(step[[2]][[1]]$name, "C_raster"), grDevices::recordPlot()[[1]])
+  pixels <- drawn[[1]][[2]][[2]]
+  expect_identical(dim(pixels), c(350L, 350L))
+  expect_gt(length(unique(as.vector(pixels))), 10)
+  expect_identical(par("mar"), margins)
+  plot(fit, "qq", file = path <- tempfile(fileext = ".pdf"))
+  expect_identical(readChar(path, 4, useBytes = TRUE), "%PDF")
+})
+
+test_that("a backtest keeps its dates, and refuses them newest first", {
+  data$day <- as.Date("2020-01-01") + 1:400
+  result <- backtest(y ~ x, data, tau = 0.95, window = 300, step = 50, weights = w)
+  expect_identical(as.data.frame(result)$date, data$day[301:400])
+  expect_identical(result$forecasts$observed, data$y[301:400])
+  first <- emi(y ~ x, data[1:300, ], weights = w)
+  expect_equal(result$forecasts$forecast[1:50], unname(predict(first, data[301:350, ], 0.95)))
+  expect_output(print(result), "of 100 forecasts exceeded, 5.0 due")
+  expect_output(print(summary(result)), "Kupiec")
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  plot(result)
+  expect_true(par("usr")[1] < data$day[301] && data$day[400] < par("usr")[2])
+  refused(backtest(y ~ x, data[400:1, ], window = 300), "newest first")
+})
+
+test_that("a fit and its summary survive saveRDS() into a new process", {
+  path <- tempfile()
+  saveRDS(list(fit = fit, table = summary(fit, n_boot = 10)), path)
+  output <- in_new_r(bquote({
+    old <- readRDS(.(path))
+    saveRDS(list(predict(old$fit), confint(old$fit, n_boot = 10), toLatex(old$table, "Caption")), .(path))
+  }))
+  expect_identical(output, character())
+  expect_equal(
+    readRDS(path), list(predict(fit), confint(fit, n_boot = 10), toLatex(summary(fit, n_boot = 10), "Caption")),
+    tolerance = 1e-12
+  )
+})
