@@ -26,7 +26,6 @@ from emistats.rbridge.crosscheck import CrossCheck
 
 FORMULA = "loss ~ marketret + log(vix) + era"
 HEADER = "date,marketret,vix,era\n"
-# Taken before any test starts R, which changes the library path.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
 posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and pipes")
 

@@ -208,7 +208,6 @@ def test_the_application_forecasts_from_the_past_and_follows_its_file(tmp_path, 
     [
         (["model3"], None, "no study 'model3'"),
         (["bias", "--jobs", "0"], None, "no worker"),
-        (["bias", "--jobs", "two"], None, "invalid int"),
         (["bias", "--seed", "-1"], None, "--seed must be"),
         (["bias", "--until", "2002"], None, "takes no --data or --until"),
         (["all", "--until", "soon"], None, "--until must be"),

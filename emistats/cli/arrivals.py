@@ -8,7 +8,7 @@ import pandas as pd
 
 from emistats.inputs.tables import stream_rows
 from emistats.inputs.tables.options import Options
-from emistats.inputs.tables.stream import _lines
+from emistats.inputs.tables.stream import decoded_lines
 
 
 def for_each_arrival(pipe: BinaryIO, reading: dict[str, Any], answer: Callable[[pd.DataFrame], None]) -> None:
@@ -36,7 +36,7 @@ def for_each_arrival(pipe: BinaryIO, reading: dict[str, Any], answer: Callable[[
         line += bool(text)
         return text.encode()
 
-    lines = _lines(_readable(read_pipe), Options(**reading).encoding)
+    lines = decoded_lines(_readable(read_pipe), Options(**reading).encoding)
     try:
         for row in stream_rows(_readable(read_line), **reading | {"encoding": "utf-8"}):
             waiting[line] = row

@@ -17,7 +17,7 @@ from emistats.cli.flags import UsageError
 from emistats.cli.messages import say
 from emistats.files import replacing
 from emistats.report.formats import Report
-from emistats.report.spreadsheet import _inert
+from emistats.report.spreadsheet import inert
 from emistats.report.table import TIE
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class RowWriter:
         copied = ["" if cell is None else cell for cell in map(_plain, row[: self._n_copied])]
         numbers = ["NaN" if cell != cell else cell for cell in row[self._n_copied :]]
         if self._format == "csv":
-            self._csv.writerow([*map(_inert, copied), *numbers])
+            self._csv.writerow([*map(inert, copied), *numbers])
             return
         cells = [" ".join(str(cell).split()) for cell in copied]
         cells += [cell if isinstance(cell, str) else f"{cell:#.6g}".rstrip(".") for cell in numbers]

@@ -5,6 +5,7 @@ interface has no converters, so neither the calling thread nor the user's conver
 """
 
 import functools
+import os
 import sys
 import threading
 import warnings
@@ -50,6 +51,7 @@ def _start_r() -> Any:
             "cross_check() cannot run inside reticulate, because rpy2 would crash the R session: "
             "run it from Python, or call quantreg::rq and evd::fpot directly"
         )
+    library_path = os.environ.get("LD_LIBRARY_PATH")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # rpy2's remarks on threads and environment variables
@@ -60,6 +62,11 @@ def _start_r() -> Any:
         raise EmiError(
             f"cross_check() needs R and rpy2, but starting them failed ({type(error).__name__}: {error}): {_INSTALL}"
         ) from error
+    finally:
+        # R's own search path would make later worker processes load the system's libpython in place of ours.
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if library_path is not None:
+            os.environ["LD_LIBRARY_PATH"] = library_path
     is_installed = rinterface.baseenv["requireNamespace"]
     if missing := [name for name in _R_PACKAGES if not is_installed(name, quietly=True)[0]]:
         raise EmiError(f"cross_check() needs R's {' and '.join(missing)}, which R cannot load: {_INSTALL}")

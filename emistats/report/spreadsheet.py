@@ -6,15 +6,15 @@ from pandas.api.types import is_numeric_dtype
 
 def as_csv(frame: pd.DataFrame, *, index: bool = True) -> str:
     """Numbers keep their full precision. Text that starts with = + - or @ gets an apostrophe in front."""
-    safe = frame.rename(index=_inert, columns=_inert)
-    safe.index, safe.columns = (axis.set_names(list(map(_inert, axis.names))) for axis in safe.axes)
+    safe = frame.rename(index=inert, columns=inert)
+    safe.index, safe.columns = (axis.set_names(list(map(inert, axis.names))) for axis in safe.axes)
     for position, dtype in enumerate(safe.dtypes):
         if not is_numeric_dtype(dtype):
-            safe.isetitem(position, safe.iloc[:, position].map(_inert))
+            safe.isetitem(position, safe.iloc[:, position].map(inert))
     return safe.to_csv(index=index, lineterminator="\n")
 
 
-def _inert(value: object) -> object:
+def inert(value: object) -> object:
     if not isinstance(value, str):
         return value
     # A bare carriage return is not quoted by every Python version, and would start a new row.

@@ -230,3 +230,12 @@ class TestSession:
         monkeypatch.setitem(sys.modules, "rpycall", object())
         with pytest.raises(EmiError, match="reticulate"):
             fit.cross_check()
+
+
+@pytest.mark.r
+def test_starting_r_leaves_the_library_path_of_later_workers_alone():
+    code = (
+        "import os; from emistats.rbridge.session import _start_r; before = os.environ.get('LD_LIBRARY_PATH'); "
+        "_start_r(); assert os.environ.get('LD_LIBRARY_PATH') == before"
+    )
+    assert subprocess.run([sys.executable, "-c", code], timeout=120).returncode == 0

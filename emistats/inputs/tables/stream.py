@@ -38,7 +38,7 @@ def stream_rows(stream: BinaryIO, **given: Any) -> Iterator[dict[str, Any]]:
     options = Options(**given)
     if options.sheet is not None:
         raise EmiError("sheet= does not apply to a stream of text: leave it out")
-    lines, sep, skip = _lines(stream, options.encoding), options.sep, options.skip or ()
+    lines, sep, skip = decoded_lines(stream, options.encoding), options.sep, options.skip or ()
     for start, first in enumerate(lines, 1):
         if declared := SEPARATOR_LINE.match(first):
             sep = sep or declared[1]
@@ -98,7 +98,7 @@ class _CellReader:
         return values
 
 
-def _lines(stream: BinaryIO, encoding: str | None) -> Iterator[str]:
+def decoded_lines(stream: BinaryIO, encoding: str | None) -> Iterator[str]:
     read = getattr(stream, "read1", stream.read)  # read1 returns what has arrived, where read waits for more
     data = b""
     # Four bytes tell the encodings apart, and a shorter line has no mark.
