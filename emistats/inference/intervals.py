@@ -1,9 +1,10 @@
 """Confidence intervals from bootstrap draws."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from emistats.arrays import FloatArray
 from emistats.settings import choice, probability
@@ -29,6 +30,7 @@ class Draws:
 
     estimate: FloatArray
     values: FloatArray
+    bias_share: ClassVar[float] = 0.0  # how much of the draws' bias the "log" interval corrects
 
     def stretched(self, values: FloatArray) -> FloatArray:
         """The scale on which the draws are closest to normal."""
@@ -49,8 +51,10 @@ class Draws:
                 np.quantile(self.values, [miss, 1 - miss], axis=0, method="weibull"), nan=np.inf, posinf=np.inf
             )
             if method == "log":
-                spread = self.stretched(self.values).std(axis=0, ddof=1)
-                limits = self.restored(self.stretched(self.estimate) + reach * spread)
+                own, values = self.stretched(self.estimate), self.stretched(self.values)
+                centre = own - self.bias_share * (values.mean(axis=0) - own)
+                t_reach = stdtrit(len(values) - 1, [[miss], [1 - miss]])  # the spread is itself an estimate
+                limits = self.restored(centre + t_reach * values.std(axis=0, ddof=1))
             elif method == "normal":
                 limits = self.estimate + reach * error
             else:
@@ -73,6 +77,7 @@ class ExcessDraws(Draws):
 
     threshold: FloatArray
     scale: FloatArray
+    bias_share: ClassVar[float] = 0.5  # repeated rows overfit, so the draws overstate the bias about twofold
 
     def stretched(self, values: FloatArray) -> FloatArray:
         return np.arcsinh((values - self.threshold) / self.scale)
