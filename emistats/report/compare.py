@@ -51,7 +51,7 @@ def compare(
     sections, terms = [], []
     for title in blocks[0]:
         columns = [written(block[title], digits) for block in blocks]
-        own_terms = list(dict.fromkeys(term for column in columns for term in column))
+        own_terms = _merged(columns)
         terms += own_terms
         if own_terms:
             sections.append(Section(title, header, [row for term in own_terms for row in _rows(term, columns, show)]))
@@ -74,6 +74,19 @@ def _each(name: str, value: object, count: int) -> list[Any]:
     if len(values) != count:
         raise EmiError(f"{name} must hold one entry for each of the {count} fits, and holds {len(values)}")
     return values
+
+
+def _merged(columns: list[dict[str, list[str]]]) -> list[str]:
+    """All terms. A new one goes before the next term of its own fit that is already listed, or else last."""
+    merged: list[str] = []
+    for column in columns:
+        position = len(merged)
+        for term in reversed(column):
+            if term in merged:
+                position = merged.index(term)
+            else:
+                merged.insert(position, term)
+    return merged
 
 
 def _rows(term: str, columns: list[dict[str, list[str]]], show: str) -> list[Row]:
