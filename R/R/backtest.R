@@ -50,9 +50,13 @@ plot.emi_backtest <- function(x, xlab = NULL, ylab = x$response, ylim = NULL, ..
     "Observed", paste(format(x$tau), "quantile"), "Quantile regression",
     sprintf("Exceeded: %d (%s due)", length(hits), number_due(x))
   )
-  graphics::legend("bottom", labels,
-    inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n", cex = 0.8, col = colours, pch = c(16, NA, NA, 4),
-    lty = c(NA, 1, 1, NA), text.width = graphics::strwidth(paste0(labels, " "), cex = 0.8)
-  )
+  key <- function(cex, plot) {
+    graphics::legend("bottom", legend = labels,
+      inset = c(0, 1), xpd = NA, horiz = TRUE, bty = "n", cex = cex, col = colours, pch = c(16, NA, NA, 4),
+      lty = c(NA, 1, 1, NA), seg.len = 1.2, x.intersp = 0.4, plot = plot,
+      text.width = graphics::strwidth(paste0(labels, "  "), cex = cex)
+    )
+  }
+  key(0.8 * min(1, diff(graphics::par("usr")[1:2]) / key(0.8, FALSE)$rect$w), TRUE)
   invisible(x)
 }

@@ -5,7 +5,12 @@ plot.emi_fit <- function(x, kind = "diagnostics", ..., along = NULL, newdata = N
   options$x <- along
   options$new <- if (!is.null(newdata)) as_table(newdata, "newdata")
   if (!is.null(file) && !is_string(file)) refuse("file must be one path, such as \"figure.pdf\"")
-  render <- function(...) ask("plot", c(list(target = live_fit(x), kind = kind, ...), options))
+  render <- function(...) {
+    tryCatch(
+      ask("plot", c(list(target = live_fit(x), kind = kind, ...), options)),
+      emistats_error = function(e) refuse(sub("^x=", "along=", conditionMessage(e)))
+    )
+  }
   if (is.null(file)) {
     draw_pixels(render(inches = graphics::par("fin"), dpi = if (is.null(dpi)) device_dpi() else dpi))
   } else {

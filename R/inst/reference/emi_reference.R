@@ -54,12 +54,16 @@ fit_gpd <- function(excess, shape_bounds) {
   z <- excess / unit
   maximise <- function(start, ...) {
     control <- list(reltol = 1e-15, ndeps = rep(1e-5, length(start)), maxit = 1000)
-    evd::fpot(z, threshold = 0, start = start, ..., std.err = FALSE, control = control)$param
+    evd::fpot(z, threshold = 0, start = start, ..., std.err = FALSE, control = control)
   }
   found <- maximise(list(scale = 1, shape = 0.1))
-  shape <- clamp(found[["shape"]], shape_bounds)
-  if (shape != found[["shape"]]) found <- maximise(list(scale = max(1, -1.1 * shape * max(z))), shape = shape)
-  c(shape = shape, scale = unit * found[["scale"]])
+  if (abs(found$param[["shape"]]) < 1e-4) { # it can stall at shape 0, so approach from either side
+    tries <- c(list(found), lapply(c(-0.02, 0.02), function(shape) maximise(list(scale = 1, shape = shape))))
+    found <- tries[[which.min(vapply(tries, deviance, 0))]]
+  }
+  shape <- clamp(found$param[["shape"]], shape_bounds)
+  if (shape != found$param[["shape"]]) found <- maximise(list(scale = max(1, -1.1 * shape * max(z))), shape = shape)
+  c(shape = shape, scale = unit * found$param[["scale"]])
 }
 
 spline_inputs <- function(fit, x) {

@@ -140,6 +140,7 @@ test_that("misspelt and idle arguments are refused", {
   refused(predict(fit, type = "mean"), "type must be one of")
   refused(confint(fit, "nothing", n_boot = 30), "parm must be")
   refused(plot(fit, knid = "qq"), "takes no knid=")
+  refused(plot(fit, "quantile", file = tempfile()), "along")
   refused(glance(fit, 1), "no further arguments")
   refused(backtest(y ~ x, data, windw = 100), "did you mean window=?")
 })
