@@ -23,4 +23,7 @@ needs() {
     case $facts in
     *"shared: False"*) skip "$EMISTATS_PYTHON has no shared library (libpython). See docs/r.md." ;;
     esac
+    inspection=$(Rscript -e 'cat(system.file("config", "config.py", package = "reticulate"))')
+    [ -z "$inspection" ] || "$EMISTATS_PYTHON" "$inspection" >/dev/null 2>&1 ||
+        skip "this reticulate cannot start $EMISTATS_PYTHON. Update it, or use Python 3.10 or 3.11."
 }

@@ -75,6 +75,14 @@ usable_python <- function(python, needs_emistats = TRUE) {
       "libpython3-dev; with pyenv, reinstall it under PYTHON_CONFIGURE_OPTS=--enable-shared; or choose another Python"
     )
   }
+  # Old releases of reticulate inspect Python with a script that needs the module imp, which Python 3.12 removed.
+  inspection <- system.file("config", "config.py", package = "reticulate")
+  if (nzchar(inspection) && system2(path, shQuote(inspection), stdout = FALSE, stderr = FALSE) != 0) {
+    refuse(
+      "reticulate ", format(utils::packageVersion("reticulate")), " cannot start ", path,
+      ': update it with install.packages("reticulate"), or choose Python 3.10 or 3.11'
+    )
+  }
   if (needs_emistats && !"emistats: True" %in% facts) {
     refuse(path, " does not have the Python package emistats: run emi_setup(source = ) with its folder or git URL")
   }
@@ -113,6 +121,7 @@ exchange <- function() {
     refuse("the R and Python packages are of different releases: install both from the same source")
   }
   state$exchange <- module
+  reg.finalizer(state, function(state) if (reticulate::py_available()) module$shut_down(), onexit = TRUE)
   module
 }
 

@@ -1,5 +1,6 @@
 """What the R package asks of Python. It must never import rpy2, which would abort the R that hosts it."""
 
+import atexit
 import dataclasses
 import json
 import sys
@@ -41,6 +42,15 @@ def answer(operation: str, arguments: dict[str, Any]) -> Packed:
             reply = {"error": f"{type(error).__name__} in Python: {error}"}
     warned = pd.DataFrame([(kind.__name__, text) for kind, text in dict.fromkeys(caught)], columns=["kind", "text"])
     return pack(reply | {"warnings": warned})
+
+
+def shut_down() -> None:
+    """R quits without shutting Python down, which would leave behind the workers of `n_jobs` and their folders."""
+    if "joblib" in sys.modules:
+        from joblib.externals.loky import get_reusable_executor
+
+        get_reusable_executor(reuse=True).shutdown(wait=True)
+        atexit._run_exitfuncs()
 
 
 def _fit(**arguments: Any) -> dict[str, Any]:

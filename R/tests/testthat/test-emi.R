@@ -101,10 +101,6 @@ test_that("the tables agree with one another", {
   expect_identical(glance(fit)$nobs, 400L)
 })
 
-test_that("workers do not change the draws", {
-  expect_identical(confint(update(fit), n_boot = 30, n_jobs = 2), confint(fit, n_boot = 30))
-})
-
 test_that("augment() leaves the user's columns as they are", {
   data$x[2] <- NA
   data$day <- as.Date("2020-01-01") + 1:400
@@ -176,16 +172,18 @@ test_that("a backtest keeps its dates, and refuses them newest first", {
   refused(backtest(y ~ x, data[400:1, ], window = 300), "newest first")
 })
 
-test_that("a fit and its summary survive saveRDS() into a new process", {
+test_that("a fit and its summary survive saveRDS() into a new process, whose workers end with it", {
   path <- tempfile()
   saveRDS(list(fit = fit, table = summary(fit, n_boot = 10)), path)
   output <- in_new_r(bquote({
     old <- readRDS(.(path))
-    saveRDS(list(predict(old$fit), confint(old$fit, n_boot = 10), toLatex(old$table, "Caption")), .(path))
+    saveRDS(list(predict(old$fit), confint(old$fit, n_boot = 30, n_jobs = 2), toLatex(old$table, "Caption")), .(path))
+    cat(unlist(reticulate::py_eval("[p.pid for p in __import__('multiprocessing').active_children()]")), sep = "\n")
   }))
-  expect_identical(output, character())
+  expect_match(output, "^[0-9]+$")
+  expect_false(any(tools::pskill(as.integer(output), 0))) # signal 0 only asks whether they exist
   expect_equal(
-    readRDS(path), list(predict(fit), confint(fit, n_boot = 10), toLatex(summary(fit, n_boot = 10), "Caption")),
+    readRDS(path), list(predict(fit), confint(fit, n_boot = 30), toLatex(summary(fit, n_boot = 10), "Caption")),
     tolerance = 1e-12
   )
 })

@@ -13,6 +13,8 @@ test_that("an unusable Python is refused with the remedy", {
   refused(emi_setup(tempfile()), "there is no Python at")
   refused(emi_setup(mock_python("recent: False")), "3.10 or later")
   refused(emi_setup(mock_python("recent: True", "shared: False")), "--enable-shared")
+  too_new <- mock_python("recent: True", "shared: True", "; case $1 in *config.py) exit 1 ;; esac")
+  refused(emi_setup(too_new), "cannot start")
   refused(emi_setup(mock_python("recent: True", "shared: True", "emistats: False")), "emi_setup(source = )")
 })
 
