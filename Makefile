@@ -2,21 +2,37 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+VIGNETTES_OUT ?= vignettes
+# One BLAS thread for each process, or they fight over the cores.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint bench accuracy coverage r
+.PHONY: demo test lint vignettes docs bench accuracy coverage compatibility r
 
 demo: $(VENV)/.runtime
 	$(BIN)/emistats demo
 
-# One BLAS thread for each worker, or they fight over the cores.
 test: $(VENV)/.dev r
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
+	@if test -f $(VENV)/.rpy2; then $(ONE_THREAD) sh scripts/check_r_package.sh $(abspath $(BIN))/python; fi
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy emistats
+	$(BIN)/lint-imports --no-cache
+
+vignettes: $(VENV)/.runtime r
+	sh scripts/install_latex.sh || test "$$CI" != true
+	$(ONE_THREAD) $(BIN)/python scripts/build_vignettes.py --out $(VIGNETTES_OUT)
+	$(ONE_THREAD) sh scripts/render_r_vignette.sh $(abspath $(BIN))/python $(VIGNETTES_OUT)
+
+docs: $(VENV)/.dev
+	rm -rf build/manual && mkdir -p build/manual && cp -R README.md CITATION.cff LICENSE docs vignettes build/manual
+	$(BIN)/mkdocs build --strict --quiet
+
+compatibility:
+	sh scripts/check_compatibility.sh
 
 bench: $(VENV)/.runtime r
 	$(BIN)/python -m benchmarks

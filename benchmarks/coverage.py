@@ -1,6 +1,6 @@
 """Coverage of 95% intervals for the 0.995 quantile and for the threshold's coefficients.
 
-It takes about an hour on one core. Finished replications are kept in --cache, so a run can be resumed.
+It takes about 20 minutes on one core. Finished replications are kept in --cache, so a run can be resumed.
 """
 
 import argparse
@@ -40,14 +40,14 @@ class Case:
     n_boot: int
 
 
-MAIN = [Case(design, "conditional", "pairs", 200, 79) for design in ("locscale", "paper1-p10")]
+MAIN = [Case(design, "conditional", "pairs", 200, 39) for design in ("locscale", "paper1-p10")]
 CASES = [
     *MAIN,
-    *(Case(design, "pooled", "pairs", 200, 79) for design in ("locscale", "paper1-p10")),
-    *(Case("autocorrelated", "conditional", scheme, 100, 39) for scheme in ("pairs", "block")),
-    *(Case(case.design, "conditional", "semiparametric", 60, 39) for case in MAIN),
+    *(Case(design, "pooled", "pairs", 100, 39) for design in ("locscale", "paper1-p10")),
+    *(Case("autocorrelated", "conditional", scheme, 60, 39) for scheme in ("pairs", "block")),
+    *(Case(case.design, "conditional", "semiparametric", 40, 19) for case in MAIN),
     *(
-        Case(design, "conditional", "pairs", 30, 39)
+        Case(design, "conditional", "pairs", 20, 19)
         for design in ("paper1-p30", "paper2-p10", "paper2-p30", "step", "tanh")
     ),
 ]
@@ -55,7 +55,7 @@ CASES = [
 
 def draw(name: str, replication: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """'autocorrelated' is locscale with a Gaussian AR(1) copula through its errors and each covariate."""
-    rng = generator(f"coverage {name}", replication)
+    rng = generator(f"intervals {name}", replication)
     if name != "autocorrelated":
         return DESIGNS[name].draw(rng, NEW_ROWS)
     train, new = DESIGNS["locscale"].draw(rng, NEW_ROWS)

@@ -29,9 +29,24 @@ def emi(
 ) -> EmiFit:
     """Fit extreme conditional quantiles: a linear quantile threshold with a generalised Pareto tail beyond it.
 
-    `tail="pooled"` is the estimator of Li, Wang and Hou. `tail="conditional"` fits each row's excess over its
-    own threshold and learns how the tail varies; `scale="~ x"` and `shape="~ 1"` give formulas for it instead.
-    `tau0="auto"` takes the choice of `select_threshold`, for the upper tail unless `side="lower"`.
+    Args:
+        formula: As in R, such as "loss ~ marketret + log(mktsd)".
+        data: A pandas or polars frame, a dict of columns, or the path of a file that `read_table` reads.
+        tau0: The threshold's quantile level. Below 0.5 it means the lower tail. "auto" takes the choice of
+            `select_threshold`.
+        tail: "pooled" is the estimator of Li, Wang and Hou. "conditional" fits each row's excess over its own
+            threshold and learns how the tail varies; use it wherever covariates matter.
+        scale: With a conditional tail, a formula such as "~ mktsd" for the log scale, in place of learning it.
+        shape: The same for the shape. Giving one of the two makes the other "~ 1".
+        spline: How a pooled tail reaches new rows: "shared" (the paper's), "additive" or "threshold".
+        degree: The spline's degree.
+        knots: Its number of equally spaced knots in each column.
+        solver: "trust-constr" solves the paper's joint program; "newton" reaches the same answer sooner.
+        shape_bounds: The least and greatest shape allowed.
+        min_exceed: The fewest excesses that a tail is fitted to.
+        weights: A column's name, or a weight for each row. Whole numbers count repeated rows; others are relative.
+        side: "upper" or "lower", where `tau0` should not decide. With `tau0="auto"` the default is "upper".
+        missing: "drop" leaves out and counts incomplete rows; "raise" refuses them.
     """
     frame, settings = read_arguments(
         formula,

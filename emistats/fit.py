@@ -223,7 +223,11 @@ class EmiFit:
         return bootstrap(self, n_boot, scheme, cluster, block_length, seed, n_jobs)
 
     def summary(self, n_boot: int = 999, **options: Any) -> Summary:
-        """The fit's table of estimates with bootstrap intervals."""
+        """The fit's table of estimates, with intervals from `n_boot` bootstrap draws.
+
+        Options are the confidence `level=0.95`, the interval `method="log"`, the standard errors' significant
+        `digits=2`, and either those of `bootstrap` or `boot=`, an existing bootstrap of this fit.
+        """
         from emistats.report.summary import summarise
 
         return summarise(self, n_boot, **options)

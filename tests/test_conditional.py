@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emistats import CalibrationWarning, emi
+from emistats import CalibrationWarning, datasets, emi
 from emistats.numerics.dictionary import Candidates, Dictionary
 from emistats.studies.designs import DESIGNS, arse, generator
 
@@ -132,3 +132,12 @@ def test_the_drivers_are_the_true_ones():
     ratios = fit.bootstrap(20).drivers().loc["scale ratio", "estimate"]
     np.testing.assert_allclose(np.log(ratios["a"]), [-0.63, 0.63], atol=0.2)
     np.testing.assert_allclose(np.log(ratios["b"]), 0, atol=0.2)
+
+
+def test_one_far_row_cannot_collapse_the_scale_or_explode_the_interval():
+    fit = conditional("flow ~ flow_lag1 + rain_prev3", datasets.load_river())
+    new = pd.DataFrame({"flow_lag1": [100.0, 360.0], "rain_prev3": 4.0})
+    moderate, highest = fit.tail_params(new)["scale"]
+    assert highest > moderate / 2
+    interval = fit.bootstrap(15).predict(new)
+    assert (interval.upper < 3 * interval.estimate).all()

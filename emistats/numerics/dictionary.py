@@ -15,6 +15,7 @@ from emistats.numerics.weighted import weighted_quantile
 LEVELS = np.concatenate([[0, 0.003, 0.01], np.arange(1, 32) / 32, [0.99, 0.997, 1]])
 _MASS = np.gradient(LEVELS) / np.gradient(LEVELS).sum()
 _LOWER_QUARTILE, _MEDIAN, _UPPER_QUARTILE = np.searchsorted(LEVELS, [0.25, 0.5, 0.75])
+_FIRST_PERCENTILE, _LAST_PERCENTILE = np.searchsorted(LEVELS, [0.01, 0.99])
 _BENDS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])
 _LOG_OFFSETS = np.array([0.03, 0.15, 0.7, 3.0])
 _STEPS = (np.arange(2, 30) + 0.49) / 32 + 0.02 * (np.arange(2, 30) > 15) / 32  # symmetric, and at no knot
@@ -140,9 +141,12 @@ def _curve_families(knots: FloatArray) -> list[tuple[float, FloatArray]]:
         for distance in (middle - low, high - middle, value[:, _UPPER_QUARTILE, None] - value[:, _LOWER_QUARTILE, None])
     )
     standard, past = (value - middle) / quartiles, rank - _BENDS
+    # A logarithm stops falling at the last 1% of the rows, or one far row could pull it down without limit.
+    from_low = (np.maximum(value, value[:, _FIRST_PERCENTILE, None]) - low) / below
+    from_high = (high - np.minimum(value, value[:, _LAST_PERCENTILE, None])) / above
     families = [
         (0.25, [rank]),
-        (0.20, [np.log((value - low) / below + _LOG_OFFSETS), np.log((high - value) / above + _LOG_OFFSETS)]),
+        (0.20, [np.log(from_low + _LOG_OFFSETS), np.log(from_high + _LOG_OFFSETS)]),
         (0.10, [np.arcsinh(standard)]),
         (0.10, [(rank - 0.5) ** 2, np.log1p(standard**2)]),  # U shapes
         (0.10, [np.tanh(past / 0.1), np.tanh(past / 0.25)]),  # sigmoids

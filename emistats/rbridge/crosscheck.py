@@ -31,6 +31,7 @@ class CrossCheck:
 
     table: pd.DataFrame
     notes: tuple[str, ...]
+    _with_tail: bool = True
 
     @property
     def passed(self) -> bool:
@@ -67,7 +68,10 @@ class CrossCheck:
     @property
     def _verdict(self) -> str:
         agrees = self._agrees
-        return f"Cross-check against R {'passed' if self.passed else 'FAILED'}: {agrees.sum()} of {len(agrees)} agree"
+        verdict = (
+            f"Cross-check against R {'passed' if self.passed else 'FAILED'}: {agrees.sum()} of {len(agrees)} agree"
+        )
+        return verdict + ("" if self._with_tail else " (the linear threshold only; the tail is unchecked)")
 
     @property
     def _agrees(self) -> pd.Series:
@@ -89,4 +93,6 @@ def cross_check(fit: EmiFit) -> CrossCheck:
             "refined threshold, scale, shape and quantiles are unchecked. "
             "R can check a tail given by scale= and shape=."
         )
-    return CrossCheck(pd.DataFrame(findings.lines), tuple(findings.notes))
+    return CrossCheck(
+        pd.DataFrame(findings.lines), tuple(findings.notes), isinstance(tail, PooledTail | RegressionTail)
+    )
