@@ -58,7 +58,7 @@ def run(tmp_path, monkeypatch, capsys, data, fit):
 
 
 def table(text):
-    return pd.read_csv(io.StringIO(text), engine="python")
+    return pd.read_csv(io.StringIO(text), float_precision="round_trip")
 
 
 def strict(text):

@@ -28,7 +28,12 @@ FORMULA = "loss ~ center(vix) + mktsd + era"
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+        "silence_logs": 50,
+    }
     # The scheduler serves health checks over HTTP even without a dashboard, by default on every interface.
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (

@@ -131,6 +131,7 @@ def test_two_processes_give_the_same_files(tmp_path, model1):
 def test_a_dask_cluster_gives_the_same_files(tmp_path, model1):
     distributed = pytest.importorskip("dask.distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options["worker_dashboard_address"] = "127.0.0.1:0"
     with distributed.LocalCluster(**options) as cluster:
         assert study("model1", "--quick", "--out", tmp_path, "--scheduler", cluster.scheduler_address) == 0
         assert cluster.scheduler.n_tasks > 0
@@ -173,11 +174,10 @@ def test_a_broken_write_leaves_the_old_file_alone(tmp_path, monkeypatch, fault, 
     store = Store(tmp_path, 1)
     store.write("table.csv", b"old")
 
-    def half(path, content):
-        path.write_text("n")
+    def fail(_):
         raise fault
 
-    monkeypatch.setattr(Path, "write_bytes", half)
+    monkeypatch.setattr("os.fsync", fail)
     with pytest.raises(raised):
         store.write("table.csv", b"new")
     assert contents(tmp_path) == {Path("table.csv"): b"old"}

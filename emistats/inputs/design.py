@@ -23,7 +23,6 @@ class Design:
     terms: each term's slice of the columns.
     levels: the levels of each variable that is, or is declared, a category.
     plain: the columns are the optional intercept and then the numeric variables themselves.
-    stateful: something was learnt from the training rows, such as levels, a mean or knots.
     """
 
     def __init__(self, side: RightSide, factors: list[Factor], coding: Coding, rows: Rows) -> None:
@@ -32,7 +31,6 @@ class Design:
         self.has_intercept: bool = side.intercept
         self.variables: list[str] = list(dict.fromkeys(v for f in factors for v in f.expression.variables))
         self.plain: bool = _is_plain(side, factors)
-        self.stateful: bool = any(factor.memory or factor.levels for factor in factors)
         self._kinds: dict[str, Kind] = {name: kind_of(rows.columns[name]) for name in self.variables}
         self._factors, self._blocks = factors, coding.blocks
         self.levels: dict[str, list[Any]] = self._variable_levels(rows)

@@ -12,7 +12,7 @@ from emistats.errors import EmiError
 from emistats.numerics.compiled import kernel, summing_kernel
 
 _FEW_VALUES = 30
-_STEP_TOLERANCE = 1e-5  # Newton's error after such a step is about its square
+_STEP_TOLERANCE = 2e-6  # Newton's error after such a step is about its square
 
 
 @dataclass(frozen=True)

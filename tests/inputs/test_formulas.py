@@ -42,19 +42,19 @@ def test_names_and_values_equal_patsys_own(table, right):
 
 
 @pytest.mark.parametrize(
-    ("right", "plain", "stateful", "variables"),
+    ("right", "plain", "variables"),
     [
-        ("z + x", True, False, ["z", "x"]),
-        ("1", True, False, []),
-        ("z:x", False, False, ["z", "x"]),
-        ("I(z / x)", False, False, ["z", "x"]),
-        ("x + g", False, True, ["x", "g"]),
-        ("center(x)", False, True, ["x"]),
+        ("z + x", True, ["z", "x"]),
+        ("1", True, []),
+        ("z:x", False, ["z", "x"]),
+        ("I(z / x)", False, ["z", "x"]),
+        ("x + g", False, ["x", "g"]),
+        ("center(x)", False, ["x"]),
     ],
 )
-def test_design_describes_itself(table, right, plain, stateful, variables):
+def test_design_describes_itself(table, right, plain, variables):
     design = design_of(f"y ~ {right}", table)
-    assert (design.plain, design.stateful, design.variables) == (plain, stateful, variables)
+    assert (design.plain, design.variables) == (plain, variables)
 
 
 UNUSUAL_NAMES = ["return", "yield", "Mkt-RF", "Adj Close", "10y", "x^2", "r (%)"]
