@@ -12,15 +12,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from emistats import EmiFit, EmiWarning, emi
 from emistats.arrays import FloatArray
 from emistats.estimator import estimate
-from emistats.inference.bootstrap import excess_draws
+from emistats.inference.bootstrap import draw_generator, excess_draws
 from emistats.inference.intervals import DEFAULT_METHOD, METHODS, Draws
 from emistats.inference.resampling import Pairs
 from emistats.numerics import gpd
+from emistats.numerics.quantile_regression import quantile_regression
 from emistats.parallel import run_tasks
 from emistats.studies.designs import DESIGNS, generator
 from emistats.tails.base import Rows, Sample, TailParams
@@ -28,7 +29,6 @@ from emistats.tails.base import Rows, Sample, TailParams
 LOG_RATIO = np.log(0.2 / 0.005)
 NEW_ROWS = 20
 AUTOCORRELATION = 0.8
-LINEAR = ("locscale", "autocorrelated")  # designs whose 0.8 quantile is exactly linear
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,12 @@ class Case:
     replications: int
     n_boot: int
 
+    @property
+    def label(self) -> str:
+        return f"| {self.design} | {self.tail} | {self.scheme} | {self.replications} × {self.n_boot}"  # noqa: RUF001
 
+
+THRESHOLD_ONLY = Case("locscale", "any", "pairs", 1000, 79)  # its 0.8 quantile is exactly linear
 MAIN = [Case(design, "conditional", "pairs", 200, 39) for design in ("locscale", "paper1-p10")]
 CASES = [
     *MAIN,
@@ -104,6 +109,29 @@ def replicate(case: Case, cache: Path, replication: int) -> dict[str, FloatArray
         return dict(stored)
 
 
+def threshold_intervals(replication: int) -> list[list[FloatArray]]:
+    """The coefficients' intervals by each method. They do not involve the tail, so many more samples are cheap."""
+    train, _ = draw(THRESHOLD_ONLY.design, replication)
+    sample = Sample(
+        Rows(np.column_stack([np.ones(len(train)), train[["x1", "x2"]]])), train.y.to_numpy(), np.ones(len(train))
+    )
+    beta = quantile_regression(sample.rows.x, sample.y, 0.8, sample.weights).beta
+    resamples = (
+        sample.reweighted(Pairs().weights(sample, draw_generator(replication, k))) for k in range(THRESHOLD_ONLY.n_boot)
+    )
+    draws = Draws(beta, np.array([quantile_regression(s.rows.x, s.y, 0.8, s.weights, beta).beta for s in resamples]))
+    return [draws.interval(0.95, method)[2:] for method in METHODS]
+
+
+def report_threshold(jobs: int) -> None:
+    intervals = np.array(
+        list(run_tasks(threshold_intervals, range(THRESHOLD_ONLY.replications), jobs, "threshold", 20))
+    )
+    truth = np.array([5, 1, 1]) + stdtrit(4, 0.8) * np.array([1, 0.9, 0])
+    for method, by_method in zip(METHODS, intervals.transpose(1, 0, 2, 3), strict=True):
+        print(f"{THRESHOLD_ONLY.label} | coefficients | {method} | {score(by_method, truth)} |", flush=True)
+
+
 def limits(tails: TailParams, method: str) -> list[FloatArray]:
     """The package's intervals, and two remedies that it does not offer."""
     draws = excess_draws(tails, lambda tail: tail.quantile(LOG_RATIO))
@@ -133,14 +161,16 @@ def score(intervals: FloatArray, truth: FloatArray) -> str:
 
 
 def report(case: Case, results: list[dict[str, FloatArray]]) -> None:
-    label = f"| {case.design} | {case.tail} | {case.scheme} | {len(results)} × {case.n_boot}"  # noqa: RUF001
     truth = np.array([result["truth"] for result in results])
     for method in [*METHODS, "bias-corrected", "studentised"] if case in MAIN else [DEFAULT_METHOD]:
         intervals = np.array([limits(TailParams(*result["tails"]), method) for result in results])
-        print(f"{label} | quantile | {method} | {score(intervals, truth)} |", flush=True)
-    if case.design in LINEAR and case.tail == "conditional" and case.scheme != "semiparametric":
+        print(f"{case.label} | quantile | {method} | {score(intervals, truth)} |", flush=True)
+    if case.design == "autocorrelated":
         intervals = np.array([Draws(r["beta"][0], r["beta"][1:]).interval(0.95, DEFAULT_METHOD)[2:] for r in results])
-        print(f"{label} | coefficients | {DEFAULT_METHOD} | {score(intervals, results[0]['true_beta'])} |", flush=True)
+        print(
+            f"{case.label} | coefficients | {DEFAULT_METHOD} | {score(intervals, results[0]['true_beta'])} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
@@ -154,3 +184,4 @@ if __name__ == "__main__":
     for case in CASES:
         work = partial(replicate, case, arguments.cache)
         report(case, list(run_tasks(work, range(case.replications), arguments.jobs, case.design)))
+    report_threshold(arguments.jobs)

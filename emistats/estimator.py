@@ -1,6 +1,7 @@
 """Every stage of the estimator on arrays. A fit, a bootstrap draw and a rolling refit all come through here."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -40,12 +41,15 @@ class Model:
         return self.tail.exact_params(rows, rows.x @ self.beta, sample)
 
 
-def estimate(sample: Sample, settings: Settings, start: FloatArray | None = None) -> Model:
-    """Fit the threshold, then the tail. `start` is a nearby threshold that only saves time."""
+def estimate(sample: Sample, settings: Settings, start: FloatArray | None = None, rough: bool = False) -> Model:
+    """Fit the threshold, then the tail. `start` is a nearby threshold that only saves time.
+
+    `rough`, for bootstrap draws, lets the estimates behind a pooled tail's spline stop at about four digits.
+    """
     vertex = fit_threshold(sample, settings, start)
     if settings.tail == "conditional" and sample.rows.scale is None:
         return Model(vertex.beta, vertex.tolerance, fit_conditional(sample, vertex, settings), None)
-    fit_tail = fit_pooled if settings.tail == "pooled" else fit_regression
+    fit_tail = partial(fit_pooled, rough=rough) if settings.tail == "pooled" else fit_regression
     tail, solution = fit_tail(sample, vertex, settings)
     report = SolverReport(solution.iterations, solution.kkt_residual, solution.restarted) if solution else None
     return Model(vertex.beta, vertex.tolerance, tail, report)

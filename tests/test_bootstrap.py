@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
 from emistats import BootstrapWarning, EmiError, ShapeWarning, datasets, emi
+from emistats.estimator import estimate
+from emistats.inference.bootstrap import draw_generator
 from emistats.inference.dependence import dependence_note
+from emistats.inference.resampling import Pairs
 
 
 @pytest.fixture(scope="module")
@@ -128,3 +133,11 @@ def test_bad_options_name_their_remedy(fit, options, message):
 def test_too_few_draws_for_a_percentile_are_refused(fit):
     with pytest.raises(EmiError, match="at least 39"):
         fit.bootstrap(20).conf_int(method="percentile")
+
+
+def test_the_rough_fits_of_draws_are_close_to_full_ones(fit):
+    settings = replace(fit._settings, solver="newton")
+    for number in range(20):
+        resample = fit._sample.reweighted(Pairs().weights(fit._sample, draw_generator(0, number)))
+        rough, full = (estimate(resample, settings, rough=flag).params(resample.rows) for flag in (True, False))
+        np.testing.assert_allclose(rough.quantile(np.log(200)), full.quantile(np.log(200)), rtol=2e-3)

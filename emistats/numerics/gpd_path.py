@@ -13,6 +13,7 @@ from emistats.numerics.compiled import kernel, summing_kernel
 
 _FEW_VALUES = 30
 _STEP_TOLERANCE = 2e-6  # Newton's error after such a step is about its square
+_ROUGH_STEP_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,13 @@ def fit_path(
     thresholds: FloatArray,
     shape_bounds: tuple[float, float],
     start: tuple[float, float] = (np.nan, np.nan),
+    rough: bool = False,
 ) -> tuple[FloatArray, FloatArray]:
     """Shape and scale at each of the sorted thresholds. Each fit starts the next; `start` the first.
 
     The likelihood can have several maxima where excesses are few or clustered. There, and whenever the
     number of excesses has changed by a quarter (threefold past 500), three fresh starts are also tried.
+    `rough` stops at errors near 1e-4, which halves the work and is lost in a bootstrap draw's own noise.
     """
     rungs = ladder.rungs_above(thresholds)
     weight = ladder.total[rungs]
@@ -71,6 +74,7 @@ def fit_path(
         float(high),
         float(start[0]),
         float(np.log(start[1])),
+        _ROUGH_STEP_TOLERANCE if rough else _STEP_TOLERANCE,
         fits,
     )
     if not np.isfinite(fits).all():
@@ -90,6 +94,7 @@ def _follow(
     high: float,
     shape: float,
     log_scale: float,
+    tolerance: float,
     fits: FloatArray,
 ) -> None:
     several_maxima = False
@@ -108,8 +113,8 @@ def _follow(
             if np.isnan(shape):
                 continue
             shape = low if shape < low else high if shape > high else shape
-            shape, log_scale, value = _newton(values, mass, u, k, weight[j], low, high, shape, log_scale)
-            if best > -np.inf and abs(shape - fits[j, 0]) > 1e-3:
+            shape, log_scale, value = _newton(values, mass, u, k, weight[j], low, high, shape, log_scale, tolerance)
+            if best > -np.inf and abs(shape - fits[j, 0]) > 1e-3 + tolerance:
                 several_maxima = True
             if value > best + 1e-9:
                 best, fits[j, 0], fits[j, 1] = value, shape, log_scale
@@ -127,6 +132,7 @@ def _newton(
     high: float,
     shape: float,
     log_scale: float,
+    tolerance: float,
 ) -> tuple[float, float, float]:
     """Climb the mean log-likelihood -log scale - (1 + 1 / shape) mean log(1 + shape z / scale).
 
@@ -167,7 +173,7 @@ def _newton(
         scale_step = (by_scale - gs * shape_step) / ss
         if abs(scale_step) > 2:
             shape_step, scale_step = 2 * shape_step / abs(scale_step), 2 * scale_step / abs(scale_step)
-        if abs(shape_step) + abs(scale_step) < _STEP_TOLERANCE:
+        if abs(shape_step) + abs(scale_step) < tolerance:
             return g + shape_step, s + scale_step, value
     return shape, log_scale, -np.inf
 

@@ -27,6 +27,13 @@ class Vertex:
     tolerance: float  # residuals and excesses no larger than this are rounding error
 
 
+def _noise(n: int) -> FloatArray:
+    return np.random.default_rng(_SEED).uniform(-1, 1, n)
+
+
+_SHORT_NOISE = _noise(_PREPROCESS_FROM)  # making a generator would take a tenth of a small fit's time
+
+
 def check_loss(residuals: FloatArray, tau: float) -> FloatArray:
     """rho_tau(r) = r (tau - [r < 0]) for each residual (Koenker and Bassett, 1978)."""
     return residuals * (tau - (residuals < 0))
@@ -52,7 +59,7 @@ def quantile_regression(
     else:
         residuals = y - x @ start
 
-    noise = np.random.default_rng(_SEED).uniform(-spread, spread, len(y))
+    noise = spread * (_SHORT_NOISE[: len(y)] if len(y) <= len(_SHORT_NOISE) else _noise(len(y)))
     for jitter in _JITTERS:
         solution = _solve(z, residuals + jitter * noise, weights, tau, tilt)
         if solution is None:

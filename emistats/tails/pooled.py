@@ -55,7 +55,9 @@ class PooledTail:
         return TailParams(threshold, shape[position], scale[position])
 
 
-def fit_pooled(sample: Sample, vertex: Vertex, settings: Settings) -> tuple[PooledTail, mpec.Solution | None]:
+def fit_pooled(
+    sample: Sample, vertex: Vertex, settings: Settings, rough: bool
+) -> tuple[PooledTail, mpec.Solution | None]:
     """Offline estimates at every training row and the spline through them; trust-constr's solution if used."""
     x = sample.rows.x
     thresholds = x @ vertex.beta
@@ -73,7 +75,7 @@ def fit_pooled(sample: Sample, vertex: Vertex, settings: Settings) -> tuple[Pool
             np.exp(solution.scale_coefficients),
         )
     distinct, position = np.unique(rule.fitted_at(ladder, thresholds), return_inverse=True)
-    fits = _fit_thresholds(ladder, distinct, rule, anchor)
+    fits = _fit_thresholds(ladder, distinct, rule, anchor, rough)
     estimates = fits[position]
     low, high = settings.shape_bounds
     on_bound = (estimates[:, 0] < low + 1e-8) | (estimates[:, 0] > high - 1e-8)
@@ -120,15 +122,17 @@ def solve_at(
 def offline_estimates(ladder: Ladder, thresholds: FloatArray, rule: ExcessRule) -> FloatArray:
     """The shape and scale that the spline is fitted to, for each training row."""
     distinct, position = np.unique(rule.fitted_at(ladder, thresholds), return_inverse=True)
-    return _fit_thresholds(ladder, distinct, rule, None)[position]
+    return _fit_thresholds(ladder, distinct, rule, None, rough=False)[position]
 
 
-def _fit_thresholds(ladder: Ladder, distinct: FloatArray, rule: ExcessRule, anchor: TailParams | None) -> FloatArray:
+def _fit_thresholds(
+    ladder: Ladder, distinct: FloatArray, rule: ExcessRule, anchor: TailParams | None, rough: bool
+) -> FloatArray:
     """Shape and scale at sorted thresholds, carried outwards from the anchor's solution if there is one."""
 
     def fit_at(nodes: FloatArray) -> FloatArray:
         if anchor is None:
-            return np.column_stack(fit_path(ladder, nodes, rule.shape_bounds))
+            return np.column_stack(fit_path(ladder, nodes, rule.shape_bounds, rough=rough))
         split, start = np.searchsorted(nodes, anchor.threshold[0]), (anchor.shape[0], anchor.scale[0])
         downward = np.column_stack(fit_path(ladder, nodes[:split][::-1], rule.shape_bounds, start))
         upward = np.column_stack(fit_path(ladder, nodes[split:], rule.shape_bounds, start))

@@ -1,0 +1,52 @@
+"""The manual's examples run, its links lead somewhere, and it describes everything that is public."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import emistats
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def with_examples():
+    for page in filter(examples, PAGES):
+        yield pytest.param(page, id=page.stem, marks=[pytest.mark.r] * ("cross_check" in "".join(examples(page))))
+
+
+@pytest.mark.parametrize("page", with_examples())
+def test_the_examples_run_without_a_warning_of_ours(page, tmp_path, monkeypatch, capsys, recwarn):
+    monkeypatch.chdir(tmp_path)
+    # Made-up stand-ins for a reader's own files.
+    rng, days = np.random.default_rng(0), pd.bdate_range("1990-01-01", "2022-12-31")
+    pd.DataFrame(rng.normal(size=(500, 3)), columns=["loss", "marketret", "ted"]).to_csv("losses.csv", index=False)
+    pd.DataFrame({"DATE": days, "TEDRATE": rng.random(len(days)).round(2)}).to_csv("TEDRATE.csv", index=False)
+    namespace = {"__name__": "__main__"}
+    for code in examples(page):
+        exec(compile(code, page.name, "exec"), namespace)
+    assert [str(w.message) for w in recwarn if issubclass(w.category, emistats.EmiWarning)] == []
+
+    if page.name == "README.md":
+        shown = re.search(r"^```text\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)[1]
+        printed = [line.rstrip() for line in capsys.readouterr().out.splitlines()]
+        assert [line for line in shown.splitlines() if line not in [*printed, "..."]] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page_and_the_reference_every_public_name():
+    readme, reference = (path.read_text(encoding="utf-8") for path in (PAGES[0], ROOT / "docs" / "api.md"))
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [name for name in emistats.__all__ if f"::: emistats.{name}\n" not in reference] == []
