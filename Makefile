@@ -28,8 +28,9 @@ vignettes: $(VENV)/.runtime r
 	$(ONE_THREAD) sh scripts/render_r_vignette.sh $(abspath $(BIN))/python $(VIGNETTES_OUT)
 
 docs: $(VENV)/.dev
-	rm -rf build/manual && mkdir -p build/manual && cp -R README.md CITATION.cff LICENSE docs vignettes build/manual
-	$(BIN)/mkdocs build --strict --quiet
+	rm -rf build/manual && mkdir -p build/manual/R/inst
+	cp -R README.md CITATION.cff LICENSE docs vignettes build/manual && cp -R R/inst/reference build/manual/R/inst
+	$(BIN)/mkdocs build --strict
 
 compatibility:
 	sh scripts/check_compatibility.sh

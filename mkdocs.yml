@@ -20,7 +20,13 @@ plugins:
             filters: ["!^_"]
 nav:
   - README.md
-  - Vignettes: vignettes/README.md
+  - Vignettes:
+      - vignettes/README.md
+      - vignettes/first-fit.md
+      - vignettes/river-floods.md
+      - vignettes/validation-against-r.md
+      - vignettes/fit-to-paper.md
+      - vignettes/first-fit-in-r.md
   - Start:
       - docs/coming-from-r.md
       - docs/r.md
