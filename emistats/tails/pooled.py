@@ -56,7 +56,7 @@ class PooledTail:
 
 
 def fit_pooled(
-    sample: Sample, vertex: Vertex, settings: Settings, rough: bool
+    sample: Sample, vertex: Vertex, settings: Settings, rough: bool = False
 ) -> tuple[PooledTail, mpec.Solution | None]:
     """Offline estimates at every training row and the spline through them; trust-constr's solution if used."""
     x = sample.rows.x

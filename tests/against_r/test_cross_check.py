@@ -158,8 +158,8 @@ class TestWrongFits:
     def test_tail(self, name, error, market, monkeypatch):
         fit_path = pooled.fit_path
 
-        def slightly_off(*arguments):
-            shape, scale = fit_path(*arguments)
+        def slightly_off(*arguments, **options):
+            shape, scale = fit_path(*arguments, **options)
             return shape + error[0], scale * error[1]
 
         monkeypatch.setattr(pooled, "fit_path", slightly_off)
