@@ -2,6 +2,7 @@
 # Make sure that pdflatex and booktabs are there.
 # Installs them where apt can; otherwise says how and exits with status 1.
 set -u
+. "$(dirname "$0")/apt.sh"
 
 # The smallest Debian package with booktabs. It depends on the one with pdflatex.
 PACKAGES="texlive-latex-recommended"
@@ -12,19 +13,8 @@ has_latex() {
 
 has_latex && exit 0
 
-if [ "$(id -u)" = 0 ]; then
-    sudo=""
-elif [ -t 0 ]; then
-    sudo="sudo"
-else
-    sudo="sudo -n"
-fi
-
-if command -v apt-get >/dev/null && { [ -z "$sudo" ] || command -v sudo >/dev/null; }; then
-    echo "Installing with apt: $PACKAGES"
-    # One unreachable source fails the update, yet the install may still work.
-    $sudo apt-get update -qq
-    $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $PACKAGES >/dev/null
+if can_use_apt; then
+    apt_install $PACKAGES
     has_latex && exit 0
 fi
 

@@ -2,6 +2,7 @@
 # Make sure that R, the R packages below and the headers that rpy2 builds against are there.
 # Installs them where apt can; otherwise says how and exits with status 1.
 set -u
+. "$(dirname "$0")/apt.sh"
 
 R_PACKAGES="quantreg evd VGAM reticulate generics testthat knitr"
 PACKAGES="r-base-dev libtirpc-dev$(printf ' r-cran-%s' $R_PACKAGES | tr '[:upper:]' '[:lower:]')"
@@ -15,27 +16,10 @@ lacks_headers() {
     dpkg -s r-base-core >/dev/null 2>&1 && ! dpkg -s r-base-dev libtirpc-dev >/dev/null 2>&1
 }
 
-as_root() {
-    if [ "$(id -u)" = 0 ]; then
-        "$@"
-    elif [ -t 0 ]; then
-        sudo "$@"
-    else
-        sudo -n "$@"
-    fi
-}
-
-can_use_apt() {
-    command -v apt-get >/dev/null && { [ "$(id -u)" = 0 ] || command -v sudo >/dev/null; }
-}
-
 has_r && ! lacks_headers && exit 0
 
 if can_use_apt; then
-    echo "Installing with apt: $PACKAGES"
-    # One unreachable source fails the update, yet the install may still work.
-    as_root apt-get update -qq
-    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends $PACKAGES >/dev/null
+    apt_install $PACKAGES
     has_r && ! lacks_headers && exit 0
 fi
 
