@@ -5,8 +5,6 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
 from emistats.errors import warn
 
@@ -34,7 +32,7 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: bool | set[str], allocates: bool = False) -> Function:
-    # Without reference counting (_nrt), which only allocation needs, kernels compile a fifth sooner.
+    # _nrt is undocumented, but its reference counts, which only allocation needs, make the predictor 2.5 times slower.
     options: dict[str, Any] = {
         "error_model": "numpy",
         "nogil": True,
@@ -43,25 +41,10 @@ def _compile(function: Function, fastmath: bool | set[str], allocates: bool = Fa
         "_nrt": allocates,
     }
     try:
-        compiled: Any = numba.njit(cache=True, **options)(function)
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache folder can be written
         _warn_no_cache()
         return cast(Function, numba.njit(**options)(function))
-    if type(getattr(compiled, "_cache", None)) is FunctionCache:
-        compiled._cache = _QuickCache(function)
-    return cast(Function, compiled)
-
-
-class _QuickCache(FunctionCache):
-    """numba's cache, less its import of the whole compiler (0.8 s) when the machine code is already there."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            rtsys.initialize(target_context)
-            with self._guard_against_spurious_io_errors():
-                return self._load_overload(sig, target_context)
-        except (AttributeError, TypeError):  # a numba with other internals: slower, and just as right
-            return super().load_overload(sig, target_context)
 
 
 @cache
