@@ -7,12 +7,12 @@ VIGNETTES_OUT ?= vignettes
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint vignettes docs bench accuracy coverage compatibility r
+.PHONY: demo test lint vignettes docs bench accuracy coverage compatibility r latex
 
 demo: $(VENV)/.runtime
 	$(BIN)/emistats demo
 
-test: $(VENV)/.dev r
+test: $(VENV)/.dev r latex
 	$(ONE_THREAD) $(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
 	@if test -f $(VENV)/.rpy2; then $(ONE_THREAD) sh scripts/check_r_package.sh $(abspath $(BIN))/python; fi
 
@@ -22,8 +22,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy emistats
 	$(BIN)/lint-imports --no-cache
 
-vignettes: $(VENV)/.runtime r
-	sh scripts/install_latex.sh || test "$$CI" != true
+vignettes: $(VENV)/.runtime r latex
 	$(ONE_THREAD) $(BIN)/python scripts/build_vignettes.py --out $(VIGNETTES_OUT)
 	$(ONE_THREAD) sh scripts/render_r_vignette.sh $(abspath $(BIN))/python $(VIGNETTES_OUT)
 
@@ -48,6 +47,9 @@ coverage: $(VENV)/.runtime
 r: $(VENV)/.runtime
 	@if sh scripts/install_r.sh; then $(MAKE) --no-print-directory --silent $(VENV)/.rpy2; \
 	else test "$$CI" != true; fi
+
+latex:
+	@sh scripts/install_latex.sh || test "$$CI" != true
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 10) or sys.exit("emistats needs Python 3.10 or later: run make PYTHON=python3.12")'

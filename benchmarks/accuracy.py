@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gmean
 
+from benchmarks.designs import DESIGNS
 from emistats import EmiError, EmiWarning, emi
-from emistats.arrays import FloatArray
 from emistats.inputs.frame import model_frame
 from emistats.numerics.quantile_regression import check_loss, quantile_regression
-from emistats.parallel import run_tasks
-from emistats.studies.designs import DESIGNS, arse, generator
+from emistats.studies.designs import arse, generator
+from emistats.support.arrays import FloatArray
+from emistats.support.parallel import run_tasks
 
 LEVELS = (0.99, 0.999)
 METHODS = {
     "plain": None,
     "pooled": {},
     "constant": {"tail": "conditional", "scale": "~ 1"},
-    "conditional": {"tail": "conditional"},
+    "automatic": {"tail": "conditional"},
 }
 # The least median ARSE among rq, rq + fpot, evgam, gbex and erf, untuned, on replications 0 to 7.
 # Those three packages are not installed by this project, so the figures are recorded, not recomputed.
@@ -95,7 +96,7 @@ def pair(values: FloatArray) -> str:
 
 
 def report_designs() -> None:
-    header("median ARSE at 0.99 / 0.999", *METHODS, "best R peer", "conditional over peer")
+    header("median ARSE at 0.99 / 0.999", *METHODS, "best R peer", "automatic over peer")
     ratios = []
     for name in DESIGNS:
         errors, peer = median_arse(name, 8), ["", ""]

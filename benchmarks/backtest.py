@@ -14,7 +14,7 @@ COVARIATES = ["marketret", "yield3m", "mktsd", "term", "vix"]
 def measure() -> Iterator[str]:
     data = datasets.load_market()[[*COVARIATES, "loss"]].iloc[: WINDOW + STEP * WINDOWS]
     theirs = r_seconds("rolling", data, 1)
-    for tail, repeats, least in [("pooled", 5, 50), ("conditional", 3, None)]:
+    for tail, repeats, least in [("pooled", 5, 50), ("automatic", 3, None)]:
         with catch_warnings():
             simplefilter("ignore", EmiWarning)
             ours = seconds(partial(backtest, "loss ~ .", data, 0.99, WINDOW, STEP, n_jobs=1, tail=tail), repeats)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emistats.online import forecast_tests as tests
+from emistats.online.backtest import forecast_tests as tests
 
 
 def rejection_rates(n: int, chance: float, replications: int) -> dict[str, float]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from emistats import CalibrationWarning, emi
-from emistats.arrays import FloatArray
+from emistats.support.arrays import FloatArray
 
 Response = Callable[[FloatArray, np.random.Generator], FloatArray]
 

@@ -14,17 +14,21 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import ndtr, ndtri, stdtrit
 
+from benchmarks.designs import DESIGNS
 from emistats import EmiFit, EmiWarning, emi
-from emistats.arrays import FloatArray
-from emistats.estimator import estimate
-from emistats.inference.bootstrap import draw_generator, excess_draws
-from emistats.inference.intervals import DEFAULT_METHOD, METHODS, Draws
+from emistats.fit import fitted_of
+from emistats.inference.bootstrap import excess_draws
+from emistats.inference.draws import draw_generator
+from emistats.inference.intervals import METHODS, Draws
 from emistats.inference.resampling import Pairs
+from emistats.model.estimator import estimate
+from emistats.model.uncertainty import DEFAULT_METHOD
 from emistats.numerics import gpd
 from emistats.numerics.quantile_regression import quantile_regression
-from emistats.parallel import run_tasks
-from emistats.studies.designs import DESIGNS, generator
-from emistats.tails.base import Rows, Sample, TailParams
+from emistats.studies.designs import generator
+from emistats.support.arrays import FloatArray
+from emistats.support.parallel import run_tasks
+from emistats.tails.params import SIDES, Rows, Sample, SidedTail
 
 LOG_RATIO = np.log(0.2 / 0.005)
 NEW_ROWS = 20
@@ -45,14 +49,14 @@ class Case:
 
 
 THRESHOLD_ONLY = Case("locscale", "any", "pairs", 1000, 79)  # its 0.8 quantile is exactly linear
-MAIN = [Case(design, "conditional", "pairs", 200, 39) for design in ("locscale", "paper1-p10")]
+MAIN = [Case(design, "automatic", "pairs", 200, 39) for design in ("locscale", "paper1-p10")]
 CASES = [
     *MAIN,
     *(Case(design, "pooled", "pairs", 100, 39) for design in ("locscale", "paper1-p10")),
-    *(Case("autocorrelated", "conditional", scheme, 60, 39) for scheme in ("pairs", "block")),
-    *(Case(case.design, "conditional", "semiparametric", 40, 19) for case in MAIN),
+    *(Case("autocorrelated", "automatic", scheme, 60, 39) for scheme in ("pairs", "block")),
+    *(Case(case.design, "automatic", "semiparametric", 40, 19) for case in MAIN),
     *(
-        Case(design, "conditional", "pairs", 20, 19)
+        Case(design, "automatic", "pairs", 20, 19)
         for design in ("paper1-p30", "paper2-p10", "paper2-p30", "step", "tanh")
     ),
 ]
@@ -72,12 +76,16 @@ def draw(name: str, replication: int) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def semiparametric(fit: EmiFit, rows: Rows, n_boot: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
     """Pairs, with each drawn excess replaced by a fresh one from the fitted GPD."""
-    sample, models = fit._sample, [fit._model]
+    sample, models = fitted_of(fit).sample, [fitted_of(fit).model]
     for _ in range(n_boot):
         drawn = np.repeat(np.arange(fit.nobs), Pairs().weights(sample, rng).astype(int))
-        tail = fit._model.params(sample.rows.take(drawn))
+        tail = fitted_of(fit).model.params(sample.rows.take(drawn))
         y = np.where(sample.y[drawn] > tail.threshold, tail.quantile(rng.exponential(size=fit.nobs)), sample.y[drawn])
-        models.append(estimate(Sample(sample.rows.take(drawn), y, sample.weights), fit._settings, fit._model.beta))
+        models.append(
+            estimate(
+                Sample(sample.rows.take(drawn), y, sample.weights), fitted_of(fit).settings, fitted_of(fit).model.beta
+            )
+        )
     return np.stack([model.params(rows) for model in models], axis=1), np.array([model.beta for model in models])
 
 
@@ -89,12 +97,12 @@ def replicate(case: Case, cache: Path, replication: int) -> dict[str, FloatArray
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EmiWarning)
             fit = emi("y ~ .", train, tail=case.tail, solver="newton")
-            rows = fit._rows(new).rows
+            rows = fitted_of(fit).rows(new).rows
             if case.scheme == "semiparametric":
                 tails, beta = semiparametric(fit, rows, case.n_boot, np.random.default_rng(replication))
             else:
                 boot = fit.bootstrap(case.n_boot, scheme=case.scheme, seed=replication, n_jobs=1)
-                tails, beta = boot._tails(rows), np.vstack([fit.params, boot.draws[fit.params.index]])
+                tails, beta = np.array(boot._tails(rows)[:3]), np.vstack([fit.params, boot.draws[fit.params.index]])
         design = DESIGNS.get(case.design, DESIGNS["locscale"])
         true_beta = np.linalg.lstsq(rows.x, design.truth(new, 0.8), rcond=None)[0]
         np.savez(
@@ -132,7 +140,7 @@ def report_threshold(jobs: int) -> None:
         print(f"{THRESHOLD_ONLY.label} | coefficients | {method} | {score(by_method, truth)} |", flush=True)
 
 
-def limits(tails: TailParams, method: str) -> list[FloatArray]:
+def limits(tails: SidedTail, method: str) -> list[FloatArray]:
     """The package's intervals, and two remedies that it does not offer."""
     draws = excess_draws(tails, lambda tail: tail.quantile(LOG_RATIO))
     if method == "bias-corrected":
@@ -163,7 +171,7 @@ def score(intervals: FloatArray, truth: FloatArray) -> str:
 def report(case: Case, results: list[dict[str, FloatArray]]) -> None:
     truth = np.array([result["truth"] for result in results])
     for method in [*METHODS, "bias-corrected", "studentised"] if case in MAIN else [DEFAULT_METHOD]:
-        intervals = np.array([limits(TailParams(*result["tails"]), method) for result in results])
+        intervals = np.array([limits(SidedTail(*result["tails"], SIDES["upper"]), method) for result in results])
         print(f"{case.label} | quantile | {method} | {score(intervals, truth)} |", flush=True)
     if case.design == "autocorrelated":
         intervals = np.array([Draws(r["beta"][0], r["beta"][1:]).interval(0.95, DEFAULT_METHOD)[2:] for r in results])

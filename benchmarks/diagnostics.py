@@ -6,8 +6,9 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from benchmarks.designs import DESIGNS
 from emistats import EmiWarning, emi
-from emistats.studies.designs import DESIGNS, arse, generator
+from emistats.studies.designs import arse, generator
 
 REGRESSION = {"tail": "conditional", "scale": "~ x"}
 
@@ -47,7 +48,7 @@ def draw(name, replication):
 
 
 def threshold(replications):
-    print("| design | median tau0 | conditional, 0.8 | conditional, auto | pooled, 0.8 | pooled, auto |")
+    print("| design | median tau0 | automatic, 0.8 | automatic, auto | pooled, 0.8 | pooled, auto |")
     for name in ("constant", "locscale", "paper1-p10", "normal", "heavy", "late-tail"):
         results = []
         for replication in range(replications):
@@ -55,7 +56,7 @@ def threshold(replications):
             chosen = emi("y ~ .", data, "auto", solver="newton").tau0
             fits = [
                 emi("y ~ .", data, tau0, tail=tail, solver="newton")
-                for tail in ("conditional", "pooled")
+                for tail in ("automatic", "pooled")
                 for tau0 in (0.8, chosen)
             ]
             results.append([chosen, *(arse(fit.predict(new, 0.999).to_numpy(), truth) for fit in fits)])
@@ -69,8 +70,8 @@ def goodness(replications):
         ("regression", "GPD", REGRESSION, gpd_excess),
         ("regression", "Weibull", REGRESSION, weibull_excess),
         ("pooled", "GPD", {}, lambda x, level: gpd_excess(0, level)),
-        ("conditional", "GPD", {"tail": "conditional"}, gpd_excess),
-        ("conditional", "Weibull", {"tail": "conditional"}, weibull_excess),
+        ("automatic", "GPD", {"tail": "conditional"}, gpd_excess),
+        ("automatic", "Weibull", {"tail": "conditional"}, weibull_excess),
     ]
     for tail, truth, options, excess in cases:
         rejected = 0

@@ -33,10 +33,10 @@ def measure() -> Iterator[str]:
         ours = seconds(partial(emi, FORMULA, data, solver=solver), 21)
         yield faster(f"whole fit, `{solver}`", ours, "`rq` and `fpot` at every row", theirs, least)
 
-    default, ours = (seconds(partial(emi, FORMULA, data, tail=tail), 21) for tail in ("pooled", "conditional"))
-    yield slower("conditional fit", ours, "the default fit", default, 2)
+    default, ours = (seconds(partial(emi, FORMULA, data, tail=tail), 21) for tail in ("pooled", "automatic"))
+    yield slower("automatic fit", ours, "the default fit", default, 2)
     small, large = (seconds(partial(emi, FORMULA, model_one(n), tail="conditional"), 3) for n in (10_000, 100_000))
-    yield slower("conditional fit, N = 100,000", large, "N = 10,000", small, 15)
+    yield slower("automatic fit, N = 100,000", large, "N = 10,000", small, 15)
 
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}

@@ -14,7 +14,7 @@ def measure() -> Iterator[str]:
     rows = data[COLUMNS].to_dict("records")
     x = np.random.default_rng(0).random((1_000_000, len(COLUMNS)))
     refit, product = r_seconds("fpot", data, 101), seconds(partial(np.matmul, x, np.ones(len(COLUMNS))), 21)
-    for tail, least, most in [("pooled", 300, 15), ("conditional", None, None)]:
+    for tail, least, most in [("pooled", 300, 15), ("automatic", None, None)]:
         predictor = emi(FORMULA, data, tail=tail).predictor(0.99)
         one = seconds(lambda f=predictor: [f(row) for row in rows], 21) / len(rows)
         yield faster(f"predictor, one dict, {tail} tail", one, "one `fpot`", refit, least)

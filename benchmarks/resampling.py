@@ -10,6 +10,6 @@ from emistats import emi
 def measure() -> Iterator[str]:
     data = model_one(1000)
     theirs = r_seconds("boot_rq", data, 3)
-    for tail, repeats, most in [("pooled", 3, 2), ("conditional", 1, None)]:
+    for tail, repeats, most in [("pooled", 3, 2), ("automatic", 1, None)]:
         ours = seconds(partial(emi(FORMULA, data, tail=tail).bootstrap, 999, n_jobs=1), repeats)
         yield slower(f"999 bootstrap draws, {tail} tail", ours, "`boot.rq`", theirs, most)

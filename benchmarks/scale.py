@@ -11,9 +11,10 @@ import numpy as np
 
 from benchmarks.harness import FORMULA, model_one, row, seconds, slower
 from emistats import EmiWarning, emi
+from emistats.fit import fitted_of
 from emistats.numerics.gpd_path import Ladder
-from emistats.tails.base import TailParams
-from emistats.tails.pooled import offline_estimates
+from emistats.tails.params import TailParams
+from emistats.tails.pooled.estimate import offline_estimates
 
 
 def timed_fit(n: int, tail: str) -> tuple[float, float]:
@@ -31,7 +32,7 @@ def in_new_process(n: int, tail: str) -> tuple[float, float]:
 
 
 def measure() -> Iterator[str]:
-    for tail, judged in [("pooled", True), ("conditional", False)]:
+    for tail, judged in [("pooled", True), ("automatic", False)]:
         (small, _), (large, peak) = in_new_process(100_000, tail), in_new_process(1_000_000, tail)
         yield slower(f"fit, N = 1e6, {tail} tail", large, "N = 1e5", small, 15 if judged else None)
         target, met = ("under 1.5 GiB", peak < 1.5) if judged else ("", None)
@@ -40,7 +41,7 @@ def measure() -> Iterator[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", EmiWarning)
         fit = emi(FORMULA, model_one(20_000))
-    sample, model = fit._sample, fit._model
+    sample, model = fitted_of(fit).sample, fitted_of(fit).model
     exact, ladder = model.exact_params(sample.rows, sample), Ladder.of(sample.y, sample.weights, model.tolerance)
     joined = TailParams(exact.threshold, *offline_estimates(ladder, exact.threshold, model.tail.rule).T)
     gap = np.quantile(np.abs(joined.quantile(np.log(200)) / exact.quantile(np.log(200)) - 1), 0.99)

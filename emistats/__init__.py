@@ -1,10 +1,11 @@
 """Extreme conditional quantiles from a formula."""
 
-from emistats.startup import collector_paused as _collector_paused
+from emistats.support.startup import collector_paused as _collector_paused
+from emistats.support.version import __version__ as __version__
 
 with _collector_paused():
     from emistats import datasets
-    from emistats.api import emi
+    from emistats.api import compare, emi, load
     from emistats.errors import (
         BootstrapWarning,
         CalibrationWarning,
@@ -14,29 +15,42 @@ with _collector_paused():
         FormulaWarning,
         OutsideTailWarning,
         ReadWarning,
+        RevisionWarning,
         ShapeWarning,
         WeightsWarning,
     )
-    from emistats.fit import EmiFit
-    from emistats.inference.threshold_choice import select_threshold
-    from emistats.inputs.tables import read_table
-    from emistats.online.backtest import backtest
-    from emistats.report.compare import compare
-    from emistats.storage.saving import load
-
-__version__ = "0.1.0"
+    from emistats.fit import EmiFit, MpecSolution
+    from emistats.inference.bootstrap import Bootstrap
+    from emistats.inference.threshold_choice import ThresholdChoice, select_threshold
+    from emistats.inputs.reader import read_table
+    from emistats.online.backtest import Backtest, backtest
+    from emistats.online.predictor import Predictor
+    from emistats.rbridge.crosscheck import CrossCheck
+    from emistats.report.backtest import BacktestSummary
+    from emistats.report.compare import Comparison
+    from emistats.report.summary import Summary
 
 __all__ = [
+    "Backtest",
+    "BacktestSummary",
+    "Bootstrap",
     "BootstrapWarning",
     "CalibrationWarning",
+    "Comparison",
     "ConvergenceWarning",
+    "CrossCheck",
     "EmiError",
     "EmiFit",
     "EmiWarning",
     "FormulaWarning",
+    "MpecSolution",
     "OutsideTailWarning",
+    "Predictor",
     "ReadWarning",
+    "RevisionWarning",
     "ShapeWarning",
+    "Summary",
+    "ThresholdChoice",
     "WeightsWarning",
     "backtest",
     "compare",

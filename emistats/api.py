@@ -1,31 +1,43 @@
-"""emi(): from a formula and data to a fit."""
+"""The functions that make or take an EmiFit."""
 
-from dataclasses import replace
+import os
+from collections.abc import Sequence
+from typing import Any, Literal
 
-from emistats.errors import EmiError, warn
-from emistats.fit import EmiFit
-from emistats.fitting import fit_frame, with_chosen_tau0
-from emistats.inputs.frame import ModelFrame, model_frame
-from emistats.settings import Settings, make_settings
+from typing_extensions import Unpack
+
+from emistats.errors import EmiError
+from emistats.fit import EmiFit, fitted_of
+from emistats.inference.bootstrap import TABLE_DRAWS, Bootstrap, Resampling, intervals_for
+from emistats.inputs.frame import Missing
+from emistats.model.arguments import DEFAULTS, Solver, Spline, read_arguments
+from emistats.model.fitting import fit_frame
+from emistats.model.uncertainty import CONFIDENCE, DEFAULT_METHOD, Method
+from emistats.report.compare import Comparison, side_by_side
+from emistats.report.estimates import DIGITS, checked_digits
+from emistats.storage.saving import restore
+from emistats.support.validators import choice, flag, one_or_many
+from emistats.tails.kinds import TailName
+from emistats.tails.params import SideName
 
 
 def emi(
     formula: str,
     data: object,
-    tau0: float | str = 0.8,
+    tau0: float | Literal["auto"] = DEFAULTS["tau0"],
     *,
-    tail: str = "pooled",
+    tail: TailName = DEFAULTS["tail"],
     scale: str | None = None,
     shape: str | None = None,
-    spline: str = "shared",
-    degree: int = 3,
-    knots: int = 4,
-    solver: str = "trust-constr",
-    shape_bounds: tuple[float, float] = (-0.5, 2.0),
-    min_exceed: int = 20,
+    spline: Spline = DEFAULTS["spline"],
+    degree: int = DEFAULTS["degree"],
+    knots: int = DEFAULTS["knots"],
+    solver: Solver = DEFAULTS["solver"],
+    shape_bounds: tuple[float, float] = DEFAULTS["shape_bounds"],
+    min_exceed: int = DEFAULTS["min_exceed"],
     weights: object = None,
-    side: str | None = None,
-    missing: str = "drop",
+    side: SideName | None = None,
+    missing: Missing = DEFAULTS["missing"],
 ) -> EmiFit:
     """Fit extreme conditional quantiles: a linear quantile threshold with a generalised Pareto tail beyond it.
 
@@ -34,9 +46,10 @@ def emi(
         data: A pandas or polars frame, a dict of columns, or the path of a file that `read_table` reads.
         tau0: The threshold's quantile level. Below 0.5 it means the lower tail. "auto" takes the choice of
             `select_threshold`.
-        tail: "pooled" is the estimator of Li, Wang and Hou. "conditional" fits each row's excess over its own
-            threshold and learns how the tail varies; use it wherever covariates matter.
-        scale: With a conditional tail, a formula such as "~ mktsd" for the log scale, in place of learning it.
+        tail: "pooled" is the estimator of Li, Wang and Hou. Wherever covariates matter use "conditional", which
+            fits each row's excess over its own threshold. It means "automatic", which learns how the tail varies,
+            or with `scale` or `shape`, "regression". Those two names can also be given.
+        scale: A formula such as "~ mktsd" for the log scale of the regression tail.
         shape: The same for the shape. Giving one of the two makes the other "~ 1".
         spline: How a pooled tail reaches new rows: "shared" (the paper's), "additive" or "threshold".
         degree: The spline's degree.
@@ -48,62 +61,52 @@ def emi(
         side: "upper" or "lower", where `tau0` should not decide. With `tau0="auto"` the default is "upper".
         missing: "drop" leaves out and counts incomplete rows; "raise" refuses them.
     """
-    frame, settings = read_arguments(
-        formula,
-        data,
-        tau0,
-        tail,
-        scale,
-        shape,
-        spline,
-        degree,
-        knots,
-        solver,
-        shape_bounds,
-        min_exceed,
-        weights,
-        side,
-        missing,
-    )
-    settings = with_chosen_tau0(frame, settings)
-    return EmiFit(frame, settings, *fit_frame(frame, settings))
+    keywords = {name: value for name, value in locals().items() if name in DEFAULTS}
+    return EmiFit(fit_frame(*read_arguments(formula, data, keywords)))
 
 
-def read_arguments(
-    formula: str,
-    data: object,
-    tau0: object,
-    tail: str,
-    scale: str | None,
-    shape: str | None,
-    spline: str,
-    degree: int,
-    knots: int,
-    solver: str,
-    shape_bounds: tuple[float, float],
-    min_exceed: int,
-    weights: object,
-    side: str | None,
-    missing: str,
-) -> tuple[ModelFrame, Settings]:
-    """Check the arguments of `emi`. With tau0="auto", the settings hold the median until a level is chosen."""
-    automatic = isinstance(tau0, str)
-    if automatic and tau0 != "auto":
-        raise EmiError(f'tau0 must be a number strictly between 0 and 1, or "auto", not {tau0!r}')
-    settings = make_settings(
-        0.5 if automatic else tau0, side, tail, spline, degree, knots, solver, shape_bounds, min_exceed
-    )
-    if settings.tail != "pooled" and (settings.spline, settings.degree, settings.knots) != ("shared", 3, 4):
-        warn('spline, degree and knots have no effect with tail="conditional": leave them out')
-    frame = model_frame(
-        formula, data, extra=_tail_formulas(settings.tail, scale, shape), weights=weights, missing=missing
-    )
-    return frame, replace(settings, automatic_tau0=automatic)
+def load(path: str | os.PathLike[str], *, trusted: bool = False) -> EmiFit:
+    """Open a model written by `fit.save`. If it was saved with its data, it does all that the original did.
+
+    Nothing in the file is run: it holds no pickle, and its formula can call only the known transforms.
+    `trusted=True` lifts the limit on the file's unpacked size.
+    """
+    return EmiFit(restore(path, flag("trusted", trusted)))
 
 
-def _tail_formulas(tail: str, scale: str | None, shape: str | None) -> dict[str, str]:
-    if scale is None and shape is None:
-        return {}
-    if tail == "pooled":
-        raise EmiError('the pooled tail takes no scale= or shape= formula: add tail="conditional"')
-    return {"scale": "~ 1" if scale is None else scale, "shape": "~ 1" if shape is None else shape}
+def compare(
+    *fits: EmiFit,
+    names: Sequence[str] | None = None,
+    n_boot: int = TABLE_DRAWS,
+    boot: Sequence[Bootstrap] | None = None,
+    show: Literal["std_error", "interval"] = "std_error",
+    level: float = CONFIDENCE,
+    method: Method = DEFAULT_METHOD,
+    digits: int = DIGITS,
+    **resampling: Unpack[Resampling],
+) -> Comparison:
+    """A table with a column for each fit, in the formats of a summary.
+
+    Under each estimate stands its standard error or, with `show="interval"`, its interval. `boot` holds an
+    existing bootstrap for each fit. Further keywords, such as `scheme` and `seed`, go to `fit.bootstrap`.
+    """
+    if not fits or not all(isinstance(fit, EmiFit) for fit in fits):
+        raise EmiError("compare takes fits made by emi(), each as its own argument: compare(a, b) or compare(*fits)")
+    header = [f"({number + 1})" for number in range(len(fits))] if names is None else _each("names", names, len(fits))
+    if not all(isinstance(name, str) and name.strip() for name in header) or len(set(header)) < len(header):
+        raise EmiError(f"names must be distinct pieces of text, not {header!r}")
+    choice("show", show, ("std_error", "interval"))
+    digits = checked_digits(digits)
+    given = [None] * len(fits) if boot is None else _each("boot", boot, len(fits))
+    sources = [
+        intervals_for(fitted_of(fit), TABLE_DRAWS, n_boot, own, level=level, method=method, **resampling)
+        for fit, own in zip(fits, given, strict=True)
+    ]
+    return side_by_side(sources, header, show, digits)
+
+
+def _each(name: str, value: object, count: int) -> list[Any]:
+    values, _ = one_or_many(name, value)
+    if len(values) != count:
+        raise EmiError(f"{name} must hold one entry for each of the {count} fits, and holds {len(values)}")
+    return values

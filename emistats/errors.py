@@ -1,8 +1,14 @@
-"""The package's error and its named warnings."""
+"""The package's error, its named warnings, and how their messages name an argument."""
 
-import sys
+import inspect
+import json
 import warnings
-from types import FrameType
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+Spelling = Callable[[str, object], str]  # writes an argument and its value, or with None the argument alone
+spelling: ContextVar[Spelling | None] = ContextVar("spelling", default=None)
 
 
 class EmiError(ValueError):
@@ -41,14 +47,42 @@ class OutsideTailWarning(EmiWarning):
     """A value falls short of the threshold, where the tail model says nothing."""
 
 
+class RevisionWarning(EmiWarning):
+    """A loaded model was estimated by an older revision of its tail, so it was refitted for this result."""
+
+
 class WeightsWarning(EmiWarning):
     """Weights may not mean what they are taken to mean."""
 
 
 def warn(message: str, category: type[EmiWarning] = EmiWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
+    frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "emistats":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def spelt_by(spell: Spelling | None) -> Iterator[None]:
+    """Let messages name arguments as another front end does, such as the shell."""
+    token = spelling.set(spell)
+    try:
+        yield
+    finally:
+        spelling.reset(token)
+
+
+def argument(name: str) -> str:
+    """An argument's name, as this user types it."""
+    return spell(name, None) if (spell := spelling.get()) else name
+
+
+def keyword(name: str, value: object = None) -> str:
+    """`name=` or `name=value`, as this user types it."""
+    return spell(name, value) if (spell := spelling.get()) else f"{name}={'' if value is None else literal(value)}"
+
+
+def literal(value: object) -> str:
+    """A value as it is typed in a call."""
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else "..." if value is ... else repr(value)

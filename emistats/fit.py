@@ -5,29 +5,34 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from typing_extensions import Unpack
 
-from emistats import estimator
-from emistats.arrays import FloatArray
-from emistats.calibration import calibration_fault, calibration_table
 from emistats.errors import EmiError, OutsideTailWarning, ShapeWarning, warn
-from emistats.inputs.frame import ModelFrame
-from emistats.new_rows import NewRows, new_rows
-from emistats.partitions import lazy_on_dask
-from emistats.settings import Settings, flag, one_or_many
-from emistats.tails.base import Rows, Sample, TailParams
-from emistats.tails.regression import RegressionTail
+from emistats.inference import diagnostics
+from emistats.inference.bootstrap import PLOT_DRAWS, TABLE_DRAWS, Bootstrap, TableOptions, bootstrap, intervals_for
+from emistats.inference.draws import DEFAULT_SEED
+from emistats.inference.resampling import SchemeName
+from emistats.model.estimator import fit_threshold
+from emistats.model.fitted import Fitted
+from emistats.online.partitions import lazy_on_dask
+from emistats.online.predictor import Predictor
+from emistats.online.update import update
+from emistats.rbridge.crosscheck import CrossCheck, cross_check
+from emistats.report import broom
+from emistats.report.estimates import DIGITS, checked_digits
+from emistats.report.summary import Summary, summarise
+from emistats.storage.saving import save
+from emistats.support.validators import flag, one_or_many, probability
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from emistats.inference.bootstrap import Bootstrap
-    from emistats.online.predictor import Predictor
-    from emistats.rbridge.crosscheck import CrossCheck
-    from emistats.report.summary import Summary
+PlotKind = Literal["diagnostics", "qq", "calibration", "shape", "scale", "spline", "quantile", "return_level"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,39 +72,36 @@ class EmiFit:
     the risk measures return a lazy Dask result.
     """
 
-    _frame: ModelFrame
-    _settings: Settings
-    _sample: Sample
-    _model: estimator.Model
+    _fitted: Fitted
 
     @property
     def formula(self) -> str:
         """The formula as it was given."""
-        return self._frame.formula
+        return self._fitted.terms.formula
 
     @property
     def tau0(self) -> float:
         """The quantile level of the threshold."""
-        return self._settings.tau0
+        return self._fitted.settings.tau0
 
     @property
     def params(self) -> pd.Series:
         """The threshold's coefficients: the linear quantile regression at `tau0`."""
-        return self._named(self._model.beta)
+        return self._fitted.params
 
     @property
     def tail_coefficients(self) -> pd.Series:
         """The coefficients of the `scale=` and `shape=` formulas, named as in "log scale: x" and "shape: x"."""
-        if not (coefficients := self._tail_coefficients(self._model)):
+        if (coefficients := self._fitted.tail_coefficients).empty:
             raise EmiError(
                 'this tail has no coefficients: see tail_params(), or fit with tail="conditional" and scale="~ x"'
             )
-        return pd.Series(coefficients)
+        return coefficients
 
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return len(self._sample.y)
+        return self._fitted.nobs
 
     @lazy_on_dask
     def predict(
@@ -112,8 +114,8 @@ class EmiFit:
         threshold and skips the spline.
         """
         levels, log_ratios, many = self._levels(tau)
-        rows, tail = self._tail_at(new, exact)
-        return rows.labelled([self._settings.sign * tail.quantile(r) for r in log_ratios], levels, many)
+        rows, tail = self._fitted.tail_at(new, exact)
+        return rows.labelled([tail.quantile(r) for r in log_ratios], levels, many)
 
     @lazy_on_dask
     def expected_shortfall(
@@ -124,14 +126,14 @@ class EmiFit:
         Levels are as in `predict`. From shape 1 the result is infinite, with a `ShapeWarning`.
         """
         levels, log_ratios, many = self._levels(tau)
-        rows, tail = self._tail_at(new, exact)
+        rows, tail = self._fitted.tail_at(new, exact)
         if count := np.count_nonzero(tail.shape >= 1):
             warn(
                 f"the expected shortfall is infinite in {count:,} of {len(rows.index):,} rows, because a tail of "
                 f"shape 1 or more (here up to {tail.shape.max():.3g}) has no mean: report a quantile for them",
                 ShapeWarning,
             )
-        return rows.labelled([self._settings.sign * tail.shortfall(r) for r in log_ratios], levels, many)
+        return rows.labelled([tail.shortfall(r) for r in log_ratios], levels, many)
 
     @lazy_on_dask
     def exceedance_probability(self, new: object = None, value: object = None, *, exact: bool = False) -> pd.Series:
@@ -140,11 +142,9 @@ class EmiFit:
         `value` is one number or one for each row, in the response's units. Where it falls short of the
         threshold u the result is NaN, with an `OutsideTailWarning`.
         """
-        settings = self._settings
-        rows, tail = self._tail_at(new, exact)
-        values = settings.sign * rows.values_of("value", value)
-        chance = settings.chance_beyond(self.tau0)
-        share = tail.share_beyond(values, self._model.tolerance)
+        rows, tail = self._fitted.tail_at(new, exact)
+        values, chance = rows.values_of("value", value), self._fitted.settings.chance
+        share = tail.share_beyond(values, self._fitted.model.tolerance)
         if count := np.count_nonzero(np.isnan(share) & ~np.isnan(values)):
             warn(
                 f"value falls short of the tau0={self.tau0:g} threshold in {count:,} of {len(rows.index):,} rows. "
@@ -169,47 +169,45 @@ class EmiFit:
         `rows_per_period=365.25`. One period gives a Series, a list a DataFrame with a column for each.
         """
         periods, many = one_or_many("period", period)
-        log_ratios = [self._settings.return_log_ratio(each, rows_per_period) for each in periods]
-        rows, tail = self._tail_at(new, exact)
-        return rows.labelled([self._settings.sign * tail.quantile(r) for r in log_ratios], periods, many)
+        log_ratios = [self._fitted.settings.return_log_ratio(each, rows_per_period) for each in periods]
+        rows, tail = self._fitted.tail_at(new, exact)
+        return rows.labelled([tail.quantile(r) for r in log_ratios], periods, many)
 
     @lazy_on_dask
     def tail_params(self, new: object = None, *, exact: bool = False) -> pd.DataFrame:
         """The threshold at each row, and the shape and scale of the GPD beyond it."""
-        rows, tail = self._tail_at(new, exact)
-        columns = [self._settings.sign * tail.threshold, tail.shape, tail.scale]
-        return rows.labelled(columns, list(TailParams._fields), many=True)
+        rows, tail = self._fitted.tail_at(new, exact)
+        return rows.labelled([tail.threshold, tail.shape, tail.scale], ["threshold", "shape", "scale"], many=True)
 
     def solve_mpec(self, row: object = None) -> MpecSolution:
         """Solve the paper's program by trust-constr at one row; by default, at the covariate means."""
-        at = self._sample.means() if row is None else self._rows(row).rows
+        fitted = self._fitted.current()
+        sample, settings, side = fitted.sample, fitted.settings, fitted.settings.side
+        at = sample.means() if row is None else fitted.rows(row).rows
         if len(at) != 1:
             raise EmiError(f"solve_mpec takes one complete row and got {len(at)}: pass new.iloc[[i]]")
-        found, tail = estimator.solve_mpec(at, self._sample, self._model, self._settings, use_trust_constr=True)
-        # For a lower tail, the program was solved for -y, which swaps the roles of plus and minus.
-        order = slice(None, None, int(self._settings.sign))
-        by_row = [
-            *(found.lambda_plus, found.lambda_minus)[order],
-            *(found.t_plus, found.t_minus)[order],
-            self._settings.sign * found.u,
-        ]
+        found, tail = fitted.model.tail.solve(
+            at, sample, fit_threshold(sample, settings, fitted.model.beta), settings.level
+        )
+        # Turning the response swaps the roles of plus and minus.
+        parts = side.ordered((found.lambda_plus, found.lambda_minus)) + side.ordered((found.t_plus, found.t_minus))
         return MpecSolution(
-            self._named(found.beta),
+            pd.Series(side.turned(found.beta), index=self.params.index),
             float(tail.shape[0]),
             float(tail.scale[0]),
             found.kkt_residual,
             found.iterations,
-            *(pd.Series(values, index=self._frame.index) for values in by_row),
+            *(pd.Series(values, index=fitted.frame.index) for values in (*parts, side.turned(found.u))),
         )
 
     def bootstrap(
         self,
-        n_boot: int = 999,
-        scheme: str = "pairs",
+        n_boot: int = TABLE_DRAWS,
+        scheme: SchemeName = "pairs",
         *,
         cluster: object = None,
         block_length: float | None = None,
-        seed: int | None = 0,
+        seed: int | None = DEFAULT_SEED,
         n_jobs: int | None = None,
     ) -> Bootstrap:
         """Refit every stage, the threshold included, on `n_boot` resamples.
@@ -218,39 +216,29 @@ class EmiFit:
         `cluster`, or "block" for a time series, with a mean `block_length` that is automatic by default.
         The same `seed` gives the same draws for any `n_jobs`; `seed=None` picks one. `n_jobs=-1` uses every core.
         """
-        from emistats.inference.bootstrap import bootstrap
+        return bootstrap(self._fitted, n_boot, scheme, cluster, block_length, seed, n_jobs)
 
-        return bootstrap(self, n_boot, scheme, cluster, block_length, seed, n_jobs)
-
-    def summary(self, n_boot: int = 999, **options: Any) -> Summary:
+    def summary(self, n_boot: int = TABLE_DRAWS, *, digits: int = DIGITS, **options: Unpack[TableOptions]) -> Summary:
         """The fit's table of estimates, with intervals from `n_boot` bootstrap draws.
 
-        Options are the confidence `level=0.95`, the interval `method="log"`, the standard errors' significant
-        `digits=2`, and either those of `bootstrap` or `boot=`, an existing bootstrap of this fit.
+        Standard errors have `digits` significant digits. Options are the confidence `level=0.95`, the interval
+        `method="log"`, and either those of `bootstrap` or `boot=`, an existing bootstrap of this fit.
         """
-        from emistats.report.summary import summarise
+        return summarise(checked_digits(digits), intervals_for(self._fitted, TABLE_DRAWS, n_boot, **options))
 
-        return summarise(self, n_boot, **options)
-
-    def tidy(self, n_boot: int = 999, **options: Any) -> pd.DataFrame:
-        """A row for each estimate, under broom's column names. Options are those of `summary`, less `digits`."""
-        from emistats.report.broom import tidy
-
-        return tidy(self, n_boot, **options)
+    def tidy(self, n_boot: int = TABLE_DRAWS, **options: Unpack[TableOptions]) -> pd.DataFrame:
+        """A row for each estimate of `summary`, under broom's column names."""
+        return broom.tidy(intervals_for(self._fitted, TABLE_DRAWS, n_boot, **options))
 
     def glance(self) -> pd.DataFrame:
         """One row that describes the whole fit, under broom's column names."""
-        from emistats.report.broom import glance
-
-        return glance(self)
+        return broom.glance(self._fitted)
 
     def augment(self, new: object = None, tau: float | None = None) -> pd.DataFrame:
         """The rows with their fitted quantile and tail added, under broom's column names."""
-        from emistats.report.broom import augment
+        return broom.augment(self._fitted, new, tau)
 
-        return augment(self, new, tau)
-
-    def plot(self, kind: str = "diagnostics", *, ax: Any = None, **options: Any) -> Figure:
+    def plot(self, kind: PlotKind = "diagnostics", *, ax: Any = None, **options: Any) -> Figure:
         """Draw on `ax`, or on a new figure, and return the figure.
 
         "diagnostics" has four panels, and takes four axes: "qq", "calibration", "shape" and "scale".
@@ -258,19 +246,20 @@ class EmiFit:
         confidence `level=`, from `boot=` or else from `n_boot=199` draws with the options of `bootstrap`.
         "spline" (`of=` "quantile", "shape" or "scale"; `tau=`) sets the pooled tail's spline against exact fits.
         """
-        from emistats.report.plots import plot
+        from emistats.report.plots import plot  # matplotlib is slow to import
 
-        return plot(self, kind, ax=ax, **options)
+        of_band = ["n_boot", *TableOptions.__annotations__]
+        return plot(self._fitted, kind, ax, options, partial(intervals_for, self._fitted, PLOT_DRAWS), of_band)
 
-    def goodness_of_fit(self, n_boot: int = 199, *, seed: int | None = 0, n_jobs: int | None = None) -> pd.Series:
+    def goodness_of_fit(
+        self, n_boot: int = 199, *, seed: int | None = DEFAULT_SEED, n_jobs: int | None = None
+    ) -> pd.Series:
         """The Anderson-Darling test that the excesses follow the fitted tail: statistic, p_value, exceedances, n_boot.
 
         The p-value allows for estimation: each draw simulates the excesses from the fit and refits. It takes
         the rows to be independent, and is at least 1 / (n_boot + 1).
         """
-        from emistats.inference.diagnostics import goodness_of_fit
-
-        return goodness_of_fit(self, n_boot, seed=seed, n_jobs=n_jobs)
+        return diagnostics.goodness_of_fit(self._fitted, n_boot, seed=seed, n_jobs=n_jobs)
 
     def extremal_index(self, tau: float | None = None) -> float:
         """How little the exceedances of the fitted tau quantile cluster in row order: 1 for none.
@@ -278,15 +267,11 @@ class EmiFit:
         This is the intervals estimator of Ferro and Segers (2003); its inverse is the mean size of a cluster.
         `tau` defaults to `tau0`. Each row of the data is one time step, whatever its weight, and even if dropped.
         """
-        from emistats.inference.diagnostics import extremal_index
-
-        return extremal_index(self, tau)
+        return diagnostics.extremal_index(self._fitted, tau)
 
     def predictor(self, tau: float | None = None) -> Predictor:
         """The tau quantile as a compiled function of a row or an array, for streams. It equals `predict`."""
-        from emistats.online.predictor import Predictor
-
-        return Predictor(self, self._settings.level_beyond(0.01) if tau is None else tau)
+        return Predictor(self._fitted, tau)
 
     def update(self, rows: object, window: int | None = None, *, weights: object = None) -> EmiFit:
         """A new fit to this one's rows followed by `rows`, or to the last `window` of them (gaps count).
@@ -294,64 +279,31 @@ class EmiFit:
         It equals a fresh `emi(..., solver="newton")` on those rows. `weights` are those of the new rows, and
         are needed only if this fit's were given as values.
         """
-        from emistats.online.update import update
+        return EmiFit(update(self._fitted, rows, window, weights))
 
-        return update(self, rows, window, weights)
+    def save(self, path: str | os.PathLike[str], *, data: bool = True) -> None:
+        """Write the fit to one file that `load` opens. A failed save changes nothing.
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with its training columns, to one file that `load` opens. A failed save changes nothing."""
-        from emistats.storage.saving import save
-
-        save(self, path)
+        The file holds the training columns. With `data=False` it holds no row: the loaded fit predicts for new
+        rows, and whatever needs the training rows says so.
+        """
+        save(self._fitted, path, flag("data", data))
 
     def cross_check(self) -> CrossCheck:
         """Have R's quantreg, evd and VGAM fit the same data, and compare. Needs R and the extra `emistats[r]`."""
-        from emistats.rbridge.crosscheck import cross_check
-
-        return cross_check(self)
+        return cross_check(self._fitted)
 
     def __repr__(self) -> str:
-        settings = self._settings
-        return f"<EmiFit {self.formula!r}: {settings.tail} {settings.side} tail, tau0={self.tau0:g}, {self.nobs} rows>"
-
-    def _named(self, beta: FloatArray) -> pd.Series:
-        return pd.Series(self._settings.sign * beta + 0.0, index=self._frame.designs["threshold"].columns)
-
-    def _tail_coefficients(self, model: estimator.Model) -> dict[str, float]:
-        tail, designs = model.tail, self._frame.designs
-        if not isinstance(tail, RegressionTail):
-            return {}
-        names = [f"log scale: {name}" for name in designs["scale"].columns]
-        names += [f"shape: {name}" for name in designs["shape"].columns]
-        return dict(zip(names, [*tail.scale_coefficients, *tail.shape_coefficients], strict=True))
-
-    def _calibration_table(self) -> pd.DataFrame:
-        return calibration_table(self._frame, self._settings, self._sample, self._model)
-
-    def _calibration_fault(self) -> str | None:
-        return calibration_fault(self._frame, self._settings, self._sample, self._model)
+        tail = f"{self._fitted.model.tail.kind} {self._fitted.settings.side.name} tail"
+        return f"<EmiFit {self.formula!r}: {tail}, tau0={self.tau0:g}, {self.nobs} rows>"
 
     def _levels(self, tau: object) -> tuple[list[float], list[float], bool]:
         """The levels asked for, their log ratios, and whether they came as a list."""
-        levels, many = one_or_many("tau", self._settings.level_beyond(0.01) if tau is None else tau)
-        return levels, [self._settings.log_ratio(level) for level in levels], many
+        settings = self._fitted.settings
+        levels, many = one_or_many("tau", settings.tau_or_default(tau))
+        return levels, [settings.log_ratio(probability("tau", level)) for level in levels], many
 
-    def _warn_if_clipped(self, rows: Rows) -> None:
-        tail = self._model.tail
-        if isinstance(tail, RegressionTail) and (count := np.count_nonzero(tail.clipped(rows))):
-            warn(
-                f"the shape= formula leaves shape_bounds={tail.shape_bounds} in {count:,} of {len(rows):,} rows, "
-                "which take the nearer bound: simplify shape=, or widen the bounds",
-                ShapeWarning,
-            )
 
-    def _rows(self, new: object) -> NewRows:
-        rows = new_rows(self._frame, new)
-        self._warn_if_clipped(rows.rows)
-        return rows
-
-    def _tail_at(self, new: object, exact: bool = False) -> tuple[NewRows, TailParams]:
-        rows = self._rows(new)
-        if flag("exact", exact):
-            return rows, self._model.exact_params(rows.rows, self._sample)
-        return rows, self._model.params(rows.rows)
+def fitted_of(fit: EmiFit) -> Fitted:
+    """For the package's other fronts."""
+    return fit._fitted

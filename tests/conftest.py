@@ -1,6 +1,5 @@
-"""Shared fixtures, the `r` marker and the hypothesis profile."""
+"""Shared fixtures, the markers `r` and `needs`, and the hypothesis profile."""
 
-import functools
 import importlib.util
 import os
 import shutil
@@ -19,18 +18,13 @@ settings.register_profile(
 settings.load_profile("emistats")
 
 
-@functools.cache
-def why_r_is_missing():
-    if shutil.which("R") is None or importlib.util.find_spec("rpy2") is None:
-        return "needs R and rpy2: `make test` installs them"
-    return None
-
-
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("r") and (reason := why_r_is_missing()):
-        if os.environ.get("CI", "").lower() == "true":
-            pytest.fail(f"R is required under CI=true: {reason}", pytrace=False)
-        pytest.skip(reason)
+    programs = [name for mark in item.iter_markers("needs") for name in mark.args]
+    absent = [name for name in programs + ["R"] * bool(item.get_closest_marker("r")) if not shutil.which(name)]
+    absent += ["rpy2"] if item.get_closest_marker("r") and not importlib.util.find_spec("rpy2") else []
+    if absent:
+        stop = pytest.fail if os.environ.get("CI", "").lower() == "true" else pytest.skip
+        stop(f"needs {' and '.join(absent)}, which `make test` installs where apt can")
 
 
 @pytest.fixture(scope="session")

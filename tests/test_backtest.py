@@ -8,7 +8,7 @@ import pytest
 from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
-from emistats import EmiError, EmiWarning, backtest, emi
+from emistats import EmiError, EmiWarning, backtest, emi, read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 DAYS = pd.date_range("2019-12-25", periods=300)
@@ -136,6 +136,10 @@ DATED = {
         form: lambda data, form=form: data.assign(when=DAYS.strftime(form))
         for form in ("%Y-%m-%dT%H:%M:%SZ", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d%b%Y", "%b %d, %Y", "%d-%b-%y")
     },
+    **{
+        form: lambda data, form=form: data.assign(when=DAYS.strftime(form))
+        for form in ("%Y-%b-%d", "%A, %d %B %Y", "%d/%b/%Y", "%Y%m%d", "%Y-%m-%d_%H:%M", "%a %b %d %H:%M:%S %Y")
+    },
 }
 
 
@@ -147,6 +151,27 @@ def test_dates_must_run_oldest_first(data, form):
         run(dated.iloc[::-1])
     with pytest.raises(EmiError, match="out of order"):
         run(dated.iloc[np.r_[:100, 200, 100:200, 201:300]])
+
+
+@pytest.mark.parametrize("form", [form for form in DATED if "%" in form and form != "%Y%m%d"])
+@pytest.mark.filterwarnings("ignore::emistats.ReadWarning")
+def test_what_is_a_date_in_a_file_is_one_in_a_frame_and_is_no_term(data, form, tmp_path):
+    dated = DATED[form](data)
+    dated.to_csv(tmp_path / "dated.csv", index=False)
+    assert list(read_table(tmp_path / "dated.csv")["when"].dt.date) == list(DAYS.date)
+    with pytest.raises(EmiError, match="holds dates"):
+        emi("y ~ when", dated)
+
+
+@pytest.mark.parametrize("when", [DAYS.strftime("%G-w%V"), DAYS.strftime("%b-%y"), [*DAYS[:-1].strftime("%F"), "soon"]])
+def test_dates_that_cannot_be_ordered_are_refused(data, when):
+    with pytest.raises(EmiError, match="cannot all be read"):
+        run(data.assign(when=when))
+
+
+def test_clocks_and_identifiers_are_no_dates(data):
+    others = data.assign(clock=np.resize(["23:00:00", "01:00:00"], 300), code=np.arange(20200299, 20199999, -1))
+    assert run(others, step=60).nobs == 60
 
 
 def test_rows_of_one_date_stay_together(data):

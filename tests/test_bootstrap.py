@@ -1,14 +1,12 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
 from emistats import BootstrapWarning, EmiError, ShapeWarning, datasets, emi
-from emistats.estimator import estimate
-from emistats.inference.bootstrap import draw_generator
+from emistats.fit import fitted_of
 from emistats.inference.dependence import dependence_note
+from emistats.inference.draws import draw_generator
 from emistats.inference.resampling import Pairs
 
 
@@ -109,8 +107,8 @@ def test_blocks_allow_for_serial_dependence_and_the_summary_names_them():
     pairs, block = (dependent.bootstrap(100, scheme) for scheme in ("pairs", "block"))
     assert block.draws["Intercept"].std() > 2 * pairs.draws["Intercept"].std()
     assert block.block_length > 15
-    assert 'scheme="block"' in dependence_note(dependent)
-    assert dependence_note(emi("y ~ 1", {"y": noise})) is None
+    assert 'scheme="block"' in dependence_note(fitted_of(dependent))
+    assert dependence_note(fitted_of(emi("y ~ 1", {"y": noise}))) is None
 
 
 @pytest.mark.parametrize(
@@ -136,8 +134,7 @@ def test_too_few_draws_for_a_percentile_are_refused(fit):
 
 
 def test_the_rough_fits_of_draws_are_close_to_full_ones(fit):
-    settings = replace(fit._settings, solver="newton")
     for number in range(20):
-        resample = fit._sample.reweighted(Pairs().weights(fit._sample, draw_generator(0, number)))
-        rough, full = (estimate(resample, settings, rough=flag).params(resample.rows) for flag in (True, False))
+        resample = fitted_of(fit).sample.reweighted(Pairs().weights(fitted_of(fit).sample, draw_generator(0, number)))
+        rough, full = (fitted_of(fit).refitter(rough=flag)(resample).params(resample.rows) for flag in (True, False))
         np.testing.assert_allclose(rough.quantile(np.log(200)), full.quantile(np.log(200)), rtol=2e-3)

@@ -32,6 +32,7 @@ def builder(tmp_path, monkeypatch):
     return module
 
 
+@pytest.mark.filterwarnings("always::emistats.EmiWarning")
 def test_page_has_output_warnings_figures_and_computed_prose(builder, tmp_path):
     (tmp_path / "small.py").write_text(SOURCE)
     assert builder.main(["--out", str(tmp_path / "out")]) == 0
@@ -41,6 +42,7 @@ def test_page_has_output_warnings_figures_and_computed_prose(builder, tmp_path):
     assert (tmp_path / "out/figures/small-1.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.filterwarnings("always::emistats.EmiWarning")
 def test_false_claim_fails_at_its_line_and_changes_nothing(builder, tmp_path):
     (tmp_path / "small.py").write_text(SOURCE.replace("x > 1000", "x < 1000"))
     (tmp_path / "small.md").write_text("old")

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 
 from emistats import CalibrationWarning, datasets, emi
-from emistats.tails.base import Rows, Sample, TailParams
-from emistats.tails.calibration import calibrate
+from emistats.fit import fitted_of
+from emistats.model.calibration import calibration_table
+from emistats.model.counts import calibrate
+from emistats.tails.params import Rows, Sample, TailParams
 
 pytestmark = pytest.mark.filterwarnings("error::emistats.CalibrationWarning")
 
@@ -20,7 +22,7 @@ def locscale(seed, n=1000):
 def quiet_table(*arguments, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return emi(*arguments, **options)._calibration_table()
+        return calibration_table(fitted_of(emi(*arguments, **options)))
 
 
 def test_the_pooled_tail_is_off_on_river_flow():
@@ -39,12 +41,14 @@ def test_the_pooled_tail_is_off_where_the_spread_varies(seed, response, tau0):
 
 
 def test_the_market_fit_is_silent(shared_data):
-    assert not emi("loss ~ marketret + ted", shared_data("covar_weekly_1986_2020.csv"))._calibration_table().off.any()
+    assert not calibration_table(
+        fitted_of(emi("loss ~ marketret + ted", shared_data("covar_weekly_1986_2020.csv")))
+    ).off.any()
 
 
 def test_errors_that_cancel_overall_are_found_in_groups():
     with pytest.warns(CalibrationWarning, match="among rows with .* scale="):
-        table = emi("y ~ a + b", locscale(0, 4000), tail="conditional", scale="~ 1")._calibration_table()
+        table = calibration_table(fitted_of(emi("y ~ a + b", locscale(0, 4000), tail="conditional", scale="~ 1")))
     assert not table.query("group == 'all rows'").off.any()
 
 
@@ -54,7 +58,7 @@ def test_the_counts_are_those_of_predict(tau0):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fit = emi("y ~ a + b", data, tau0)
-    table = fit._calibration_table()
+    table = calibration_table(fitted_of(fit))
     groups = {
         "rows with high 'b'": data.b.rank() > 666,
         "rows with a low threshold": fit.predict(tau=tau0).rank() <= 333,

@@ -21,12 +21,13 @@ import pytest
 import emistats
 from emistats import EmiFit, backtest, datasets, emi, load
 from emistats.cli import main
-from emistats.cli.messages import in_shell_terms
 from emistats.rbridge.crosscheck import CrossCheck
 
 FORMULA = "loss ~ marketret + log(vix) + era"
 HEADER = "date,marketret,vix,era\n"
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+# Older versions of pandas need this argument to read every digit.
+pytestmark = pytest.mark.filterwarnings("ignore:The .float_precision")
 posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and pipes")
 
 
@@ -148,9 +149,37 @@ def test_a_bad_row_is_named_by_its_line_after_the_rows_before_it_are_answered(ru
     assert "line 6" in done.err
 
 
+@pytest.mark.parametrize(
+    ("cells", "code"),
+    [
+        ("1 2%", 1),
+        ("2% 1", 1),
+        ("1 TRUE 2", 1),
+        ("TRUE 1 FALSE", 1),
+        ("$1 €2", 1),
+        ("0 2%", 0),
+        ("1 $3", 0),
+        ("TRUE FALSE", 0),
+    ],
+)
+def test_a_pipe_takes_the_numbers_that_a_file_takes(run, tmp_path, data, cells, code):
+    emi("loss ~ marketret", data, solver="newton").save("one.emi")
+    content = "".join(f"a;{cell}\n" for cell in ["marketret", *cells.split()]).encode()
+    (tmp_path / "new.csv").write_bytes(content)
+    file, pipe = run("predict one.emi new.csv"), run("predict one.emi", content)
+    assert file.code == pipe.code == code
+    assert code or file.out == pipe.out
+
+
+def test_a_model_without_its_data_predicts_and_explains_the_rest(run):
+    assert run(f"fit '{FORMULA}' data.csv -o bare.emi --no-data --solver newton").code == 0
+    assert run("predict bare.emi data.csv").out == run("predict m.emi data.csv").out
+    assert "saved without its data" in run("summary bare.emi").err
+
+
 def test_a_long_pipe_takes_no_more_memory_and_repeats_no_warning(run, monkeypatch, capsys, data):
     emi("loss ~ vix", data, tail="conditional", shape="~ vix").save("s.emi")
-    monkeypatch.setattr("emistats.inputs.tables.stream._CHUNK", 1000)
+    monkeypatch.setattr("emistats.inputs.reader.stream._CHUNK", 1000)
     peaks = []
     with open(os.devnull, "w") as nowhere, monkeypatch.context() as patch:
         patch.setattr("sys.stdout", nowhere)
@@ -177,7 +206,7 @@ def test_a_long_pipe_takes_no_more_memory_and_repeats_no_warning(run, monkeypatc
         ("backtest 'loss ~ vix' data.csv --forecasts data.csv", 1, "would be overwritten"),
         ("demo --write-data data.csv", 1, "holds something else"),
         ("fit 'loss ~ vix' data.csv -o absent/m.emi", 1, "folder that exists"),
-        ("fit 'loss ~ vix' data.csv -o m.emi --scale '~ vix'", 1, "add --tail conditional"),
+        ("fit 'loss ~ vix' data.csv -o m.emi --scale '~ vix'", 1, "use --tail conditional"),
         ("fit 'loss ~ vix' - -o m.emi", 1, "stdin cannot be read"),
         ("summary data.csv", 1, "data.csv"),
         ("summary m.emi --jobs 0", 1, "--jobs 0"),
@@ -193,12 +222,18 @@ def test_a_refusal_is_one_line_and_changes_no_file(run, tmp_path, line, code, me
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_messages_name_flags_but_leave_data_and_formulas_alone():
-    assert in_shell_terms("dayfirst=True or dayfirst=False.") == "--dayfirst or --no-dayfirst."
-    assert in_shell_terms('missing="drop" (see missing=)') == "--incomplete drop (see --missing)"
-    assert in_shell_terms('scale="~ x", shape_bounds=(-0.5, 2.0)') == '--scale "~ x", --shape-bounds -0.5 2.0'
-    untouched = "'tail=3' in scale(x, scale=False) of runs/tau=0.9.csv"
-    assert in_shell_terms(untouched) == untouched
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        ("y,x,day\n1,2,01/02/2020\n", "", "with --dayfirst and 02 January 2020 with --no-dayfirst"),
+        ("y,x\n1,2\n,3\n", "--incomplete raise", "or pass --incomplete drop"),
+        ("y,x\n1,2\n", "--shape-bounds 1 0", "--shape-bounds must be"),
+        ("y,tail=3 n_boot\n1,2\n", "", "'tail=3 n_boot'"),
+    ],
+)
+def test_messages_name_flags_but_leave_data_alone(run, tmp_path, content, flags, message):
+    (tmp_path / "tau=0.9.csv").write_text(content)
+    assert message in run(f"fit y~x tau=0.9.csv -o new.emi {flags}").err
 
 
 def test_disagreement_with_r_has_its_own_exit_code(run, monkeypatch):

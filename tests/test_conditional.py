@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.designs import DESIGNS
 from emistats import CalibrationWarning, datasets, emi
 from emistats.numerics.dictionary import Candidates, Dictionary
-from emistats.studies.designs import DESIGNS, arse, generator
+from emistats.studies.designs import arse, generator
 
 LEVELS = [0.8, 0.99, 0.999]
 
@@ -40,6 +41,7 @@ def test_the_implicit_dictionary_equals_its_explicit_matrix():
 @pytest.mark.parametrize(
     "name", ["locscale", "step", "interaction", "skewed", "curved", "groups", "tail-only", "zeros"]
 )
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_it_beats_a_constant_tail_threefold_where_something_varies(name):
     design = DESIGNS[name]
     errors = []
@@ -105,6 +107,7 @@ def test_beyond_the_training_range_only_the_threshold_moves(fit):
     st.sampled_from(["plain", "rounded", "half zeros", "cubed"]),
     st.sampled_from([0.5, 0.8, 0.9]),
 )
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_awkward_responses_give_calibrated_rising_quantiles(seed, formula, kind, tau0):
     data = mixed(seed)
     y = data.y

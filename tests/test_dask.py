@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from emistats import EmiError, EmiWarning, backtest, datasets, emi
 from emistats.errors import warn
-from emistats.parallel import gathered_warnings, run_tasks
+from emistats.support.parallel import gathered_warnings, run_tasks
 
 distributed = pytest.importorskip("distributed", reason="needs the extra emistats[dask]")
 dd = pytest.importorskip("dask.dataframe", reason="needs the extra emistats[dask]")
@@ -181,7 +181,7 @@ def test_overlapping_threads_keep_their_own_warnings_and_restore_the_process():
 
 INTERRUPTED = """
 import os, signal, sys, time
-from emistats.parallel import run_tasks
+from emistats.support.parallel import run_tasks
 
 def work(folder):
     open(os.path.join(folder, str(os.getpid())), "w").close()

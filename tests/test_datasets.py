@@ -82,13 +82,14 @@ def test_ted_follows_an_independently_built_spread(shared_dir, shared_data):
         ("DATE,BAA10Y\n2008-10-06,3\n", "BAA10Y"),
         ("DATE,TEDRATE\n2008-10-06,.\n", "no value"),
         ("DATE,TEDRATE\n2008-10-06,high\n", "'high'"),
-        ("DATE,TEDRATE\n2008-10-06,inf\n", "'inf'"),
+        ("DATE,TEDRATE\n2008-10-06,inf\n", "infinite"),
         ("DATE,TEDRATE\n2008-10-06,3\n2008-13-07,3\n", "'2008-13-07'"),
         ("DATE,TEDRATE\n2008-10-06,3\n2008-10-06,4\n", "twice"),
         ("DATE,TEDRATE\n2008-09-01,3\n2008-10-01,4\n", "not a daily series"),
         ("DATE,TEDRATE\n1986-01-02,0.9\n", "full date range"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::emistats.ReadWarning")
 def test_a_wrong_ted_file_is_refused(text, cause, tmp_path):
     (tmp_path / "ted.csv").write_text(text)
     with pytest.raises(EmiError, match=cause):
@@ -98,5 +99,5 @@ def test_a_wrong_ted_file_is_refused(text, cause, tmp_path):
 def test_ted_must_be_the_path_of_a_file(tmp_path):
     with pytest.raises(EmiError, match="cannot be read"):
         datasets.load_market(ted=tmp_path / "absent.csv")
-    with pytest.raises(EmiError, match="must be a path"):
+    with pytest.raises(EmiError, match="path must be"):
         datasets.load_market(ted=True)

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy.stats import genpareto
 
 from emistats import CalibrationWarning, EmiError, EmiWarning, emi
+from emistats.fit import fitted_of
 from emistats.numerics.gpd_path import Ladder
-from emistats.tails.pooled import offline_estimates
+from emistats.tails.pooled.estimate import offline_estimates
 
 FORMULA = "y ~ a + b"
 LEVELS = [0.8, 0.99, 0.999]
@@ -44,7 +45,7 @@ def test_trust_constr_and_newton_agree(seed, bounds):
     solution, exact = default.solve_mpec(row), newton.tail_params(row, exact=True).iloc[0]
     assert solution.kkt_residual < 1e-6
     assert (solution.shape, solution.scale) == pytest.approx((exact["shape"], exact["scale"]), abs=1e-6)
-    assert not default._model.solver.restarted
+    assert not fitted_of(default).model.solver.restarted
 
 
 @pytest.mark.parametrize("tau0", [0.8, 0.2])
@@ -88,6 +89,7 @@ def test_results_keep_the_index_and_the_gaps(fit):
     pd.testing.assert_series_equal(fit.predict(tau=0.99), fit.predict(simulated(), tau=0.99))
 
 
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_rows_with_too_few_excesses_borrow_from_the_highest_threshold_with_enough():
     data = simulated()
     data["y"] += 30 * data.a
@@ -95,17 +97,18 @@ def test_rows_with_too_few_excesses_borrow_from_the_highest_threshold_with_enoug
     tail = fit.tail_params(exact=True)
     enough = tail.threshold.map(lambda u: (data.y > u + 1e-8).sum() >= 20)
     lender = tail.loc[tail.threshold[enough].idxmax()]
-    assert fit._model.tail.rows_borrowing == (~enough).sum() > 0
+    assert fitted_of(fit).model.tail.rows_borrowing == (~enough).sum() > 0
     np.testing.assert_allclose(tail.loc[~enough, "scale"], lender["scale"])
     assert fit.solve_mpec(data.loc[[tail.threshold.idxmax()]]).scale == pytest.approx(lender["scale"], rel=1e-6)
 
 
 @pytest.mark.parametrize("digits", [1, 12])
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_large_samples_interpolate_closely(digits):
     data = simulated(12_000)
     data["y"] = (data.y + 8 * data.a).round(digits)
     fit = emi(FORMULA, data, solver="newton")
-    exact, rule = fit.tail_params(exact=True), fit._model.tail.rule
+    exact, rule = fit.tail_params(exact=True), fitted_of(fit).model.tail.rule
     ladder = Ladder.of(data.y.to_numpy(), np.ones(len(data)), rule.tolerance)
     shape, scale = offline_estimates(ladder, exact.threshold.to_numpy(), rule).T
     ratio = (exact.threshold + genpareto.isf(0.005, shape, scale=scale)) / fit.predict(tau=0.999, exact=True)
@@ -115,7 +118,7 @@ def test_large_samples_interpolate_closely(digits):
 def test_uniform_excesses_put_the_shape_on_its_bound():
     fit = emi("y ~ 1", {"y": np.linspace(0, 1, 150)})
     assert (fit.tail_params()["shape"] == -0.5).all()
-    assert fit._model.tail.rows_on_bound == 150
+    assert fitted_of(fit).model.tail.rows_on_bound == 150
     assert np.isfinite(fit.predict(tau=0.999)).all()
 
 
@@ -160,6 +163,7 @@ def test_bad_levels_are_refused(fit, tau):
         fit.predict(tau=tau)
 
 
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_the_row_on_the_threshold_is_no_excess_at_the_means_of_a_shifted_response():
     y = np.random.default_rng(0).exponential(size=7000)
     plain, shifted = (emi("y ~ 1", {"y": y + shift}, tau0=0.2).solve_mpec() for shift in (0, 1e6))

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import genpareto
 
-from emistats import EmiError, ShapeWarning, emi
+from emistats import EmiError, EmiFit, ShapeWarning, emi
+from emistats.fit import fitted_of
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning"),
@@ -49,7 +50,7 @@ def test_newton_and_trust_constr_reach_the_same_optimum(seed, n, shape, bounds):
     assert solution.kkt_residual < 1e-6
     assert (solution.shape, solution.scale) == pytest.approx((tail["shape"], tail["scale"]), rel=1e-5, abs=1e-5)
     exceeds = (data.y > fit.predict(tau=0.8) + 1e-8).to_numpy()
-    assert not fit._model.tail.clipped(fit._sample.rows)[exceeds].any()
+    assert fitted_of(fit).model.tail.caution(fitted_of(fit).sample.rows.take(exceeds)) is None
 
 
 @pytest.mark.parametrize("column", ["y", "a"])
@@ -85,7 +86,7 @@ def test_the_coefficients_have_intervals():
 
 def test_bad_models_name_their_cause():
     data = simulated()
-    with pytest.raises(EmiError, match='add tail="conditional"'):
+    with pytest.raises(EmiError, match='use tail="conditional"'):
         emi("y ~ a", data, scale="~ a")
     with pytest.raises(EmiError, match="no coefficients"):
         _ = emi("y ~ a", data).tail_coefficients
@@ -96,17 +97,17 @@ def test_bad_models_name_their_cause():
         fitted(data, scale="~ g")
 
 
-class OtherTail:
-    """A tail that is neither pooled nor a regression."""
+def with_fitted(fit, **changes):
+    return EmiFit(replace(fitted_of(fit), **changes))
 
 
 def with_tail(fit, tail):
-    return replace(fit, _model=replace(fit._model, tail=tail))
+    return with_fitted(fit, model=replace(fitted_of(fit).model, tail=tail))
 
 
 def test_other_tails_have_no_program():
     with pytest.raises(EmiError, match="scale= and shape="):
-        with_tail(fitted(scale="~ 1"), OtherTail()).solve_mpec()
+        fitted().solve_mpec()
 
 
 @pytest.mark.r
@@ -132,13 +133,13 @@ class TestAgainstR:
     @pytest.mark.parametrize(("field", "line"), [("scale", "log scale: Intercept"), ("shape", "shape: Intercept")])
     def test_wrong_fits_fail(self, scale, field, line):
         fit, name = fitted(scale=scale), f"{field}_coefficients"
-        tail = fit._model.tail
+        tail = fitted_of(fit).model.tail
         check = with_tail(fit, replace(tail, **{name: getattr(tail, name) + 1e-4})).cross_check()
         assert not check.passed
         assert line in list(check.table.query("gap > tolerance")["quantity"])
 
     def test_other_tails_have_their_threshold_checked(self):
-        check = with_tail(fitted(scale="~ 1"), OtherTail()).cross_check()
+        check = fitted().cross_check()
         assert check.passed
         assert len(check.table) == 4
         assert "no counterpart" in check.notes[-1]

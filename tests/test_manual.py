@@ -22,7 +22,7 @@ def with_examples():
         yield pytest.param(page, id=page.stem, marks=[pytest.mark.r] * ("cross_check" in "".join(examples(page))))
 
 
-@pytest.mark.parametrize("page", with_examples())
+@pytest.mark.parametrize("page", list(with_examples()))
 def test_the_examples_run_without_a_warning_of_ours(page, tmp_path, monkeypatch, capsys, recwarn):
     monkeypatch.chdir(tmp_path)
     # Made-up stand-ins for a reader's own files.

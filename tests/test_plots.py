@@ -10,6 +10,8 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from emistats import EmiError, datasets, emi, select_threshold
+from emistats.fit import fitted_of
+from emistats.model.calibration import calibration_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 matplotlib.use("Agg")
@@ -54,7 +56,7 @@ def test_plots_show_the_fits_own_numbers_on_the_axes_given(options):
     for name in ("shape", "scale"):
         drawn = draw(name).axes[0].lines[0].get_xydata()
         np.testing.assert_allclose(drawn, fit.tail_params().sort_values("threshold")[["threshold", name]])
-    seen = fit._calibration_table().query("group == 'all rows'").eval("seen / due")
+    seen = calibration_table(fitted_of(fit)).query("group == 'all rows'").eval("seen / due")
     np.testing.assert_allclose(line(draw("calibration"), "All rows")[1], seen)
     assert not pyplot.get_fignums()
     assert len(fit.plot().axes) == 4
@@ -109,7 +111,7 @@ def test_importing_the_package_leaves_matplotlib_out():
         (lambda f: f.plot("quantile"), "'x', 'g'|'g', 'x'"),
         (lambda f: f.plot("quantile", x="x", tau=0.5), "outside the upper tail"),
         (lambda f: f.plot("quantile", x="x", colour="red"), "takes no colour"),
-        (lambda f: f.plot("quantile", x="x", boot=emi("y ~ x", DATA).bootstrap(20)), "own bootstrap"),
+        (lambda f: f.plot("quantile", x="x", boot=emi("y ~ x", DATA).bootstrap(20)), "not a bootstrap of this fit"),
         (lambda f: f.plot("return_level", new=DATA), "one row"),
         (lambda f: f.plot("return_level", period=2), "longer period"),
         (lambda f: emi("y ~ x", DATA, tail="conditional").plot("spline"), "has a spline"),

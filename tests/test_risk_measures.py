@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy.stats import genpareto
 
 from emistats import EmiError, OutsideTailWarning, ShapeWarning, WeightsWarning, emi
+from emistats.fit import fitted_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 FORMULA = "y ~ a"
@@ -136,4 +137,4 @@ def test_sampling_weights_are_questioned_and_the_remedy_works():
         emi(FORMULA, data, weights="w")
     with warnings.catch_warnings():
         warnings.simplefilter("error", WeightsWarning)
-        assert emi(FORMULA, data, weights=data.w / data.w.mean())._sample.weights.sum() < len(data)
+        assert fitted_of(emi(FORMULA, data, weights=data.w / data.w.mean())).sample.weights.sum() < len(data)

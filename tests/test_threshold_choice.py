@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from emistats import EmiError, EmiWarning, emi, select_threshold
-from emistats.threshold_rule import forward_stop
+from emistats.fit import fitted_of
+from emistats.model.threshold_rule import forward_stop
 
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 
@@ -29,7 +30,7 @@ def test_the_choice_is_near_where_the_gpd_starts(choice):
 def test_auto_fits_at_the_choice_and_records_it(choice):
     fit = emi("y ~ x", late_tail(), "auto", tail="conditional")
     fixed = emi("y ~ x", late_tail(), choice.tau0, tail="conditional")
-    assert fit._settings.automatic_tau0 and not fixed._settings.automatic_tau0
+    assert fitted_of(fit).settings.automatic_tau0 and not fitted_of(fixed).settings.automatic_tau0
     pd.testing.assert_series_equal(fit.predict(), fixed.predict())
 
 
@@ -63,7 +64,7 @@ def test_the_bounds_match_the_spread_of_repeated_estimates():
     found = []
     for seed in range(200):
         fit = emi("y ~ 1", {"y": np.random.default_rng(seed).pareto(5, 2000)}, solver="newton")
-        found.append(_estimates(fit._sample, fit._settings, fit._sample.means(), 0.999))
+        found.append(_estimates(fitted_of(fit).sample, fitted_of(fit).settings, fitted_of(fit).sample.means(), 0.999))
     table = pd.DataFrame(found)
     for name, truth in {"shape": 0.2, "quantile": 1000**0.2 - 1}.items():
         assert 0.9 <= ((table[f"{name}_lower"] < truth) & (truth < table[f"{name}_upper"])).mean() <= 0.99

@@ -2,7 +2,7 @@
 
 state <- new.env()
 
-# emistats/rbridge/exchange.py holds the same number.
+# emistats/r_package.py holds the same number.
 protocol <- 1L
 
 emi_setup <- function(python = NULL, source = NULL, envdir = NULL, remember = TRUE) {
@@ -108,7 +108,7 @@ exchange <- function() {
     Sys.setenv(RETICULATE_PYTHON = python)
     on.exit(Sys.unsetenv("RETICULATE_PYTHON"))
   }
-  module <- tryCatch(reticulate::import("emistats.rbridge.exchange"), error = identity)
+  module <- tryCatch(reticulate::import("emistats.r_package"), error = identity)
   if (reticulate::py_available() && !is_running(python)) {
     text <- paste0(
       "R runs ", reticulate::py_config()$python, " and not ", python,

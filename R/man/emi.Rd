@@ -22,9 +22,10 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
 \item{tau0}{The threshold's quantile level, or \code{"auto"}. Below 0.5 it means the lower tail.}
 \item{...}{Must be empty.}
 \item{tail}{\code{"pooled"}, the estimator of Li, Wang and Hou, fits all responses above a row's threshold.
-  \code{"conditional"} fits each row's excess over its own threshold, and suits data in which the covariates matter.}
-\item{scale, shape}{One-sided formulas for the conditional tail's log scale and shape. Without either, the tail learns
-  how they vary.}
+  \code{"conditional"} fits each row's excess over its own threshold, and suits data in which the covariates matter.
+  It means \code{"automatic"}, which learns how the tail varies, or with \code{scale} or \code{shape},
+  \code{"regression"}. Those two names can also be given.}
+\item{scale, shape}{One-sided formulas for the regression tail's log scale and shape.}
 \item{spline, degree, knots}{The pooled tail's B-splines: \code{"shared"}, \code{"additive"} or \code{"threshold"},
   their degree, and the number of knots for each column.}
 \item{solver}{\code{"trust-constr"} or \code{"newton"}.}

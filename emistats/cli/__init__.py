@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from emistats import EmiError, __version__
 from emistats.cli import backtest, demo, models, predict, study
-from emistats.cli.flags import Parser, UsageError
+from emistats.cli.flags import Parser, UsageError, as_flag
 from emistats.cli.messages import Exit, plain_warnings, say
 from emistats.cli.output import prepare_stdout
+from emistats.errors import spelt_by
 
 __all__ = ["main"]
 
@@ -21,11 +22,11 @@ emistats predict model.emi market.csv --tau 0.99 0.999 --keep date
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        with plain_warnings():
+        with plain_warnings(), spelt_by(as_flag):
             code = _run(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
     except UsageError as error:
-        say(error, translate=False)
+        say(error)
         return Exit.USAGE
     except BrokenPipeError:  # the reader, such as head, has left
         sys.stdout = None  # or Python would flush it again on exit, and complain

@@ -11,8 +11,9 @@ from emistats.cli.messages import say
 from emistats.cli.models import WRITE_DATA
 from emistats.cli.output import check_figure_name, print_report, save_figure
 from emistats.cli.sources import check_output, data_and_keywords, kept_columns
-from emistats.files import replacing
+from emistats.model.settings import DEFAULT_CHANCE
 from emistats.report.spreadsheet import as_csv
+from emistats.support.files import replacing
 
 _FORECAST_COLUMNS = ("observed", "forecast", "exceeded", "expected_shortfall", "baseline")
 
@@ -27,7 +28,7 @@ def define(commands: Any) -> None:
         WRITE_DATA + 'emistats backtest "loss ~ mktsd" market.csv --step 52 --forecasts forecasts.csv --keep date\n',
     )
     add = parser.add_argument
-    add("--tau", metavar="LEVEL", type=float, help="the level to forecast (default: 0.99)")
+    add("--tau", metavar="LEVEL", type=float, help=f"the level to forecast (default: {1 - DEFAULT_CHANCE})")
     add("--window", metavar="ROWS", type=int, help="rows in each fit (default: 520)")
     add("--step", metavar="ROWS", type=int, help="rows between refits (default: 4)")
     add("--expanding", action="store_true", help="keep all earlier rows in each fit")
@@ -57,7 +58,7 @@ def _backtest(
         kept = kept.tail(len(rows))
         with replacing(forecasts) as file:
             file.write(as_csv(pd.concat([kept, rows.set_axis(kept.index)], axis=1), index=False).encode())
-        say(f"wrote {forecasts}", translate=False)
+        say(f"wrote {forecasts}")
     if plot is not None:
         save_figure(result.plot, plot)
     print_report(result.summary(), format)

@@ -7,16 +7,19 @@ import pandas as pd
 
 from emistats import EmiError, datasets, emi
 from emistats.cli import flags
-from emistats.cli.messages import in_shell_terms, say
+from emistats.cli.messages import say
 from emistats.cli.models import WRITE_DATA, WRITE_MODEL
 from emistats.cli.sources import check_output
-from emistats.files import replacing
-from emistats.parallel import gathered_warnings
+from emistats.fit import fitted_of
 from emistats.report import facts
 from emistats.report.spreadsheet import as_csv
+from emistats.support.files import replacing
+from emistats.support.parallel import gathered_warnings
+from emistats.tails.kinds import TailName
 
 _FORMULA = "loss ~ marketret + mktsd"
 _LEVELS = [0.99, 0.995, 0.999]
+_TAILS: tuple[TailName, ...] = ("pooled", "automatic")
 _DRAWS = 399
 
 
@@ -41,7 +44,7 @@ def _demo(write_data: str | None) -> None:
         raise EmiError(f"{write_data} exists and holds something else: choose another name, or remove it first")
     with replacing(path) as file:
         file.write(content)
-    say(f"wrote {len(data):,} weeks to {write_data}", translate=False)
+    say(f"wrote {len(data):,} weeks to {write_data}")
 
 
 def _show(data: pd.DataFrame) -> None:
@@ -51,13 +54,13 @@ def _show(data: pd.DataFrame) -> None:
         "of the week before. First comes the paper's estimator, the pooled tail."
     )
     with gathered_warnings() as caught:
-        fits = {tail: emi(_FORMULA, data, tail=tail) for tail in ("pooled", "conditional")}
+        fits = {tail: emi(_FORMULA, data, tail=tail) for tail in _TAILS}
     print(fits["pooled"].summary(_DRAWS), end="\n\n")
     for _, message in caught:
-        _paragraph(f"Caution: {in_shell_terms(message)}.")
+        _paragraph(f"Caution: {message}.")
 
     _paragraph(
-        "The conditional tail fits each week's excess over its own threshold, and lets the tail vary with the "
+        "The automatic tail fits each week's excess over its own threshold, and lets the tail vary with the "
         "covariates. Here are both tails' loss quantiles (%) for the last five weeks. The 0.99 quantile is the loss "
         "that one such week in 100 should exceed."
     )
@@ -65,7 +68,7 @@ def _show(data: pd.DataFrame) -> None:
     print(quantiles.rename(columns=str).to_string(float_format="{:.1f}".format, col_space=8), end="\n\n")
 
     _paragraph("Weeks whose loss exceeded the fitted quantile, among those fitted (a backtest checks new weeks):")
-    counts = {tail: facts.exceedances(fit) for tail, fit in fits.items()}
+    counts = {tail: facts.exceedances(fitted_of(fit)) for tail, fit in fits.items()}
     table = {"due": {tau: f"{due:.1f}" for tau, (_, due) in counts["pooled"].items()}}
     table |= {tail: {tau: f"{seen:.0f}" for tau, (seen, _) in each.items()} for tail, each in counts.items()}
     print(pd.DataFrame(table).T.rename(columns=str).to_string(col_space=8), end="\n\n")

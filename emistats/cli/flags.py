@@ -4,9 +4,16 @@ A flag that is not given is absent from the result, so the library's own default
 """
 
 import argparse
+import shlex
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, get_args
+
+from emistats.inference.resampling import SchemeName
+from emistats.inputs.frame import Missing
+from emistats.model.arguments import DEFAULTS, Solver, Spline
+from emistats.tails.kinds import tail_names
+from emistats.tails.params import SIDES
 
 FORMATS = ("text", "csv", "json")
 REPORT_FORMATS = (*FORMATS, "latex", "markdown", "html")
@@ -49,6 +56,18 @@ def words(argument: str) -> str:
     return argument.encode(errors="surrogateescape").decode(errors="replace")
 
 
+def typed(value: object) -> str:
+    """A value as it is typed after its flag."""
+    return " ".join(map(typed, value)) if isinstance(value, tuple) else shlex.quote(str(value))
+
+
+def as_flag(name: str, value: object) -> str:
+    """How the library's messages name an argument here: tail="conditional" becomes --tail conditional."""
+    name = "incomplete" if name == "missing" and value in get_args(Missing) else name.replace("n_jobs", "jobs")
+    flag = f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
+    return flag if value is None or isinstance(value, bool) else f"{flag} {typed(value)}"
+
+
 def add_format(parser: Parser, formats: Sequence[str] = FORMATS) -> None:
     parser.add_argument("--format", choices=formats, default="text", help="of the result (default: text)")
 
@@ -71,28 +90,27 @@ def add_jobs(group: Any) -> None:
 def add_fitting(parser: Parser, solver: str) -> None:
     parser.add_argument("formula", metavar="FORMULA", type=words, help='as in R, and in quotes: "y ~ x + log(z)"')
     parser.add_argument("data", metavar="DATA", help="a CSV, TSV, xlsx, Parquet, Stata or RDS file; - for stdin")
-    add = parser.add_argument_group("the model").add_argument
-    add("--tau0", metavar="LEVEL", type=_number_or(float), help="the threshold's level, or auto (default: 0.8)")
-    add(
-        "--tail",
-        choices=("pooled", "conditional"),
-        help="the paper's tail, or one that varies by row (default: pooled)",
-    )
-    add("--scale", metavar="FORMULA", type=words, help='for the log scale of a conditional tail, as "~ x"')
-    add("--shape", metavar="FORMULA", type=words, help='for the shape of a conditional tail, as "~ 1"')
-    add("--side", choices=("upper", "lower"), help="which tail (default: lower if --tau0 is below 0.5)")
-    add("--weights", metavar="COLUMN", type=words, help="the column of the rows' weights")
-    add("--incomplete", choices=("drop", "raise"), help="leave out rows with a gap, or stop (default: drop)")
-    add(
-        "--spline",
-        choices=("shared", "additive", "threshold"),
-        help="the pooled tail's interpolation (default: shared)",
-    )
-    add("--degree", metavar="N", type=int, help="of that spline (default: 3)")
-    add("--knots", metavar="N", type=int, help="of that spline (default: 4)")
-    add("--solver", metavar="NAME", help=f"trust-constr or newton (default: {solver})")
-    add("--shape-bounds", metavar=("LOW", "HIGH"), type=float, nargs=2, help="of the tail's shape (default: -0.5 2)")
-    add("--min-exceed", metavar="N", type=int, help="the fewest excesses to fit a tail to (default: 20)")
+    group = parser.add_argument_group("the model")
+
+    def add(name: str, about: str, **more: Any) -> None:
+        default = (DEFAULTS | {"solver": solver, "incomplete": DEFAULTS["missing"]})[name.replace("-", "_")]
+        group.add_argument(
+            f"--{name}", help=about if default is None else f"{about} (default: {typed(default)})", **more
+        )
+
+    add("tau0", "the threshold's level, or auto", metavar="LEVEL", type=_number_or(float))
+    add("tail", "the paper's, or conditional: automatic, or with --scale or --shape regression", choices=tail_names())
+    add("scale", 'for the log scale of the regression tail, as "~ x"', metavar="FORMULA", type=words)
+    add("shape", 'for the shape of the regression tail, as "~ 1"', metavar="FORMULA", type=words)
+    add("side", "which tail (default: lower if --tau0 is below 0.5)", choices=tuple(SIDES))
+    add("weights", "the column of the rows' weights", metavar="COLUMN", type=words)
+    add("incomplete", "leave out rows with a gap, or stop", choices=get_args(Missing))
+    add("spline", "the pooled tail's interpolation", choices=get_args(Spline))
+    add("degree", "of that spline", metavar="N", type=int)
+    add("knots", "of that spline", metavar="N", type=int)
+    add("solver", " or ".join(get_args(Solver)), metavar="NAME")
+    add("shape-bounds", "of the tail's shape", metavar=("LOW", "HIGH"), type=float, nargs=2)
+    add("min-exceed", "the fewest excesses to fit a tail to", metavar="N", type=int)
     add_reading(parser)
 
 
@@ -101,7 +119,7 @@ def add_resampling(parser: Parser, draws: int) -> Any:
     add = group.add_argument
     add("--n-boot", metavar="N", type=int, help=f"draws (default: {draws})")
     add("--level", metavar="P", type=float, help="confidence (default: 0.95)")
-    add("--scheme", choices=("pairs", "weights", "block", "cluster"), help="block suits a time series (default: pairs)")
+    add("--scheme", choices=get_args(SchemeName), help="block suits a time series (default: pairs)")
     add("--block-length", metavar="ROWS", type=float, help="mean length of a block (default: automatic)")
     add("--cluster", metavar="COLUMN", type=words, help="the clusters' labels, for --scheme cluster")
     add("--data", metavar="FILE", help="the file that was fitted, if the model lacks the --cluster column")

@@ -1,6 +1,6 @@
 """The commands that make a model and examine it: fit, summary, plot and cross-check."""
 
-from typing import Any
+from typing import Any, get_args
 
 import pandas as pd
 
@@ -9,10 +9,14 @@ from emistats.cli import flags
 from emistats.cli.messages import Exit, say
 from emistats.cli.output import check_figure_name, print_json, print_report, records, save_figure
 from emistats.cli.sources import check_output, data_and_keywords, with_clusters
+from emistats.fit import PlotKind, fitted_of
+from emistats.inference.bootstrap import PLOT_DRAWS, TABLE_DRAWS
+from emistats.model.arguments import DEFAULTS
+from emistats.rbridge.crosscheck import agreement, verdict
 from emistats.report import facts
 from emistats.report.spreadsheet import as_csv
 
-_KINDS = ("diagnostics", "qq", "calibration", "shape", "scale", "spline", "quantile", "return_level")
+_KINDS = get_args(PlotKind)
 WRITE_DATA = "\nemistats demo --write-data market.csv\n"
 WRITE_MODEL = WRITE_DATA + 'emistats fit "loss ~ marketret + mktsd" market.csv -o model.emi\n'
 
@@ -31,24 +35,27 @@ def _define_fit(commands: Any) -> None:
         WRITE_MODEL + 'emistats fit "loss ~ vix" market.csv --tail conditional --scale "~ log(vix)" -o vix.emi\n',
     )
     parser.add_argument("-o", "--output", metavar="MODEL", required=True, help="the model file to write")
+    text = "save no training row: the model can then only predict"
+    parser.add_argument("--no-data", action="store_true", default=False, help=text)
     flags.add_format(parser)
-    flags.add_fitting(parser, solver="trust-constr")
+    flags.add_fitting(parser, solver=DEFAULTS["solver"])
 
 
-def _fit(formula: str, data: str, output: str, format: str, **options: Any) -> None:
+def _fit(formula: str, data: str, output: str, no_data: bool, format: str, **options: Any) -> None:
     check_output(output, [data])
     table, keywords = data_and_keywords(data, options)
     fit = emi(formula, table, **keywords)
-    fit.save(output)
-    say(f"wrote {output} (rows: {facts.rows(fit)})", translate=False)
-    terms = [*fit.params.items(), *fit._tail_coefficients(fit._model).items()]
+    fit.save(output, data=not no_data)
+    fitted = fitted_of(fit)
+    say(f"wrote {output} (rows: {facts.rows(fitted)})")
+    terms = [*fit.params.items(), *fitted.tail_coefficients.items()]
     estimates = pd.DataFrame(terms, columns=["term", "estimate"])
     if format == "json":
         print_json({"fit": records(fit.glance())[0], "table": records(estimates)})
     elif format == "csv":
         print(as_csv(estimates, index=False), end="")
     else:
-        print(f"Threshold: {facts.threshold(fit)}\nTail:      {facts.tail(fit)}\n")
+        print(f"Threshold: {facts.threshold(fitted)}\nTail:      {facts.tail(fitted)}\n")
         print(estimates.set_index("term").rename_axis(None).to_string(float_format="{:.6g}".format))
 
 
@@ -63,7 +70,7 @@ def _define_summary(commands: Any) -> None:
     flags.add_model(parser)
     flags.add_format(parser, flags.REPORT_FORMATS)
     parser.add_argument("--digits", metavar="N", type=int, help="significant digits of standard errors (default: 2)")
-    group = flags.add_resampling(parser, draws=999)
+    group = flags.add_resampling(parser, draws=TABLE_DRAWS)
     group.add_argument("--method", metavar="NAME", help="log, normal, percentile or basic intervals (default: log)")
     flags.add_reading(parser)
 
@@ -91,7 +98,7 @@ def _define_plot(commands: Any) -> None:
     add("--of", choices=("quantile", "shape", "scale"), help="what to draw, for spline")
     add("--period", metavar="N", type=float, nargs="+", help="the periods, for return_level")
     add("--rows-per-period", metavar="N", type=float, help="for return_level: 52.18 for years of weekly rows")
-    flags.add_resampling(parser, draws=199)
+    flags.add_resampling(parser, draws=PLOT_DRAWS)
     flags.add_reading(parser)
 
 
@@ -118,7 +125,7 @@ def _define_cross_check(commands: Any) -> None:
 
 def _cross_check(model: str, trusted: bool, format: str) -> Exit:
     check = load(model, trusted=trusted).cross_check()
-    table = check.table.assign(agrees=check._agrees)
+    table = check.table.assign(agrees=agreement(check))
     if format == "json":
         print_json({"passed": check.passed, "table": records(table), "notes": list(check.notes)})
     elif format == "csv":
@@ -129,5 +136,5 @@ def _cross_check(model: str, trusted: bool, format: str) -> Exit:
         print(check)
     if check.passed:
         return Exit.OK
-    say(check._verdict)
+    say(verdict(check))
     return Exit.DISAGREES

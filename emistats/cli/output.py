@@ -15,10 +15,10 @@ import pandas as pd
 
 from emistats.cli.flags import UsageError
 from emistats.cli.messages import say
-from emistats.files import replacing
-from emistats.report.formats import Report
+from emistats.report.formats import Report, table_of
 from emistats.report.spreadsheet import inert
 from emistats.report.table import TIE
+from emistats.support.files import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def print_report(report: Report, format: str) -> None:
-    table = report._table
+    table = table_of(report)
     if format == "json":
         frame = report.to_frame()
         facts = {name: text.replace(TIE, " ") for name, text in (*table.facts, *table.checks)}
@@ -116,4 +116,4 @@ def save_figure(draw: Callable[[], "Figure"], path: str) -> None:
     with pyplot.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), replacing(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=300)
     pyplot.close(figure)
-    say(f"wrote {path}", translate=False)
+    say(f"wrote {path}")

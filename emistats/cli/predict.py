@@ -9,16 +9,17 @@ import pandas as pd
 
 from emistats import EmiError, EmiFit, load
 from emistats.cli import flags
-from emistats.cli.arrivals import for_each_arrival
 from emistats.cli.messages import say
 from emistats.cli.models import WRITE_MODEL
 from emistats.cli.output import RowWriter
-from emistats.cli.sources import STDIN, kept_columns, read_data, standard_input
-from emistats.files import as_path
+from emistats.cli.sources import STDIN, for_each_arrival, kept_columns, read_data, standard_input
+from emistats.fit import fitted_of
 from emistats.inputs.columns import column_of
 from emistats.inputs.messages import counted
-from emistats.inputs.tables.numbers import GAPS
-from emistats.parallel import gathered_warnings
+from emistats.inputs.numbers import GAPS
+from emistats.model.settings import DEFAULT_CHANCE
+from emistats.support.files import as_path
+from emistats.support.parallel import gathered_warnings
 
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,30})(\.\d+(?:[eE][-+]?\d\d?)?|[eE]-\d\d?)?", re.ASCII)
 
@@ -36,7 +37,7 @@ def define(commands: Any) -> None:
     flags.add_model(parser)
     add = parser.add_argument
     add("data", metavar="DATA", nargs="?", default=STDIN, help="a table's file, or - for stdin (the default)")
-    levels = "one or more levels (default: 0.99, or 0.01 for a lower tail)"
+    levels = f"one or more levels (default: {1 - DEFAULT_CHANCE}, or {DEFAULT_CHANCE} for a lower tail)"
     add("--tau", metavar="LEVEL", type=float, nargs="+", action="extend", default=[], help=levels)
     flags.add_keep(parser, "the output")
     flags.add_format(parser)
@@ -66,8 +67,8 @@ class _Answers:
         self._names = [f"q{each.tau!r}" for each in self._predictors]
         self._labels = {
             name: design.levels[name]
-            for design in fit._frame.designs.values()
-            for name, kind in design._kinds.items()
+            for design in fitted_of(fit).terms.designs.values()
+            for name, kind in design.kinds.items()
             if kind == "label"
         }
         self._writer = RowWriter(keep, self._names, format)

@@ -1,25 +1,25 @@
 """From flags to the library's arguments: data read from a file or stdin, and outputs checked against it."""
 
 import os
-import shutil
 import sys
-import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, BinaryIO
+from types import SimpleNamespace
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 import pandas as pd
 
 from emistats import EmiError, EmiFit, read_table
 from emistats.cli.flags import UsageError
-from emistats.cli.messages import say
-from emistats.files import as_path
+from emistats.fit import fitted_of
 from emistats.inputs.columns import column_of
-from emistats.inputs.tables.options import Options
-from emistats.parallel import gathered_warnings
+from emistats.inputs.reader import stream_rows
+from emistats.inputs.reader.options import Options
+from emistats.inputs.reader.reading import table_from
+from emistats.support.files import as_path
 
 STDIN = "-"
 
@@ -36,20 +36,9 @@ def standard_input() -> BinaryIO:
 
 
 def read_data(data: str, reading: dict[str, Any]) -> pd.DataFrame:
-    if data != STDIN:
-        return read_table(data, **reading)
-    with tempfile.TemporaryDirectory() as folder:
-        copy = os.path.join(folder, "stdin")
-        with open(copy, "wb") as file:
-            shutil.copyfileobj(standard_input(), file)
-        try:
-            with gathered_warnings() as caught:
-                table = read_table(copy, **reading)
-        except EmiError as error:
-            raise EmiError(str(error).replace(copy, "stdin")) from None
-    for _, message in caught:
-        say(f"warning: {message.replace(copy, 'stdin')}")
-    return table
+    return (
+        table_from(standard_input().read, "stdin", Options(**reading)) if data == STDIN else read_table(data, **reading)
+    )
 
 
 def data_and_keywords(data: str, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -71,7 +60,7 @@ def with_clusters(fit: EmiFit, options: dict[str, Any]) -> dict[str, Any]:
         if options.get("scheme") == "cluster":
             raise UsageError("--scheme cluster needs the clusters' labels: add --cluster COLUMN")
         return options
-    frame = fit._frame
+    frame = fitted_of(fit).frame
     table = frame.data if data is None else read_data(data, reading)
     if data is None and name not in table:
         raise EmiError(f"the model holds only the columns that it uses, and not {name!r}: add --data with their file")
@@ -99,3 +88,29 @@ def check_output(path: str, inputs: Sequence[str | None]) -> Path:
         if same:
             raise EmiError(f"{path} is an input of this command, and would be overwritten: choose another name")
     return target
+
+
+def for_each_arrival(pipe: BinaryIO, reading: dict[str, Any], answer: Callable[[pd.DataFrame], None]) -> None:
+    """Call `answer` with the rows read so far, indexed by line, before each wait for more and before any error.
+
+    A lone row is thus answered at once, and a flood in groups no larger than one read.
+    """
+    waiting: dict[int, dict[str, Any]] = {}
+
+    def hand_on() -> None:
+        if waiting:
+            rows = pd.DataFrame(list(waiting.values()), index=list(waiting), dtype=object)
+            waiting.clear()
+            answer(rows)
+
+    def read_pipe(size: int) -> bytes:
+        hand_on()
+        return bytes(getattr(pipe, "read1", pipe.read)(size))
+
+    try:
+        for line, row in stream_rows(cast(BinaryIO, SimpleNamespace(read=read_pipe)), **reading):
+            waiting[line] = row
+    except ValueError:
+        hand_on()
+        raise
+    hand_on()

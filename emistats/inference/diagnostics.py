@@ -1,47 +1,41 @@
 """A goodness-of-fit test for the tail, and the extremal index."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from emistats.arrays import FloatArray, IntArray
-from emistats.errors import BootstrapWarning, EmiError, warn
-from emistats.estimator import Model, estimate
-from emistats.fit import EmiFit
-from emistats.parallel import run_tasks
-from emistats.settings import Settings, whole_number
-from emistats.tails.base import Sample, TailParams
-from emistats.tails.residuals import Residuals, anderson_darling
+from emistats.errors import EmiError
+from emistats.inference.draws import checked_seed, run_draws, simulation_generator
+from emistats.model.estimator import Model
+from emistats.model.fitted import Fitted
+from emistats.model.residuals import Residuals, anderson_darling
+from emistats.support.arrays import FloatArray, IntArray
+from emistats.support.validators import whole_number
+from emistats.tails.params import Sample, TailParams
 
 _BIAS_DRAWS = 40
 _MOST_REPEATS = 2_000_000
 
 
-def goodness_of_fit(fit: EmiFit, n_boot: int, *, seed: int | None, n_jobs: int | None) -> pd.Series:
-    count = whole_number("n_boot", n_boot, 19)
-    seed = int(np.random.default_rng().integers(2**31)) if seed is None else whole_number("seed", seed, 0)
-    model, settings = fit._model, replace(fit._settings, solver="newton")
-    sample = _one_row_each(fit._sample, model)
+def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: int | None) -> pd.Series:
+    count, seed, fitted = whole_number("n_boot", n_boot, 19), checked_seed(seed), fitted.current()
+    model = fitted.model
+    sample = _one_row_each(fitted.sample, model)
     tail = model.params(sample.rows)
     found = Residuals.of(sample, tail, model.tolerance)
     statistic = anderson_darling(found.hazards, found.weights, found.size)
 
-    simulate = partial(_simulate_and_refit, sample, settings, model, tail, found.rows, seed)
+    simulate = partial(_simulate_and_refit, sample, fitted.refitter(), tail, found.rows, seed)
     bias: FloatArray = np.zeros((3, 1))
-    if settings.tail == "pooled":
-        # Refits of the pooled tail repeat its bias. Left in the draws, it would excuse the same bias in the fit.
+    if not model.tail.own_excess:
+        # Refits of such a tail repeat its bias. Left in the draws, it would excuse the same bias in the fit.
         refits = (simulate(count + number)[1] for number in range(_BIAS_DRAWS))
         bias = sum(_unbounded(refit) for refit in refits) / _BIAS_DRAWS - _unbounded(tail)
     draw = partial(_null_statistic, simulate, bias, model.tolerance)
-    results = list(run_tasks(draw, range(count), n_jobs, "goodness of fit", batch=25))
-    null = np.array([result for result in results if not isinstance(result, str)])
-    if failures := [result for result in results if isinstance(result, str)]:
-        message = f"{len(failures)} of {count} simulated samples could not be fitted, the first because {failures[0]}"
-        if len(null) < count / 2:
-            raise EmiError(message)
-        warn(message, BootstrapWarning)
+    null = np.array([*run_draws(draw, count, count / 2, n_jobs, "goodness-of-fit", batch=25).values()])
     p_value = (1 + np.count_nonzero(null >= statistic)) / (1 + len(null))
     return pd.Series(
         {"statistic": statistic, "p_value": p_value, "exceedances": found.weights.sum(), "n_boot": len(null)},
@@ -49,15 +43,15 @@ def goodness_of_fit(fit: EmiFit, n_boot: int, *, seed: int | None, n_jobs: int |
     )
 
 
-def extremal_index(fit: EmiFit, tau: float | None) -> float:
-    sample, model = fit._sample, fit._model
-    level = fit.tau0 if tau is None else tau
-    quantile = model.params(sample.rows).quantile(fit._settings.log_ratio(level))
-    times = np.flatnonzero(fit._frame.used)[sample.y > quantile + model.tolerance]
+def extremal_index(fitted: Fitted, tau: float | None) -> float:
+    sample, model = fitted.sample, fitted.model
+    level = fitted.settings.tau0 if tau is None else tau
+    quantile = fitted.own_tail.quantile(fitted.settings.log_ratio(level))
+    times = np.flatnonzero(fitted.frame.used)[sample.y > quantile + model.tolerance]
     if len(times) < 2:
         raise EmiError(
             f"the extremal index needs 2 responses beyond their fitted {level:g} quantile and there are "
-            f"{len(times)}: ask for a level nearer tau0={fit.tau0:g}"
+            f"{len(times)}: ask for a level nearer tau0={fitted.settings.tau0:g}"
         )
     return intervals_estimator(times)
 
@@ -86,14 +80,14 @@ def _one_row_each(sample: Sample, model: Model) -> Sample:
 
 
 def _simulate_and_refit(
-    sample: Sample, settings: Settings, model: Model, tail: TailParams, rows: IntArray, seed: int, number: int
+    sample: Sample, refit: Callable[[Sample], Model], tail: TailParams, rows: IntArray, seed: int, number: int
 ) -> tuple[Sample, TailParams]:
     """Give the exceedances new excesses from the fitted tail, keep the other responses, and fit again."""
     y = sample.y.copy()
-    hazards = np.random.default_rng([seed, number]).exponential(size=len(rows))
+    hazards = simulation_generator(seed, number).exponential(size=len(rows))
     y[rows] = TailParams(*(values[rows] for values in tail)).quantile(hazards)
     simulated = replace(sample, y=y)
-    return simulated, estimate(simulated, settings, model.beta).params(sample.rows)
+    return simulated, refit(simulated).params(sample.rows)
 
 
 def _unbounded(tail: TailParams) -> FloatArray:
@@ -101,13 +95,9 @@ def _unbounded(tail: TailParams) -> FloatArray:
 
 
 def _null_statistic(
-    simulate: "partial[tuple[Sample, TailParams]]", bias: FloatArray, tolerance: float, number: int
-) -> float | str:
-    """One draw of the statistic, or the reason why it failed."""
-    try:
-        sample, tail = simulate(number)
-    except EmiError as error:
-        return str(error)
+    simulate: Callable[[int], tuple[Sample, TailParams]], bias: FloatArray, tolerance: float, number: int
+) -> float:
+    sample, tail = simulate(number)
     centred = TailParams(tail.threshold, tail.shape - bias[1], tail.scale * np.exp(-bias[2]))
     found = Residuals.of(sample, centred, tolerance)
     return anderson_darling(found.hazards, found.weights, found.size)

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from emistats.arrays import FloatArray
-from emistats.settings import choice, probability
+from emistats.errors import EmiError, argument
+from emistats.support.arrays import FloatArray
+from emistats.support.validators import choice, probability
 
-DEFAULT_METHOD = "log"
 _PHRASES = {
     "log": "normal intervals, on a log scale for the scale and the quantiles",
     "percentile": "percentile intervals",
@@ -17,7 +17,6 @@ _PHRASES = {
     "normal": "normal intervals",
 }
 METHODS = tuple(_PHRASES)
-COLUMNS = ["estimate", "std_error", "lower", "upper"]
 
 
 def describe(method: str) -> str:
@@ -32,6 +31,11 @@ class Draws:
     values: FloatArray
     bias_share: ClassVar[float] = 0.0  # how much of the draws' bias the "log" interval corrects
 
+    @classmethod
+    def of(cls, values: FloatArray) -> "Draws":
+        """The first row holds the estimates."""
+        return cls(values[0], values[1:])
+
     def stretched(self, values: FloatArray) -> FloatArray:
         """The scale on which the draws are closest to normal."""
         return values
@@ -39,17 +43,21 @@ class Draws:
     def restored(self, values: FloatArray) -> FloatArray:
         return values
 
-    def interval(self, level: float, method: str) -> list[FloatArray]:
+    def interval(self, level: float, method: str) -> FloatArray:
         """Estimate, standard error, lower and upper limit. With an infinite value, only percentiles are defined."""
         miss = (1 - probability("level", level)) / 2
-        choice("method", method, METHODS)
+        if choice("method", method, METHODS) in ("percentile", "basic") and (len(self.values) + 1) * miss < 1 - 5e-10:
+            raise EmiError(
+                f"{len(self.values)} draws cannot give a {method} interval at level {level:g}: "
+                f"raise {argument('n_boot')} to at least {np.ceil(1 / miss - 1 - 1e-9):.0f}"
+            )
         finite = np.isfinite(self.values).all(axis=0) & np.isfinite(self.estimate)
         reach = np.array([[ndtri(miss)], [-ndtri(miss)]])
         with np.errstate(invalid="ignore"):
             error = np.where(finite, self.values.std(axis=0, ddof=1), np.inf)
-            percentiles = np.nan_to_num(
-                np.quantile(self.values, [miss, 1 - miss], axis=0, method="weibull"), nan=np.inf, posinf=np.inf
-            )
+            percentiles = np.quantile(self.values, [miss, 1 - miss], axis=0, method="weibull")
+            # Beside an infinite draw, interpolation gives NaN.
+            percentiles = np.where(np.isnan(percentiles), np.copysign(np.inf, self.values.sum(axis=0)), percentiles)
             if method == "log":
                 own, values = self.stretched(self.estimate), self.stretched(self.values)
                 centre = own - self.bias_share * (values.mean(axis=0) - own)
@@ -59,7 +67,7 @@ class Draws:
                 limits = self.estimate + reach * error
             else:
                 limits = percentiles if method == "percentile" else 2 * self.estimate - percentiles[::-1]
-        return [self.estimate, error, *np.where(finite, limits, percentiles)]
+        return np.array([self.estimate, error, *np.where(finite, limits, percentiles)])
 
 
 @dataclass(frozen=True)

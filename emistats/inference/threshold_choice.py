@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from typing_extensions import Unpack
 
-from emistats.api import emi, read_arguments
 from emistats.errors import EmiError
-from emistats.estimator import estimate
-from emistats.fitting import naming_columns, sample_of
-from emistats.inference.contrasts import typical_row
-from emistats.new_rows import new_rows
+from emistats.model.arguments import ModelKeywords, read_arguments
+from emistats.model.contrasts import typical_row
+from emistats.model.estimator import estimate
+from emistats.model.fitted import sample_of
+from emistats.model.fitting import naming_columns
+from emistats.model.new_rows import new_rows
+from emistats.model.settings import Settings
+from emistats.model.threshold_rule import FALSE_DISCOVERY_RATE, choose_threshold
 from emistats.numerics import gpd
-from emistats.settings import Settings, one_or_many, probability
-from emistats.tails.base import Rows, Sample
-from emistats.threshold_rule import FALSE_DISCOVERY_RATE, choose_threshold
+from emistats.support.validators import known_keywords, one_or_many, probability
+from emistats.tails.params import Rows, Sample
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,7 +43,7 @@ class ThresholdChoice:
 
     def plot(self, *, ax: Any = None) -> Figure:
         """The shape and the quantile against tau0, with the choice marked. `ax` is a pair of axes."""
-        from emistats.report.plots.stability import stability
+        from emistats.report.plots.estimates import stability
 
         return stability(self.table, self.tau0, self.tau, self._response, ax)
 
@@ -58,7 +61,7 @@ class ThresholdChoice:
 
 
 def select_threshold(
-    formula: str, data: object, *, candidates: object = None, tau: float | None = None, **options: Any
+    formula: str, data: object, *, candidates: object = None, tau: float | None = None, **options: Unpack[ModelKeywords]
 ) -> ThresholdChoice:
     """Choose tau0: the least extreme candidate beyond those at which a GPD is rejected.
 
@@ -67,20 +70,15 @@ def select_threshold(
     0.7 to 0.99 that leave 50 exceedances, mirrored for `side="lower"`. `tau` (0.999, or 0.001) is the quantile
     shown, and does not affect the choice. The other keywords are those of `emi`.
     """
-    defaults = emi.__kwdefaults__ or {}
-    if unknown := sorted(set(options) - set(defaults)):
-        raise EmiError(f"select_threshold takes no {unknown[0]}=: it takes candidates, tau, {', '.join(defaults)}")
-    frame, settings = read_arguments(formula, data, "auto", **defaults | options)
+    known_keywords("select_threshold", options, ["candidates", "tau", *ModelKeywords.__annotations__])
+    frame, settings = read_arguments(formula, data, {**options, "tau0": "auto"})
     levels = None if candidates is None else _levels(candidates, settings)
-    tau = settings.level_beyond(0.001) if tau is None else probability("tau", tau)
+    tau = settings.side.level_beyond(0.001) if tau is None else probability("tau", tau)
     sample = sample_of(frame, settings)
     row = new_rows(frame, pd.DataFrame([typical_row(frame)])).rows
     with naming_columns(frame):
         choice = choose_threshold(sample, settings, levels, test_all=True)
-        estimates = [
-            _estimates(sample, replace(settings, tau0=each.tau0, solver="newton"), row, tau)
-            for each in choice.candidates
-        ]
+        estimates = [_estimates(sample, settings.for_refits(tau0=each.tau0), row, tau) for each in choice.candidates]
     tests = pd.DataFrame(map(asdict, choice.candidates))
     tests["rejected"] = tests.index < choice.rejected
     return ThresholdChoice(choice.tau0, tau, tests.join(pd.DataFrame(estimates)).set_index("tau0"), frame.response)
@@ -90,18 +88,18 @@ def _levels(candidates: object, settings: Settings) -> list[float]:
     levels = {probability("each candidate", level) for level in one_or_many("candidates", candidates)[0]}
     if len(levels) < 2:
         raise EmiError("candidates must hold at least two different levels, such as [0.8, 0.9, 0.95]")
-    if min(map(settings.chance_beyond, levels)) > 0.5:
-        raise EmiError(f"no candidate lies in the {settings.side} tail: give other levels, or change side=")
-    return sorted(levels, key=settings.chance_beyond, reverse=True)
+    if min(map(settings.side.chance_beyond, levels)) > 0.5:
+        raise EmiError(f"no candidate lies in the {settings.side.name} tail: give other levels, or change side=")
+    return sorted(levels, key=settings.side.chance_beyond, reverse=True)
 
 
 def _estimates(sample: Sample, settings: Settings, row: Rows, tau: float) -> dict[str, float]:
     """The shape and quantile at one row, with the delta-method bounds of a plain GPD fit to as many excesses."""
-    log_ratio, chance = settings.log_ratio(tau), settings.chance_beyond(settings.tau0)
+    log_ratio, chance = settings.log_ratio(tau), settings.chance
     tail = estimate(sample, settings).exact_params(row, sample)
     threshold, shape, scale = (float(values[0]) for values in tail)
     count = chance * sample.weights.sum()
-    if settings.tail == "pooled":
+    if not settings.tail.own_excess:
         count = max(sample.weights[sample.y > threshold].sum(), settings.min_exceed)
 
     step = 1e-4
@@ -112,13 +110,13 @@ def _estimates(sample: Sample, settings: Settings, row: Rows, tau: float) -> dic
     # The bounds are symmetric in the log of the distance from one scale below the threshold, which is never zero.
     distance = excess + scale
     bounds = distance * np.exp(_NORMAL_95 * np.sqrt(variance / count) / distance * np.array([-1, 1]))
-    lower, upper = np.sort(settings.sign * (threshold - scale + bounds))
+    lower, upper = np.sort(settings.side.turned(threshold - scale + bounds))
     margin = _NORMAL_95 * spread / np.sqrt(count)
     return {
         "shape": shape,
         "shape_lower": shape - margin,
         "shape_upper": shape + margin,
-        "quantile": settings.sign * (threshold + excess),
+        "quantile": settings.side.turned(threshold + excess),
         "quantile_lower": lower,
         "quantile_upper": upper,
     }

@@ -1,8 +1,6 @@
 """Users' tables and columns, turned into numbers, booleans and categories."""
 
-import datetime
 import os
-import re
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -10,27 +8,18 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from emistats.arrays import BoolArray, FloatArray
 from emistats.errors import EmiError
+from emistats.inputs.dates import TIME_TYPES, date_readings, first_time
 from emistats.inputs.messages import absent_column, as_typed, first_few, rows_affected
+from emistats.inputs.numbers import number_in
 from emistats.inputs.other_frames import converted
-from emistats.inputs.tables import read_table
-from emistats.limits import MAX_CATEGORY_LEVELS
+from emistats.inputs.reader import read_table
+from emistats.support.arrays import BoolArray, FloatArray
+from emistats.support.limits import MAX_CATEGORY_LEVELS
 
 # A float64, int64 or bool ndarray, a BooleanArray (booleans with gaps) or a Categorical.
 Column = Any
 Kind = Literal["number", "boolean", "label"]
-
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-DATE_TEXT = re.compile(
-    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?"
-    rf"|\d\d?[- ]?{_MONTH}[-, ]*\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}}"
-    r"|(?:1[6-9]|2[01])\d\d(?:[-/](?:0[1-9]|1[0-2])|[- ]?(?:q[1-4]|[mw]\d\d))|\d\d?:\d\d:\d\d)"
-    r"(?:[T ]\d\d?:\d\d.*)?",
-    re.IGNORECASE,
-)
-_FORMATTED_NUMBER = re.compile(r"[-+\u2212($€£¥ ]*\d[\d,.' \u00a0]*[%)$€£]?")
-_DATE_TYPES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 
 
 def as_frame(data: object, argument: str = "data") -> pd.DataFrame:
@@ -125,6 +114,17 @@ def as_numbers(series: pd.Series, name: str) -> FloatArray:
     return _spread(codes, numbers)
 
 
+def as_days(series: pd.Series, name: str) -> pd.DatetimeIndex:
+    """A column of a file that must hold a different day in each row."""
+    if len(series) and (series.dtype.kind != "M" or series.hasnans):
+        unread = [value for value in series.unique() if not date_readings([str(value)])]
+        raise EmiError(f"column {name!r} has values that are no dates ({first_few(unread)}): write them as 2008-10-31")
+    days = pd.DatetimeIndex(series).tz_localize(None).normalize()
+    if days.has_duplicates:
+        raise EmiError(f"column {name!r} has {days[days.duplicated()][0]:%Y-%m-%d} twice: keep one row for each date")
+    return days
+
+
 def kind_of(column: Column) -> Kind:
     if isinstance(column, pd.Categorical):
         return "label"
@@ -145,7 +145,7 @@ def plain_label(value: object) -> str | bool | int | float:
     """A level as a built-in value. 2.0 becomes 2, so that a gap in a column does not rename its levels."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    if isinstance(value, _DATE_TYPES):
+    if isinstance(value, TIME_TYPES):
         return str(value)
     if isinstance(value, int | np.integer):
         return int(value)
@@ -213,7 +213,7 @@ def _number(value: Any) -> float | None:
             return np.nan
         if "_" in value:  # float() would read the label "1_2" as 12
             return None
-    elif isinstance(value, (complex, *_DATE_TYPES)):
+    elif isinstance(value, (complex, *TIME_TYPES)):
         return None
     try:
         return float(value)
@@ -224,7 +224,7 @@ def _number(value: Any) -> float | None:
 def _looks_numeric(value: object, number: float | None) -> bool:
     if number is not None:
         return number == number
-    return isinstance(value, str) and _FORMATTED_NUMBER.fullmatch(value.strip()) is not None
+    return isinstance(value, str) and number_in(value.strip()) is not None
 
 
 def _not_numbers(
@@ -238,14 +238,8 @@ def _not_numbers(
 
 
 def _refuse_dates(distinct: list[Any], name: str) -> None:
-    sample = distinct[:100]
-    dates = [
-        value
-        for value in sample
-        if isinstance(value, _DATE_TYPES) or (isinstance(value, str) and DATE_TEXT.fullmatch(value.strip()))
-    ]
-    if 2 * len(dates) > len(sample):
+    if (example := first_time(distinct)) is not None:
         raise EmiError(
-            f"column {name!r} holds dates or times (such as {dates[0]}), which cannot be a term: make a "
+            f"column {name!r} holds dates or times (such as {example}), which cannot be a term: make a "
             f"numeric column from it (years elapsed, say), or leave it out, as in y ~ . - {as_typed(name)}"
         )

@@ -1,56 +1,93 @@
 """A formula and a table, turned into a response and design matrices on the rows that can be used."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from emistats.arrays import BoolArray, FloatArray
-from emistats.errors import EmiError, FormulaWarning, warn
+from emistats.errors import EmiError, FormulaWarning, keyword, warn
 from emistats.inputs.columns import Column, Kind, as_frame, clean, column_of, gaps, kind_of
-from emistats.inputs.design import Design
-from emistats.inputs.expressions import Expression, Rows, evaluate
-from emistats.inputs.factors import Factor, read_new_rows, select_rows
-from emistats.inputs.formula import RightSide, parse_model, parse_one_sided
+from emistats.inputs.formula.design import Design
+from emistats.inputs.formula.expressions import Expression, Rows, evaluate
+from emistats.inputs.formula.factors import Factor, read_new_rows, select_rows
+from emistats.inputs.formula.terms import RightSide, parse_model, parse_one_sided
 from emistats.inputs.messages import counted, first_few, rows_affected
 from emistats.inputs.weights import read_weights
+from emistats.support.arrays import BoolArray, FloatArray
+from emistats.support.validators import choice
 
-__all__ = ["ModelFrame", "as_frame", "model_frame"]
+Missing = Literal["drop", "raise"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelFrame:
-    """`data`, `used` and `all_weights` cover every row given; the other arrays cover the used rows."""
+class Terms:
+    """What the formulas learnt from the training rows. It holds none of them."""
 
     formula: str
     extra: dict[str, str]  # the one-sided formulas, by role
-    response: str
-    y: FloatArray
+    response: str  # as typed
+    response_factor: Factor
+    response_kinds: dict[str, Kind]
     designs: dict[str, Design]  # "threshold", then the extra roles
-    matrices: dict[str, FloatArray]
-    weights: FloatArray | None
-    all_weights: FloatArray | None
-    weights_name: str | None  # set when the weights are a column of `data`
-    data: pd.DataFrame  # a cleaned copy of the columns named, from which the same frame can be rebuilt
-    used: BoolArray
+    named: list[str]  # the columns that the formulas and weights name, removed ones too, in the data's order
+    weights_name: str | None  # set when the weights are a column
     missing: str  # what was asked for incomplete rows
+
+    @property
+    def columns(self) -> dict[str, list[str]]:
+        return {role: design.columns for role, design in self.designs.items()}
+
+    @property
+    def covariates(self) -> dict[str, list[Any] | None]:
+        """Each variable on a right-hand side, with its levels if it is a category."""
+        levels = {name: values for design in self.designs.values() for name, values in design.levels.items()}
+        return {name: levels.get(name) for design in self.designs.values() for name in design.variables}
+
+    @property
+    def needed(self) -> list[str]:
+        """The columns that the model uses."""
+        used = {*self.response_kinds, *self.covariates, self.weights_name}
+        return [name for name in self.named if name in used]
+
+    def response_of(self, new: object) -> FloatArray:
+        """The response on each row of `new`; NaN where it is missing."""
+        rows, complete = read_new_rows(new, self.response_kinds)
+        y = np.full(len(complete), np.nan)
+        if complete.any():
+            y[complete] = self.response_factor.values(rows).ravel()
+        return y
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelFrame(Terms):
+    """`data`, `used` and `all_weights` cover every row given; the other arrays cover the used rows."""
+
+    y: FloatArray
+    matrices: dict[str, FloatArray]
+    all_weights: FloatArray | None
+    data: pd.DataFrame  # a cleaned copy of the columns named
+    used: BoolArray
     n_missing: int
     n_zero_weight: int
-    _response: Factor = field(repr=False)
-    _response_kinds: dict[str, Kind] = field(repr=False)
 
     @property
     def index(self) -> pd.Index:
         return self.data.index[self.used]
 
-    def response_of(self, new: object) -> FloatArray:
-        """The response on each row of `new`; NaN where it is missing."""
-        rows, complete = read_new_rows(new, self._response_kinds)
-        y = np.full(len(complete), np.nan)
-        if complete.any():
-            y[complete] = self._response.values(rows).ravel()
-        return y
+    @property
+    def weights(self) -> FloatArray | None:
+        return None if self.all_weights is None else self.all_weights[self.used]
+
+    @classmethod
+    def of(cls, terms: Terms, data: pd.DataFrame, weights: FloatArray | None) -> "ModelFrame":
+        """The training rows again, under what was learnt from them."""
+        columns = {name: clean(data[name], name) for name in {*terms.response_kinds, *terms.covariates}}
+        used, n_missing, n_zero = _usable_rows(columns, weights, data.index, terms.missing)
+        matrices = {role: design.matrix(data[used]) for role, design in terms.designs.items()}
+        rows = {"y": terms.response_of(data[used]), "matrices": matrices, "all_weights": weights, "data": data}
+        return cls(**vars(terms) | rows, used=used, n_missing=n_missing, n_zero_weight=n_zero)
 
 
 def model_frame(
@@ -70,8 +107,7 @@ def model_frame(
         if not isinstance(text, str):
             example = "y ~ x" if role == "formula" else "~ x"
             raise EmiError(f"{role} must be text such as {example!r}, not {type(text).__name__}")
-    if not isinstance(missing, str) or missing not in ("drop", "raise"):
-        raise EmiError(f"missing must be 'drop' or 'raise', not {missing!r}")
+    choice("missing", missing, get_args(Missing))
     frame = as_frame(data)
     if len(frame) == 0:
         raise EmiError("data has no rows: check the filter or the file that it came from")
@@ -97,24 +133,24 @@ def model_frame(
     y = _response_values(response_factor, rows, typed_response)
     learnt = {role: Design.learn(side, rows) for role, side in sides.items()}
     kept = needed | unused
+    named = [name for name in labels if name in kept]  # the user's order is that of the terms of `y ~ .`
     return ModelFrame(
         formula=formula,
         extra=dict(extra or {}),
         response=typed_response,
-        y=y,
+        response_factor=response_factor,
+        response_kinds={name: kind_of(needed[name]) for name in response.variables},
         designs={role: design for role, (design, _) in learnt.items()},
-        matrices={role: matrix for role, (_, matrix) in learnt.items()},
-        weights=None if all_weights is None else all_weights[used],
-        all_weights=all_weights,
+        named=named,
         weights_name=weights_name,
-        # The user's column order is kept, because it is the order of the terms of `y ~ .`.
-        data=pd.DataFrame({name: kept[name] for name in labels if name in kept}, index=index, copy=False),
-        used=used,
         missing=missing,
+        y=y,
+        matrices={role: matrix for role, (_, matrix) in learnt.items()},
+        all_weights=all_weights,
+        data=pd.DataFrame({name: kept[name] for name in named}, index=index, copy=False),
+        used=used,
         n_missing=n_missing,
         n_zero_weight=n_zero_weight,
-        _response=response_factor,
-        _response_kinds={name: kind_of(needed[name]) for name in response.variables},
     )
 
 
@@ -159,7 +195,7 @@ def _usable_rows(
     if missing == "raise":
         raise EmiError(
             f"values are missing in {rows_affected(index, incomplete)}; by column, {counts}: "
-            "fill them in, or pass missing='drop'"
+            f"fill them in, or pass {keyword('missing', 'drop')}"
         )
     wanted = "complete with a weight above 0" if weightless.any() else "complete"
     raise EmiError(

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from emistats.arrays import BoolArray
+from emistats.support.arrays import BoolArray
 
 BARE_NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 _SHOWN = 5

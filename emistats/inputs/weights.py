@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emistats.arrays import FloatArray
 from emistats.errors import EmiError
 from emistats.inputs.columns import as_numbers, column_of
 from emistats.inputs.messages import rows_affected
+from emistats.support.arrays import FloatArray
 
 
 def read_weights(weights: object, frame: pd.DataFrame) -> FloatArray:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from emistats.arrays import FloatArray, IntArray
 from emistats.numerics.weighted import weighted_quantile
+from emistats.support.arrays import FloatArray, IntArray
 
 LEVELS = np.concatenate([[0, 0.003, 0.01], np.arange(1, 32) / 32, [0.99, 0.997, 1]])
 _MASS = np.gradient(LEVELS) / np.gradient(LEVELS).sum()
@@ -50,7 +50,7 @@ class Grid:
     def locate(self, columns: FloatArray) -> Located:
         """Values beyond the outer knots count as those knots."""
         n, p = columns.shape
-        size = len(LEVELS)
+        size = self.knots.shape[1]
         shares, places = np.empty((n, p, 2)), np.empty((n, p, 2), dtype=np.int32)
         ranks = np.empty((n, p - 1))
         for j in range(p):

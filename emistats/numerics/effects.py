@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emistats.arrays import FloatArray
 from emistats.numerics.dictionary import Candidates, Located
+from emistats.support.arrays import FloatArray
 
 FLAT = 1e12
 _T_DEGREES = 3

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from emistats.arrays import FloatArray
+from emistats.support.arrays import FloatArray
 
 _SERIES_BELOW = 1e-2
 _POWERS = np.arange(8)

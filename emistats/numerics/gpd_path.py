@@ -7,9 +7,9 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from emistats.arrays import BoolArray, FloatArray, IntArray
 from emistats.errors import EmiError
 from emistats.numerics.compiled import kernel, summing_kernel
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
 
 _FEW_VALUES = 30
 _STEP_TOLERANCE = 2e-6  # Newton's error after such a step is about its square

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from emistats.arrays import FloatArray
-from emistats.errors import EmiError
+from emistats.errors import EmiError, argument, keyword
 from emistats.numerics import gpd
 from emistats.numerics.whitening import Whitened
+from emistats.support.arrays import FloatArray
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 1.0  # root mean square change in shape and log scale
@@ -58,8 +58,8 @@ def fit_gpd_regression(
         else:
             break
     raise EmiError(
-        f"the GPD regression found no maximum on its {len(z)} exceedances: drop terms from scale= or shape=, "
-        "or narrow shape_bounds"
+        f"the GPD regression found no maximum on its {len(z)} exceedances: drop terms from {keyword('scale')} or "
+        f"{keyword('shape')}, or narrow {argument('shape_bounds')}"
     )
 
 

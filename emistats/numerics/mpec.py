@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize, nnls
 
-from emistats.arrays import BoolArray, FloatArray
 from emistats.numerics import gpd
 from emistats.numerics.quantile_regression import Vertex
 from emistats.numerics.whitening import whiten
+from emistats.support.arrays import BoolArray, FloatArray
 
 KKT_TOLERANCE = 1e-6
 _ON_BOUND = 1e-8
@@ -58,15 +58,13 @@ class Solution:
     restarted: bool  # the neutral start ended elsewhere, so the solver was run again from Newton's maximum
 
 
-def solve(program: Program, newton: tuple[FloatArray, FloatArray], use_trust_constr: bool = True) -> Solution:
-    """Solve the branch with trust-constr from a neutral start, or else take Newton's solution.
+def solve(program: Program, newton: tuple[FloatArray, FloatArray]) -> Solution:
+    """Solve the branch with trust-constr from a neutral start.
 
     `newton` holds shape and log-scale coefficients. They tell which shape bounds are active, and guard
     against a lower local maximum.
     """
     branch = _Branch(program, *newton)
-    if not use_trust_constr:
-        return branch.solution(branch.newton, 0, False)
     point, iterations = branch.trust_constr(branch.neutral())
     solution = branch.solution(point, iterations, False)
     if solution.kkt_residual < KKT_TOLERANCE and branch.loss(point) < branch.loss(branch.newton) + 1e-9:

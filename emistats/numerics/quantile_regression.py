@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emistats.arrays import FloatArray, IntArray
 from emistats.errors import EmiError
 from emistats.numerics.simplex import descend
 from emistats.numerics.whitening import Whitened, whiten
+from emistats.support.arrays import FloatArray, IntArray
 
 _EPS = float(np.finfo(float).eps)
 _JITTERS = (1e-9, 1e-11, 1e-13, 1e-15)

@@ -7,8 +7,8 @@ rows' residuals reach zero. The kernels are plain loops because those compile fa
 
 import numpy as np
 
-from emistats.arrays import FloatArray, IntArray
 from emistats.numerics.compiled import kernel, summing_kernel
+from emistats.support.arrays import FloatArray, IntArray
 
 _SLOPE_TOLERANCE = 1e-11
 _PIVOT_TOLERANCE = 1e-10

@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from scipy.interpolate import BSpline
 
-from emistats.arrays import FloatArray
 from emistats.numerics.compiled import kernel
+from emistats.support.arrays import FloatArray
 
 _CHUNK = 20_000
 _RANK_TOLERANCE = 1e-10

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emistats.arrays import FloatArray
+from emistats.support.arrays import FloatArray
 
 
 def weighted_quantile(values: FloatArray, weights: FloatArray, levels: FloatArray | float) -> FloatArray:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emistats.arrays import FloatArray
 from emistats.errors import EmiError
+from emistats.support.arrays import FloatArray
 
 _RANK_TOLERANCE = 1e-9
 _ROUNDING = 1e-14  # a column that varies by less than this share of its size is constant

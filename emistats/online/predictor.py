@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emistats.arrays import FloatArray
 from emistats.errors import EmiError
-from emistats.fit import EmiFit
-from emistats.inputs.columns import as_numbers
-from emistats.inputs.frame import as_frame
-from emistats.online.packing import Packed, pack
+from emistats.inputs.columns import as_frame, as_numbers
+from emistats.model.fitted import Fitted
+from emistats.support.arrays import FloatArray
+from emistats.tails.kernels import Layout, Packed
 
 
 class Predictor:
@@ -24,20 +23,16 @@ class Predictor:
     complete ones among them in which a number lay outside its training range.
     """
 
-    def __init__(self, fit: EmiFit, tau: float) -> None:
-        log_ratio, designs = fit._settings.log_ratio(tau), fit._frame.designs
-        self.tau = float(tau)
-        self.columns = list(dict.fromkeys(name for design in designs.values() for name in design.variables))
+    def __init__(self, fitted: Fitted, tau: float | None) -> None:
+        self._log_ratio, self.tau = fitted.settings.log_ratio(tau), float(fitted.settings.tau_or_default(tau))
+        covariates, designs = fitted.terms.covariates, fitted.terms.designs.values()
+        self.columns = list(covariates)
         self.n_rows = 0
         self.n_outside = 0
-        self._fit, self._names, self._layout = fit, tuple(self.columns), f"{len(self.columns)}d"
-        categories = {name for design in designs.values() for name in design.levels}
-        numbers = fit._frame.data.loc[fit._frame.used, [name for name in self.columns if name not in categories]]
-        self._ranges = {name: (float(values.min()), float(values.max())) for name, values in numbers.items()}
-        self._packed: Packed | None = None
-        if all(design.plain for design in designs.values()) and all(low < high for low, high in self._ranges.values()):
-            ranges = np.array(list(self._ranges.values())).reshape(-1, 2)
-            self._packed = pack(fit._model, designs, self.columns, ranges, fit._settings.sign, log_ratio)
+        self._fitted, self._names, self._layout = fitted, tuple(self.columns), f"{len(self.columns)}d"
+        self._ranges = {name: ends for each in designs for name, ends in each.ranges.items() if not covariates[name]}
+        plain = all(design.plain for design in designs) and all(low < high for low, high in self._ranges.values())
+        self._packed = self._pack() if plain else None
 
     def __call__(self, rows: Any) -> Any:
         if type(rows) is dict and self._packed:
@@ -68,6 +63,17 @@ class Predictor:
         seen = f"{self.n_rows:,} rows seen, {self.n_outside:,} outside the training range"
         return f"<Predictor of the {self.tau:g} quantile from {self.columns}: {seen}>"
 
+    def _pack(self) -> Packed | None:
+        def by_variable(role: str, coefficients: FloatArray) -> tuple[float, list[float]]:
+            design = self._fitted.terms.designs[role]
+            slopes = dict(zip(design.variables, coefficients[design.has_intercept :], strict=True))
+            return coefficients[0] if design.has_intercept else 0.0, [slopes.get(name, 0.0) for name in self._names]
+
+        model, sign = self._fitted.model, self._fitted.settings.side.sign
+        intercept, slopes = by_variable("threshold", model.beta)
+        columns = np.column_stack([np.reshape([*self._ranges.values()], (-1, 2)), slopes])
+        return model.tail.compiled(Layout(columns, [sign, self._log_ratio, intercept], by_variable))
+
     def _compiled(self, x: FloatArray) -> FloatArray | None:
         """None where the general path has something to say."""
         assert self._packed
@@ -94,7 +100,8 @@ class Predictor:
         return self._frame(pd.DataFrame(x, columns=list(self._names))).to_numpy()
 
     def _frame(self, frame: pd.DataFrame) -> pd.Series:
-        result = self._fit.predict(frame, self.tau)
+        rows, tail = self._fitted.tail_at(frame)
+        result = rows.labelled([tail.quantile(self._log_ratio)], [self.tau], many=False)
         outside = np.zeros(len(frame), dtype=bool)
         for name, (low, high) in self._ranges.items():
             values = as_numbers(frame[name], name)

@@ -1,26 +1,22 @@
 """A new fit from an old one and further rows."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from emistats.arrays import FloatArray
 from emistats.errors import EmiError
-from emistats.fit import EmiFit
-from emistats.fitting import fit_frame, with_chosen_tau0
 from emistats.inputs.columns import Column, as_frame, clean_as, column_of, kind_of
 from emistats.inputs.frame import ModelFrame, model_frame
 from emistats.inputs.weights import read_weights
-from emistats.settings import whole_number
+from emistats.model.fitted import Fitted
+from emistats.model.fitting import fit_frame
+from emistats.support.arrays import FloatArray
+from emistats.support.validators import whole_number
 
 
-def update(fit: EmiFit, rows: object, window: int | None, weights: object) -> EmiFit:
-    old, new = fit._frame, as_frame(rows, "rows")
+def update(fitted: Fitted, rows: object, window: int | None, weights: object) -> Fitted:
+    old, new = fitted.frame, as_frame(rows, "rows")
     kept = slice(None if window is None else -whole_number("window", window, 1), None)
-    data = pd.DataFrame(
-        {name: _joined(old, new, name) for name in old.data.columns}, _joined_index(old.data.index, new)
-    )
+    data = pd.DataFrame({name: _joined(old, new, name) for name in old.named}, _joined_index(old.data.index, new))
     if window is not None and isinstance(data.index, pd.DatetimeIndex) and not data.index.is_monotonic_increasing:
         raise EmiError(
             "window keeps the last rows, but the dates do not run oldest first: sort them, and add later rows only"
@@ -33,17 +29,15 @@ def update(fit: EmiFit, rows: object, window: int | None, weights: object) -> Em
         weights=old.weights_name if all_weights is None else all_weights[kept],
         missing=old.missing,
     )
-    settings = with_chosen_tau0(frame, replace(fit._settings, solver="newton"))
     same_columns = frame.designs["threshold"].columns == old.designs["threshold"].columns
-    return EmiFit(frame, settings, *fit_frame(frame, settings, fit._model.beta if same_columns else None))
+    return fit_frame(frame, fitted.settings.for_refits(), fitted.model.beta if same_columns else None)
 
 
 def _joined(old: ModelFrame, new: pd.DataFrame, name: str) -> Column:
     """An old column and its continuation, read as the same kind."""
+    if name not in old.needed:  # named only to be removed from the formula
+        return np.full(len(old.data) + len(new), np.nan)
     before = old.data[name]
-    needed = {*old._response_kinds, old.weights_name, *(v for design in old.designs.values() for v in design.variables)}
-    if name not in needed:  # named only to be removed from the formula
-        return np.full(len(before) + len(new), np.nan)
     after = pd.Series(clean_as(kind_of(before.array), column_of(new, name, "rows"), name))
     if isinstance(before.dtype, pd.CategoricalDtype):
         known = before.cat.categories

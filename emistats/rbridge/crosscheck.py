@@ -2,18 +2,17 @@
 
 import textwrap
 from dataclasses import dataclass
+from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from emistats.fit import EmiFit
-from emistats.rbridge.comparison import Findings
-from emistats.rbridge.pooled import check_pooled_tail
-from emistats.rbridge.regression import check_regression_tail
-from emistats.rbridge.threshold import check_threshold
+from emistats.model.fitted import Fitted
+from emistats.rbridge.session import call_r
 from emistats.report.markup import as_html
 from emistats.report.table import Figure, Row, Section, Table
-from emistats.tails.pooled import PooledTail
-from emistats.tails.regression import RegressionTail
+from emistats.support.arrays import FloatArray
+from emistats.tails.comparison import Comparison, line
 
 _NOTE_WIDTH = 100
 
@@ -36,22 +35,22 @@ class CrossCheck:
     @property
     def passed(self) -> bool:
         """Whether every gap is within its tolerance."""
-        return bool(self._agrees.all())
+        return bool(agreement(self).all())
 
     def __bool__(self) -> bool:
         return self.passed
 
     def __repr__(self) -> str:
-        agrees = self._agrees
+        agrees = agreement(self)
         width = max(map(len, self.table["quantity"]))
         text = [
-            self._verdict,
+            verdict(self),
             "",
             f"{'quantity':<{width}} {'emistats':>16} {'R':>16} {'gap':>8} {'tolerance':>9}",
         ]
-        for line, ok in zip(self.table.itertuples(), agrees, strict=True):
-            numbers = f"{line.emistats:16.9g} {line.R:16.9g} {line.gap:8.1e} {line.tolerance:9.0e}"
-            text.append(f"{line.quantity:<{width}} {numbers}{'' if ok else '  FAILED'}")
+        for each, ok in zip(self.table.itertuples(), agrees, strict=True):
+            numbers = f"{each.emistats:16.9g} {each.R:16.9g} {each.gap:8.1e} {each.tolerance:9.0e}"
+            text.append(f"{each.quantity:<{width}} {numbers}{'' if ok else '  FAILED'}")
         if self.notes:
             text += ["", "Notes:"]
             text += [textwrap.fill(f"- {note}", _NOTE_WIDTH, subsequent_indent="  ") for note in self.notes]
@@ -59,40 +58,76 @@ class CrossCheck:
 
     def _repr_html_(self) -> str:
         rows = []
-        for line, ok in zip(self.table.itertuples(), self._agrees, strict=True):
-            numbers = f"{line.emistats:.9g} {line.R:.9g} {line.gap:.1e} {line.tolerance:.1e}".split()
-            rows.append(Row(line.quantity, [*map(Figure, numbers), "yes" if ok else "FAILED"]))
+        for each, ok in zip(self.table.itertuples(), agreement(self), strict=True):
+            numbers = f"{each.emistats:.9g} {each.R:.9g} {each.gap:.1e} {each.tolerance:.1e}".split()
+            rows.append(Row(each.quantity, [*map(Figure, numbers), "yes" if ok else "FAILED"]))
         section = Section("quantity", ("emistats", "R", "gap", "tolerance", "agrees"), rows)
-        return as_html(Table(self._verdict, (), [section], notes=self.notes))
-
-    @property
-    def _verdict(self) -> str:
-        agrees = self._agrees
-        verdict = (
-            f"Cross-check against R {'passed' if self.passed else 'FAILED'}: {agrees.sum()} of {len(agrees)} agree"
-        )
-        return verdict + ("" if self._with_tail else " (the linear threshold only; the tail is unchecked)")
-
-    @property
-    def _agrees(self) -> pd.Series:
-        return self.table["gap"] <= self.table["tolerance"]  # a NaN never agrees
+        return as_html(Table(verdict(self), (), [section], notes=self.notes))
 
 
-def cross_check(fit: EmiFit) -> CrossCheck:
+def verdict(check: CrossCheck) -> str:
+    agrees = agreement(check)
+    text = f"Cross-check against R {'passed' if check.passed else 'FAILED'}: {agrees.sum()} of {len(agrees)} agree"
+    return text + ("" if check._with_tail else " (the linear threshold only; the tail is unchecked)")
+
+
+def agreement(check: CrossCheck) -> pd.Series:
+    return check.table["gap"] <= check.table["tolerance"]  # a NaN never agrees
+
+
+def cross_check(fitted: Fitted) -> CrossCheck:
     """Have R repeat the fit from the design matrix and the response, and compare every stage."""
-    tail = fit._model.tail
-    findings = Findings()
-    beta = check_threshold(fit, findings)
-    if isinstance(tail, PooledTail):
-        check_pooled_tail(fit, tail, beta, findings)
-    elif isinstance(tail, RegressionTail):
-        check_regression_tail(fit, beta, findings)
-    else:
-        findings.notes.append(
-            "Only the linear threshold was checked. R has no counterpart of the automatic conditional tail, so its "
-            "refined threshold, scale, shape and quantiles are unchecked. "
-            "R can check a tail given by scale= and shape=."
+    fitted = fitted.current()
+    settings, model, frame = fitted.settings, fitted.model, fitted.frame
+    tau = settings.side.level_beyond(min(0.001, settings.chance / 10))
+    ours = fitted.sample, settings.side, model.beta, model.tolerance
+    check = Comparison(call_r, *ours, tau, settings.log_ratio(tau), frame.columns, frame.index)
+    check.notes += [f"Warning: {fitted.history}."] if fitted.history else []
+    check.r_beta = compare_threshold(check, settings.tau0)
+    if not (with_tail := model.tail.compare_with_r(check, settings)):
+        check.notes.append(
+            f"Only the linear threshold was checked. R has no counterpart of the {model.tail.kind} tail, so its "
+            "threshold, scale, shape and quantiles are unchecked. R can check a tail given by scale= and shape=."
         )
-    return CrossCheck(
-        pd.DataFrame(findings.lines), tuple(findings.notes), isinstance(tail, PooledTail | RegressionTail)
-    )
+    return CrossCheck(pd.DataFrame(check.lines), tuple(check.notes), with_tail)
+
+
+SCRIPT = Path(__file__).with_name("threshold.R")
+_LOSS_TOLERANCE = 1e-9
+# Between two minimisers the loss is flat. Towards a wrong fit it climbs by about one row's weight for each
+# unit that the fitted values move, which in a large sample stays under the loss tolerance for a while.
+_FLAT_SLOPE = 1e-4
+
+
+def compare_threshold(check: Comparison, tau0: float) -> FloatArray:
+    """Compare check loss and coefficients. Returns the coefficients that R's tail should start from."""
+    x, weights = check.sample.rows.x, check.sample.weights
+    y, beta = check.side.turned(check.sample.y), check.side.turned(check.beta)
+    r = check.ask(SCRIPT, tau=tau0)
+
+    r_loss = r["loss"][0]
+    loss = line("check loss", _check_loss(x, y, weights, beta, tau0), r_loss, r_loss, _LOSS_TOLERANCE)
+    coefficients = [
+        line(f"coefficient {name}", *values)
+        for name, *values in zip(check.columns["threshold"], beta, r["beta"], r["unit"], strict=True)
+    ]
+    distance = np.abs(x @ (beta - r["beta"]))
+    is_flat = loss.gap <= loss.tolerance and loss.emistats - loss.R <= _FLAT_SLOPE * np.mean(weights * distance)
+
+    check.lines.append(loss)
+    if is_flat and distance.max() > check.tolerance:
+        largest_gap = max(each.gap for each in coefficients)
+        check.notes.append(
+            "The check loss has more than one minimiser: rq reaches the same loss with other coefficients "
+            f"(largest gap {largest_gap:.2g}). They are not compared, and R's tail takes emistats' threshold."
+        )
+        return beta
+    check.lines += coefficients
+    return r["beta"]
+
+
+def _check_loss(x: FloatArray, y: FloatArray, weights: FloatArray, beta: FloatArray, tau: float) -> float:
+    # Differences from a central row keep their digits when the data sit far from zero.
+    x_centre, y_centre = np.median(x, axis=0), np.median(y)
+    residual = (y - y_centre) - (x - x_centre) @ beta + (y_centre - x_centre @ beta)
+    return float(np.sum(weights * residual * (tau - (residual < 0))))

@@ -9,17 +9,16 @@ import os
 import sys
 import threading
 import warnings
-from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emistats.arrays import FloatArray
 from emistats.errors import EmiError
+from emistats.support.arrays import FloatArray
 
 _R_PACKAGES = ("quantreg", "evd")
-_HELPERS = {"pooled": ("gpd",), "regression": ("gpd",)}
 _INSTALL = (
     "install R with quantreg and evd (Debian, Ubuntu: `sudo apt-get install r-base-dev r-cran-quantreg "
     'r-cran-evd libtirpc-dev`; elsewhere, in R: `install.packages(c("quantreg", "evd"))`), '
@@ -29,15 +28,15 @@ _INSTALL = (
 _LOCK = threading.Lock()
 
 
-def call_r(script: str, **arguments: ArrayLike) -> tuple[dict[str, FloatArray], list[str]]:
-    """Call the function that ends the package's file `script`.R; return its named list and R's warnings.
+def call_r(*scripts: Path, **arguments: ArrayLike) -> tuple[dict[str, FloatArray], list[str]]:
+    """Call the function that ends the last of these files; return its named list and R's warnings.
 
     Arguments arrive as double vectors, and two-dimensional ones as matrices.
     """
     with _LOCK:
         rinterface = _start_r()
         vectors = {name: _to_r(rinterface, value) for name, value in arguments.items()}
-        values, messages, failure = _load("guard")(_load(script), **vectors)
+        values, messages, failure = _load(Path(__file__).with_name("guard.R"))(_load(*scripts), **vectors)
         if len(failure):
             raise EmiError(f"R could not repeat the fit, so it is unchecked. R's message: {failure[0]}")
         numbers = {name: np.array(value.memoryview()) for name, value in zip(values.names, values, strict=True)}
@@ -74,9 +73,8 @@ def _start_r() -> Any:
 
 
 @functools.cache
-def _load(script: str) -> Any:
-    files = [resources.files(__package__).joinpath(f"{name}.R") for name in (*_HELPERS.get(script, ()), script)]
-    code = "\n".join(file.read_text(encoding="utf-8") for file in files)
+def _load(*scripts: Path) -> Any:
+    code = "\n".join(script.read_text(encoding="utf-8") for script in scripts)
     # A child of the base environment neither sees nor changes the user's R variables.
     return _start_r().evalr(f"base::local({{\n{code}\n}}, envir = base::new.env(parent = base::baseenv()))")
 

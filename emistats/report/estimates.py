@@ -1,47 +1,28 @@
-"""A fit's estimates, sorted into the parts of the model."""
+"""A fit's estimates, sorted into the parts of the model, with as many digits as they deserve."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from emistats.errors import EmiError
-from emistats.fit import EmiFit
-from emistats.inference.bootstrap import Bootstrap
-from emistats.inference.intervals import describe
-from emistats.report.rounding import rounded
-from emistats.settings import probability, whole_number
+from emistats.model.fitted import Fitted
+from emistats.model.uncertainty import parameters
+from emistats.support.validators import whole_number
 
-USUAL_DRAWS = 999
-THRESHOLD, TAIL, AT_MEANS = "Threshold coefficients", "Tail coefficients", "At the covariate means"
-
-
-def bootstrap_for(
-    fit: EmiFit, n_boot: int, boot: object, level: float, method: str, resampling: Mapping[str, Any]
-) -> Bootstrap:
-    """The given draws if they are this fit's, or new ones. Bad options are refused before any is drawn."""
-    probability("level", level)
-    describe(method)
-    if boot is None:
-        return fit.bootstrap(n_boot, **resampling)
-    if not isinstance(boot, Bootstrap) or boot._fit is not fit:
-        raise EmiError("boot is not a bootstrap of this fit: pass the result of its own fit.bootstrap()")
-    if idle := [*resampling, *([] if n_boot in (USUAL_DRAWS, boot.n_boot) else ["n_boot"])]:
-        raise EmiError(
-            f"boot already holds the draws, so {', '.join(idle)} can have no effect: leave one or the other out"
-        )
-    return boot
+DIGITS = 2
+_TITLES = ("Threshold coefficients", "Tail coefficients", "At the covariate means")
 
 
 def checked_digits(digits: object) -> int:
     return whole_number("digits", digits, 1, 10)
 
 
-def parts(fit: EmiFit, intervals: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def parts(fitted: Fitted, intervals: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The rows of `conf_int` under their headings. They are told apart by position, as a column may have any name."""
-    first = len(fit.params)
-    last = first + len(fit._tail_coefficients(fit._model))
-    return {THRESHOLD: intervals.iloc[:first], TAIL: intervals.iloc[first:last], AT_MEANS: intervals.iloc[last:]}
+    threshold, tail, _ = map(len, parameters(fitted))
+    rows = slice(threshold), slice(threshold, threshold + tail), slice(threshold + tail, None)
+    return {title: intervals.iloc[part] for title, part in zip(_TITLES, rows, strict=True)}
 
 
 def written(intervals: pd.DataFrame, digits: int) -> dict[Any, list[str]]:
@@ -51,3 +32,41 @@ def written(intervals: pd.DataFrame, digits: int) -> dict[Any, list[str]]:
 
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
+
+
+_NOISE = 1e-13  # a standard error this small, relative to its estimate, is rounding error
+_MOST_DECIMALS = 6
+_LARGE = 1e7
+
+
+def rounded(values: Sequence[float], digits: int) -> list[str]:
+    """Estimate, standard error and limits, to the decimal place that leaves the error `digits` significant digits.
+
+    Very large and very small rows share one power of ten, that of the estimate.
+    """
+    estimate, std_error, lower, upper = values
+    size = abs(estimate) if math.isfinite(estimate) else 0.0
+    if _NOISE * size < std_error < math.inf:
+        # One wild draw can make the standard error dwarf the estimate, which must not then be rounded away.
+        unit = min(std_error, max(size, min(abs(lower), abs(upper)), (upper - lower) / 1000) or std_error)
+    else:
+        unit = (size or 1.0) / 10
+    size = max(size, unit)
+    place = _exponent(unit, digits) - digits + 1
+    is_tiny, is_huge = size < 1e-3 and -place > _MOST_DECIMALS, size >= _LARGE and place >= 3
+    power = _exponent(size, 15) if is_tiny or is_huge else 0
+    return [_written(value, power, max(power - place, 0), size, digits) for value in values]
+
+
+def _exponent(value: float, digits: int) -> int:
+    """The power of ten of a value once it is rounded to so many digits."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2])
+
+
+def _written(value: float, power: int, decimals: int, size: float, digits: int) -> str:
+    if not math.isfinite(value):
+        return "NaN" if math.isnan(value) else f"{value}".replace("inf", "Inf")
+    if abs(value) > 1e5 * size:
+        return f"{value:.{digits - 1}e}"
+    text = f"{round(float(value) / 10.0**power, decimals) + 0.0:.{decimals}f}"
+    return f"{text}e{power:+03d}" if power else text

@@ -43,3 +43,7 @@ class Report:
 
     def _repr_html_(self) -> str:
         return self.to_html()
+
+
+def table_of(report: Report) -> Table:
+    return report._table

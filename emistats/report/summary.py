@@ -1,15 +1,11 @@
 """The summary of a fit."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from emistats.fit import EmiFit
-from emistats.inference.bootstrap import Bootstrap
-from emistats.inference.intervals import DEFAULT_METHOD, describe
+from emistats.model.uncertainty import Intervals
 from emistats.report import facts
-from emistats.report.estimates import bootstrap_for, checked_digits, parts, percent, written
+from emistats.report.estimates import parts, percent, written
 from emistats.report.formats import Report
 from emistats.report.table import TIE, Figure, Row, Section, Table
 
@@ -22,21 +18,10 @@ class Summary(Report):
     """Estimates with bootstrap intervals, made by `fit.summary`."""
 
 
-def summarise(
-    fit: EmiFit,
-    n_boot: int,
-    *,
-    boot: Bootstrap | None = None,
-    level: float = 0.95,
-    method: str = DEFAULT_METHOD,
-    digits: int = 2,
-    **resampling: Any,
-) -> Summary:
-    digits = checked_digits(digits)
-    boot = bootstrap_for(fit, n_boot, boot, level, method, resampling)
-    frame = boot.conf_int(level, method=method)
-    blocks, notes = parts(fit, frame), [*facts.cautions(boot), *facts.explanations(fit)]
-    if (drivers := drivers_of(boot, level, method)) is not None:
+def summarise(digits: int, intervals: Intervals) -> Summary:
+    fitted, level, frame, account = intervals.fitted, intervals.level, intervals.conf_int(), intervals.account()
+    blocks, notes = parts(fitted, frame), [*facts.cautions(intervals), *facts.explanations(fitted)]
+    if (drivers := intervals.drivers()) is not None:
         frame = pd.concat([frame, drivers.set_axis([f"{what}: {name} {value}" for what, name, value in drivers.index])])
         driver_blocks, driver_notes = _drivers(drivers)
         blocks, notes = blocks | driver_blocks, notes + driver_notes
@@ -48,27 +33,20 @@ def summarise(
         if len(block)
     ]
     about = [
-        ("Call", facts.call(fit)),
-        ("Rows", facts.rows(fit)),
-        ("Threshold", facts.threshold(fit)),
-        ("Tail", facts.tail(fit)),
+        ("Call", facts.call(fitted)),
+        ("Rows", facts.rows(fitted)),
+        ("Threshold", facts.threshold(fitted)),
+        ("Tail", facts.tail(fitted)),
     ]
-    counts = [f"{seen:,.0f} / {due:,.1f} at {tau:.10g}" for tau, (seen, due) in facts.exceedances(fit).items()]
+    counts = [f"{seen:,.0f} / {due:,.1f} at {tau:.10g}" for tau, (seen, due) in facts.exceedances(fitted).items()]
     checks = [
         *([("Exceedances", f"seen / due: {'; '.join(each.replace(' ', TIE) for each in counts)}")] if counts else []),
-        ("Flagged rows", facts.flagged_rows(fit)),
-        ("Solver", facts.solver(fit)),
-        ("Bootstrap", f"{facts.draws(boot)}; {describe(method)}"),
+        ("Flagged rows", facts.flagged_rows(fitted) or "none"),
+        ("Solver", facts.solver(fitted)),
+        (account.name, f"{account.source}; {account.kind}"),
     ]
-    title = f"Extreme conditional quantiles of {fit._frame.response}"
+    title = f"Extreme conditional quantiles of {fitted.frame.response}"
     return Summary(Table(title, about, sections, checks, notes), frame)
-
-
-def drivers_of(boot: Bootstrap, level: float, method: str) -> pd.DataFrame | None:
-    """Only an automatic tail with covariates has drivers to show."""
-    fit = boot._fit
-    has_drivers = facts.tail_kind(fit) == "automatic" and fit._frame.designs["threshold"].variables
-    return boot.drivers(level, method=method) if has_drivers else None
 
 
 def _drivers(drivers: pd.DataFrame) -> tuple[dict[str, pd.DataFrame], list[str]]:

@@ -1,5 +1,6 @@
 """The container of a saved model: a zip file of one JSON document and the raw arrays that it refers to."""
 
+import hashlib
 import json
 import math
 import zipfile
@@ -7,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from emistats.errors import EmiError
-from emistats.files import as_path, replacing
-from emistats.limits import MAX_MODEL_BYTES, MAX_MODEL_DOCUMENT_BYTES
+from emistats.errors import EmiError, keyword
+from emistats.support.files import as_path, replacing
+from emistats.support.limits import MAX_MODEL_BYTES, MAX_MODEL_DOCUMENT_BYTES
+from emistats.support.version import __version__
 
 FORMAT = "emistats model"
-VERSION = 1
+VERSION = 2
 _DOCUMENT = "model.json"
+_PROVENANCE = ("emistats", "revision", "digest")  # not in the digest, since they say nothing of the model
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<u8", "b": "|b1"}
 
 
@@ -28,7 +31,9 @@ def write_archive(path: object, content: dict[str, Any]) -> None:
         members[name] = value.astype(dtype, copy=False).tobytes()
         return {"array": name, "dtype": dtype, "shape": value.shape}
 
-    document = json.dumps({"format": FORMAT, "version": VERSION, **content}, default=reference, allow_nan=False)
+    header = {"format": FORMAT, "version": VERSION, "emistats": __version__}
+    plain = json.loads(json.dumps(header | content, default=reference, allow_nan=False))
+    document = json.dumps(plain | {"digest": _digest(plain)})
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, data in {_DOCUMENT: document.encode(), **members}.items():
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED, compresslevel=1)
@@ -45,7 +50,7 @@ def read_archive(path: object, trusted: bool) -> dict[str, Any]:
             with zipfile.ZipFile(file) as archive:
                 _check_members(archive, path, trusted)
                 document = _read(archive, _DOCUMENT)
-                _check_version(json.loads(document), path)
+                _check_document(json.loads(document), path)
                 unread = set(archive.namelist())
                 return json.loads(document, object_hook=lambda item: _resolve(item, archive, unread))
         except EmiError:
@@ -72,11 +77,16 @@ def _check_members(archive: zipfile.ZipFile, path: object, trusted: bool) -> Non
         if size > limit and not trusted:
             raise EmiError(
                 f"the {what} of {path} would unpack to {size / 2**20:,.0f} MiB and the limit is {limit / 2**20:,.0f}: "
-                "if you trust the file and have the memory, pass trusted=True"
+                f"if you trust the file and have the memory, pass {keyword('trusted', True)}"
             )
 
 
-def _check_version(document: dict[str, Any], path: object) -> None:
+def _digest(document: dict[str, Any]) -> str:
+    """It shows an edit, after which the zip's own checksums are made anew. It is no defence against forgery."""
+    return hashlib.sha256(json.dumps({k: v for k, v in document.items() if k not in _PROVENANCE}).encode()).hexdigest()
+
+
+def _check_document(document: dict[str, Any], path: object) -> None:
     if document["format"] != FORMAT or type(document["version"]) is not int or document["version"] < 1:
         raise damaged(path, "it does not name the format")
     if document["version"] > VERSION:
@@ -84,6 +94,8 @@ def _check_version(document: dict[str, Any], path: object) -> None:
             f"{path} is in format version {document['version']}, and this emistats reads up to version {VERSION}: "
             "upgrade emistats"
         )
+    if document["version"] > 1 and document["digest"] != _digest(document):
+        raise damaged(path, "it was edited after it was saved")
 
 
 def _read(archive: zipfile.ZipFile, name: str) -> bytes:

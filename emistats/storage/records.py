@@ -1,57 +1,38 @@
-"""The estimator's dataclasses as JSON and arrays.
+"""Dataclasses as JSON and arrays. Their annotations say what to build, so a file can name nothing else.
 
-Their field names are the format's keys. Renaming a field, or changing what it means, needs a new format
-version and a migration; the saved files among the tests fail until then.
+Their field names are the format's keys. A new field needs a default that serves older files. Renaming one, or
+changing what it means, needs a new format version and a migration; the saved files among the tests fail until then.
 """
 
 import dataclasses
 import math
-from typing import Any
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from emistats.estimator import Model, SolverReport
-from emistats.numerics.dictionary import Grid
-from emistats.numerics.effects import Surface
-from emistats.numerics.splines import PairSpline
-from emistats.settings import Settings
-from emistats.tails.body import Body
-from emistats.tails.conditional import ConditionalTail, Standard
-from emistats.tails.features import Features
-from emistats.tails.pooled import ExcessRule, PooledTail
-from emistats.tails.regression import RegressionTail
 
-# Nothing but these is ever built from a file.
-_RECORDS: dict[str, type] = {
-    "settings": Settings,
-    "model": Model,
-    "solver": SolverReport,
-    "pooled tail": PooledTail,
-    "excess rule": ExcessRule,
-    "spline": PairSpline,
-    "regression tail": RegressionTail,
-    "automatic tail": ConditionalTail,
-    "features": Features,
-    "grid": Grid,
-    "body": Body,
-    "standard": Standard,
-    "surface": Surface,
-}
-_NAMES = {kind: name for name, kind in _RECORDS.items()}
+def encode(value: Any, kind: Any = None) -> Any:
+    """`kind` is a base class whose fields alone are wanted."""
+    if dataclasses.is_dataclass(value):
+        return {field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(kind or value)}
+    if isinstance(value, dict | list | tuple):  # a dict as pairs, since its keys are the user's or are numbers
+        return list(map(encode, value.items() if isinstance(value, dict) else value))
+    return np.array(value) if isinstance(value, float) and not math.isfinite(value) else value  # JSON has no infinity
 
 
-def encode(value: Any) -> Any:
-    if type(value) in _NAMES:
-        fields = {field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)}
-        return {"record": _NAMES[type(value)], **fields}
-    if isinstance(value, float) and not math.isfinite(value):
-        return np.array(value)  # JSON has no infinity
-    return value
-
-
-def decode(value: Any) -> Any:
-    if isinstance(value, dict):
-        return _RECORDS[value["record"]](**{key: decode(item) for key, item in value.items() if key != "record"})
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        return float(value)
-    return tuple(value) if isinstance(value, list) else value
+def decode(kind: Any, value: Any) -> Any:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin in (Union, UnionType):  # of something and None, or of dataclasses that differ in their fields
+        if isinstance(value, dict):
+            parts = tuple(part for part in parts if value.keys() <= getattr(part, "__dataclass_fields__", {}).keys())
+        return None if value is None else decode(parts[0], value)
+    if dataclasses.is_dataclass(kind):
+        hints = get_type_hints(kind)
+        return kind(**{name: decode(hints[name], item) for name, item in value.items()})  # type: ignore[operator]
+    if origin is dict:
+        return {key: decode(parts[1], item) for key, item in value}
+    if origin in (list, tuple):
+        kinds = parts[:1] * len(value) if origin is list or parts[-1] is ... else parts
+        return origin(decode(*each) for each in zip(kinds, value, strict=True))
+    return float(value) if kind is float else value

@@ -1,56 +1,53 @@
-"""save and load."""
+"""A fitted model to a file, and back."""
 
-import dataclasses
-import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from emistats.arrays import FloatArray
-from emistats.errors import EmiError, FormulaWarning
-from emistats.fit import EmiFit
-from emistats.fitting import sample_of
-from emistats.inputs.frame import model_frame
-from emistats.numerics.dictionary import LEVELS
-from emistats.settings import flag, make_settings
+from emistats.errors import EmiError
+from emistats.inputs.formula.expressions import parse_expression
+from emistats.inputs.frame import ModelFrame, Terms
+from emistats.model.arguments import keywords_of, make_settings
+from emistats.model.estimator import Model
+from emistats.model.fitted import Fitted
+from emistats.storage import version1
 from emistats.storage.archive import damaged, read_archive, write_archive
 from emistats.storage.records import decode, encode
 from emistats.storage.tables import decode_table, encode_table
-from emistats.tails.conditional import ConditionalTail
-from emistats.tails.pooled import PooledTail
+from emistats.support.validators import flag, whole_number
+from emistats.tails.params import Rows
 
-_WITNESS_ROWS = 50
+_MOST_GROUPS, _LEAST_IN_A_GROUP = 8, 20
 
 
-def save(fit: EmiFit, path: object) -> None:
-    frame = fit._frame
+def save(fitted: Fitted, path: object, with_data: bool) -> None:
+    model, averages = encode(fitted.model), _averages(fitted)
     content = {
-        "formula": frame.formula,
-        "tail_formulas": frame.extra,
-        "missing": frame.missing,
-        "weights": frame.all_weights if frame.weights_name is None else frame.weights_name,
-        "data": encode_table(frame.data),
-        "settings": encode(fit._settings),
-        "model": encode(fit._model),
-        "witness": _witness(fit),
+        "revision": model.pop("revision"),
+        "settings": keywords_of(fitted.settings) | {"automatic_tau0": fitted.settings.automatic_tau0},
+        "terms": encode(fitted.terms, Terms),
+        "model": model,
+        "nobs": fitted.nobs,
+        "witness": np.array(fitted.model.params(averages)),
     }
-    write_archive(path, content)
+    if with_data:
+        content |= {"data": encode_table(_needed_data(fitted.frame)), "weights": fitted.frame.all_weights}
+    write_archive(path, content if with_data else content | {"averages": encode(averages)})
 
 
-def load(path: object, *, trusted: bool = False) -> EmiFit:
-    """Open a model written by `fit.save`. It does all that the original did.
-
-    Nothing in the file is run: it holds no pickle, and its formula can call only the known transforms.
-    `trusted=True` lifts the limit on the file's unpacked size.
-    """
-    content = read_archive(path, flag("trusted", trusted))
+def restore(path: object, trusted: bool) -> Fitted:
+    content = read_archive(path, trusted)
     try:
-        fit = _rebuilt(content)
-        _check_table_sizes(fit)
-        saved, found = content["witness"], _witness(fit)
-        agrees = np.allclose(
-            found, saved, rtol=1e-7, atol=1e-7 * np.array([saved[2], np.ones_like(saved[1]), saved[2]])
-        )
+        is_version1 = content["version"] == 1
+        fitted = _rebuilt(version1.upgraded(content) if is_version1 else content)
+        saved, rows = content["witness"], version1.witness_rows(fitted) if is_version1 else _averages(fitted)
+        sizes = np.array([saved[2], np.ones_like(saved[1]), saved[2]])
+        if not np.allclose(fitted.model.params(rows), saved, rtol=1e-7, atol=1e-7 * sizes):
+            raise ValueError("it no longer gives the results that were saved with it")
+        if is_version1:
+            version1.check_level(fitted)
     except EmiError as error:
         raise EmiError(f"cannot load {path}: {error}") from None
     except (
@@ -63,50 +60,43 @@ def load(path: object, *, trusted: bool = False) -> EmiFit:
         RecursionError,
     ) as error:
         raise damaged(path, f"{type(error).__name__}: {error}") from None
-    if not agrees:
-        raise damaged(path, "it no longer gives the results that were saved with it")
-    return fit
+    return fitted
 
 
-def _rebuilt(content: dict[str, Any]) -> EmiFit:
-    options = dataclasses.asdict(decode(content["settings"]))
-    automatic = flag("automatic_tau0", options.pop("automatic_tau0"))
-    settings = dataclasses.replace(make_settings(**options), automatic_tau0=automatic)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FormulaWarning)  # given when the model was fitted
-        frame = model_frame(
-            content["formula"],
-            decode_table(content["data"]),
-            extra=content["tail_formulas"],
-            weights=content["weights"],
-            missing=content["missing"],
-        )
-    return EmiFit(frame, settings, sample_of(frame, settings), decode(content["model"]))
+def _rebuilt(content: dict[str, Any]) -> Fitted:
+    automatic = flag("automatic_tau0", content["settings"]["automatic_tau0"])
+    settings = replace(make_settings(content["settings"]), automatic_tau0=automatic)
+    if (revision := whole_number("revision", content["revision"], 1)) > settings.tail.revision:
+        raise EmiError(f"its {settings.tail.kind} tail is of revision {revision}, which is newer: upgrade emistats")
+    terms: Terms = decode(Terms, content["terms"])
+    for factor in [terms.response_factor, *(each for design in terms.designs.values() for each in design.factors)]:
+        parse_expression(factor.expression.code)  # refuses what no formula could hold
+    tail = decode(settings.tail, content["model"]["tail"])
+    model = decode(Model, content["model"] | {"tail": tail, "revision": revision})
+    design = terms.designs["threshold"]
+    if model.beta.shape != (len(design.columns),) or not tail.fits_design(
+        len(model.beta), design.has_intercept, settings
+    ):
+        raise ValueError("its tail does not fit its formula")
+    if "data" not in content:
+        return Fitted(terms, settings, model, content["nobs"], decode(Rows, content["averages"]))
+    frame = ModelFrame.of(terms, decode_table(content["data"]), content["weights"])
+    return Fitted(frame, settings, model, len(frame.y))
 
 
-def _check_table_sizes(fit: EmiFit) -> None:
-    """Compiled code does not check its indices, so the tables that it reads must fit the design."""
-    tail, settings = fit._model.tail, fit._settings
-    if isinstance(tail, PooledTail):
-        width = len(fit._model.beta) - fit._frame.designs["threshold"].has_intercept
-        count, spline = 1 if tail.in_threshold else width, tail.spline
-        found = [spline.pieces.shape, spline.low.shape, spline.high.shape, spline.floor.shape, spline.ceiling.shape]
-        due = [(count, settings.knots - 1, settings.degree + 1, 2), (count,), (count,), (2,), (2,)]
-        if found != due or not (tail.in_threshold or len(fit._model.beta) - tail.first_column == width):
-            raise ValueError("its spline does not fit its formula")
-    if isinstance(tail, ConditionalTail):
-        body, size = tail.body, (len(tail.features.sd) + 1, len(LEVELS))
-        curves = [
-            surface.curves for surface in (body.centre, body.spread, body.upper, tail.chance, tail.scale, tail.shape)
-        ]
-        summaries = (body.spread_summary, tail.standard.spread_summary)
-        if {table.shape for table in (tail.grid.knots, tail.grid.ranks, *curves)} != {size} or {
-            *map(len, summaries)
-        } != {3}:
-            raise ValueError("its tail does not fit its formula")
+def _averages(fitted: Fitted) -> Rows:
+    """The mean design of groups of rows, from low responses to high. It gives away no single row."""
+    if fitted.averages is not None:
+        return fitted.averages
+    count = min(max(fitted.nobs // _LEAST_IN_A_GROUP, 1), _MOST_GROUPS)
+    groups = np.array_split(np.argsort(fitted.sample.y, kind="stable"), count)
+    return fitted.sample.rows.map(lambda design: np.array([design[rows].mean(axis=0) for rows in groups]))
 
 
-def _witness(fit: EmiFit) -> FloatArray:
-    """Threshold, shape and scale at some training rows. They would show a formula being read differently later."""
-    rows = np.linspace(0, fit.nobs - 1, min(_WITNESS_ROWS, fit.nobs)).astype(np.int64)
-    return np.array(fit._model.params(fit._sample.rows.take(rows)))
+def _needed_data(frame: ModelFrame) -> pd.DataFrame:
+    """Without the columns and levels that the model does not use. A dropped row's own level becomes the first."""
+    data = frame.data[frame.needed].copy()
+    for name, column in data.select_dtypes("category").items():
+        known = column[frame.used].cat.remove_unused_categories().cat.categories
+        data[name] = column.where(column.isin(known) | column.isna(), known[0]).cat.set_categories(known)
+    return data

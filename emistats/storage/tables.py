@@ -1,6 +1,7 @@
 """The training columns and their row labels, as JSON and arrays."""
 
 import datetime
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from emistats.errors import warn
 from emistats.inputs.columns import plain_label
 
 Encoded = dict[str, Any]
+# pandas 2.1's names of frequencies that pandas 3 refuses. Every version knows the new ones.
+_RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def encode_table(table: pd.DataFrame) -> Encoded:
@@ -45,7 +48,8 @@ def _encode_values(values: pd.Index) -> Encoded:
     if isinstance(values, pd.RangeIndex):
         return {"kind": "range", "range": [values.start, values.stop, values.step]}
     if isinstance(dtype, pd.CategoricalDtype):
-        levels = _encode_values(dtype.categories)
+        values = values.remove_unused_categories()
+        levels = _encode_values(values.categories)
         return {"kind": "category", "codes": values.codes, "levels": levels, "ordered": bool(dtype.ordered)}
     if isinstance(values, pd.DatetimeIndex):
         zone = None if values.tz is None else str(getattr(values.tz, "key", None) or getattr(values.tz, "zone", "UTC"))
@@ -88,7 +92,7 @@ def _decode_values(values: Encoded) -> pd.Index:
         case "duration":
             return pd.Index(values["values"].view(f"m8[{values['unit']}]"))
         case "period":
-            return pd.Index(pd.arrays.PeriodArray(values["values"], dtype=pd.PeriodDtype(values["freq"])))
+            return pd.Index(pd.arrays.PeriodArray(values["values"], dtype=_period_type(values["freq"])))
         case "boolean":
             return pd.Index(pd.arrays.BooleanArray(values["values"] == 1, np.isnan(values["values"])))
         case "date":
@@ -96,3 +100,7 @@ def _decode_values(values: Encoded) -> pd.Index:
         case "number" | "labels":
             return pd.Index(values["values"])
     raise ValueError(f"unknown kind of column {values['kind']!r}")
+
+
+def _period_type(frequency: str) -> pd.PeriodDtype:
+    return pd.PeriodDtype(re.sub(r"^(\d*)([A-Z])\b", lambda name: name[1] + _RENAMED.get(name[2], name[2]), frequency))

@@ -12,14 +12,14 @@ import pandas as pd
 from emistats.api import emi
 from emistats.errors import EmiError
 from emistats.numerics.quantile_regression import check_loss
-from emistats.online import forecast_tests
-from emistats.online.backtest import backtest
-from emistats.parallel import gathered_warnings
+from emistats.online.backtest import backtest, forecast_tests
+from emistats.online.backtest.run import record_of
 from emistats.studies import figures
-from emistats.studies.plan import Findings, Plan
 from emistats.studies.replications import CONDITIONAL, EMI, EXACT, LINEAR, METHODS
-from emistats.studies.store import Records
+from emistats.studies.store import Findings, Plan, Records
 from emistats.studies.weeks import COVARIATES, SERIES, STATISTICS
+from emistats.support.parallel import gathered_warnings
+from emistats.tails.kinds import TailName
 
 _WINDOW, _STEP = 520, 4
 _QUICK_FORECASTS = 12
@@ -112,10 +112,10 @@ def _forecast(task: Rolling) -> Records:
             starts = range(_WINDOW, len(task.rows), _STEP)
             table = pd.concat([_exact(task, start) for start in starts]).to_frame(EXACT)
         else:
-            tail = "pooled" if task.method == EMI else "conditional"
+            tail: TailName = "pooled" if task.method == EMI else "conditional"
             run = backtest(task.formula, task.rows, task.tau, _WINDOW, _STEP, n_jobs=1, tail=tail)
             table = run.forecasts[["observed", "forecast", "baseline"]]
-            table, troubles = table.set_axis(["observed", task.method, LINEAR], axis="columns"), run._troubles
+            table, troubles = table.set_axis(["observed", task.method, LINEAR], axis="columns"), record_of(run).troubles
     table = table.assign(series=task.series, tau=task.tau, date=table.index.strftime("%Y-%m-%d"))
     notes = [{"trouble": f"{task.series}, {task.method}: {text}"} for text in troubles.values()]
     return table.to_dict("records") + notes

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from emistats.api import emi
-from emistats.arrays import FloatArray
 from emistats.errors import CalibrationWarning
-from emistats.estimator import fit_threshold
-from emistats.fit import EmiFit
+from emistats.fit import EmiFit, fitted_of
+from emistats.model.calibration import calibration_fault
+from emistats.model.estimator import fit_threshold
 from emistats.numerics.gpd_path import Ladder
 from emistats.numerics.quantile_regression import quantile_regression
-from emistats.parallel import gathered_warnings
 from emistats.studies.designs import arse, generator, paper_model
 from emistats.studies.store import Records
-from emistats.tails.base import Rows, Sample, TailParams
-from emistats.tails.pooled import ExcessRule, offline_estimates
+from emistats.support.arrays import FloatArray
+from emistats.support.parallel import gathered_warnings
+from emistats.tails.kinds import TailName
+from emistats.tails.params import Rows, Sample, TailParams
+from emistats.tails.pooled.estimate import ExcessRule, offline_estimates
 
 LEVELS = (0.99, 0.995, 0.999)
 LINEAR, EMI, EXACT, CONDITIONAL = METHODS = ("Linear", "EMI", "EMI exact", "Conditional")
@@ -43,7 +45,7 @@ class Replication:
     def truth(self, rows: pd.DataFrame) -> FloatArray:
         return np.column_stack([paper_model(self.model, self.p).truth(rows, tau) for tau in LEVELS])
 
-    def fit(self, offline: pd.DataFrame, tail: str) -> EmiFit:
+    def fit(self, offline: pd.DataFrame, tail: TailName) -> EmiFit:
         formula = "y ~ " + " + ".join(offline.columns[:-1])
         with gathered_warnings() as caught:
             fit = emi(formula, offline, self.tau0, tail=tail, solver="newton")
@@ -72,7 +74,7 @@ def score_batch(task: Replication) -> Records:
         EXACT: pooled.predict(online, LEVELS, exact=True).to_numpy(),
         CONDITIONAL: conditional.predict(online, LEVELS).to_numpy(),
     }
-    cell = vars(task) | {"warned": pooled._calibration_fault() is not None}
+    cell = vars(task) | {"warned": calibration_fault(fitted_of(pooled)) is not None}
     records = []
     for n in ONLINE_SIZES:
         for j, tau in enumerate(LEVELS):
@@ -135,14 +137,13 @@ def _refitted_linear(samples: list[Sample], tau: float) -> FloatArray:
 
 def _refitted_exact(samples: list[Sample], fit: EmiFit) -> FloatArray:
     """predict(exact=True) of a fit to each sample, at its last row, without the cost of the other rows' tails."""
-    settings, beta, tails = fit._settings, fit._model.beta, []
+    settings, beta, tails = fitted_of(fit).settings, fitted_of(fit).model.beta, []
     for sample in samples:
         vertex = fit_threshold(sample, settings, beta)
         beta = vertex.beta
         thresholds = sample.rows.x @ beta
         ladder = Ladder.of(sample.y, sample.weights, vertex.tolerance)
-        highest = float(thresholds[thresholds < ladder.leaving(settings.min_exceed)].max())
-        rule = ExcessRule(vertex.tolerance, settings.min_exceed, highest, settings.shape_bounds)
+        rule = ExcessRule.of(ladder, thresholds, vertex.tolerance, settings)
         tails.append([thresholds[-1], *offline_estimates(ladder, thresholds[-1:], rule)[0]])
     tail = TailParams(*np.array(tails).T)
     return np.column_stack([tail.quantile(settings.log_ratio(tau)) for tau in LEVELS])

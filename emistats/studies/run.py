@@ -6,13 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from emistats.errors import EmiError
-from emistats.settings import whole_number
 from emistats.studies import NAMES
 from emistats.studies.application import prepare_application
-from emistats.studies.plan import Findings, Plan
 from emistats.studies.simulations import SIMULATIONS
-from emistats.studies.store import Store
+from emistats.studies.store import Findings, Plan, Store
 from emistats.studies.weeks import read_weeks
+from emistats.support.validators import whole_number
 
 _CONNECT_SECONDS = 10
 

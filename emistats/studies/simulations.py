@@ -7,7 +7,6 @@ import pandas as pd
 
 from emistats.studies import figures
 from emistats.studies.designs import arse
-from emistats.studies.plan import Findings, Plan
 from emistats.studies.replications import (
     EMI,
     EXACT,
@@ -19,6 +18,7 @@ from emistats.studies.replications import (
     score_stream,
     trace_stream,
 )
+from emistats.studies.store import Findings, Plan
 
 _OFFLINE_SIZES = (500, 1000, 1500, 2000)
 _THRESHOLDS = (0.7, 0.8, 0.9, 0.95)  # the paper's text does not list its own

@@ -1,18 +1,19 @@
-"""A study's output folder: finished tasks are kept there, so that a second run does only what is missing."""
+"""What a study is asked and hands back. Finished tasks are kept in its folder, so a second run does only the rest."""
 
 import hashlib
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from emistats.errors import EmiError
-from emistats.files import replacing
-from emistats.parallel import run_tasks
+from emistats.support.files import replacing
+from emistats.support.parallel import run_tasks
 
 Task = TypeVar("Task")
 Records = list[dict[str, Any]]
@@ -64,3 +65,20 @@ def _digest(*parts: str) -> str:
 def _code_digest() -> str:
     """Results of other code are stale too, whatever its version number."""
     return _digest(*(path.read_text("utf-8") for path in sorted(Path(__file__).parents[1].rglob("*.py"))))
+
+
+@dataclass(frozen=True)
+class Plan:
+    store: Store
+    quick: bool
+    seed: int
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Everything is saved under its key. `tables`, each with its caption, are printed too; `details` are not."""
+
+    tables: dict[str, tuple[str, pd.DataFrame]]
+    figures: dict[str, Figure]
+    details: dict[str, pd.DataFrame]
+    notes: list[str] = field(default_factory=list)

@@ -1,13 +1,15 @@
 """The application's weekly data: the user's file, or the bundled market data."""
 
-import re
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from emistats import datasets
 from emistats.errors import EmiError
+from emistats.inputs.columns import as_days, as_numbers
+from emistats.inputs.dates import date_readings
+from emistats.inputs.formula.expressions import require_finite
+from emistats.inputs.reader import read_table
 
 # Column: (name, level, first year), from Table 2 of Li, Wang and Hou.
 SERIES = {
@@ -31,14 +33,12 @@ COVARIATES = {
 
 def read_weeks(path: Path | None, until: str | None) -> pd.DataFrame:
     """The paper's columns that hold any value, by date, oldest first."""
-    table = datasets.load_market() if path is None else _read(path)
+    table = datasets.load_market() if path is None else read_table(path)
     if "date" not in table or not any(name in table for name in SERIES):
         raise EmiError(f"{path} needs a date column and at least one of {', '.join(SERIES)}: rename its columns")
-    dates = pd.to_datetime(table["date"].astype(str).str[:10], format="%Y-%m-%d", errors="coerce")
-    _refuse(table["date"], dates.isna(), "is no date such as 2002-12-31")
-    _refuse(table["date"], dates.duplicated(), "comes twice, and a week takes one row")
-    weeks = pd.DataFrame({name: _numbers(table[name]) for name in (*SERIES, *COVARIATES) if name in table})
-    weeks = weeks.set_index(pd.DatetimeIndex(dates)).sort_index()
+    columns = {name: as_numbers(table[name], name) for name in (*SERIES, *COVARIATES) if name in table}
+    weeks = pd.DataFrame(columns, as_days(table["date"], "date")).sort_index()
+    require_finite(weeks.fillna(0).to_numpy(), "the data", weeks.index)
     if until is not None:
         weeks = weeks[weeks.index <= _last_date(until)]
     if weeks.empty:
@@ -46,31 +46,8 @@ def read_weeks(path: Path | None, until: str | None) -> pd.DataFrame:
     return weeks.dropna(axis="columns", how="all")
 
 
-def _read(path: Path) -> pd.DataFrame:
-    try:
-        with path.open(encoding="utf-8-sig") as file:
-            return pd.read_csv(file)
-    except OSError as error:
-        raise EmiError(f"cannot read {path} ({error.strerror}): check --data") from error
-    except ValueError as error:
-        raise EmiError(f"{path} is not a UTF-8 CSV file ({error}): save it as one") from error
-
-
-def _numbers(column: pd.Series) -> pd.Series:
-    values = pd.to_numeric(column, errors="coerce").astype(float)
-    _refuse(column, column.notna() & ~np.isfinite(values), "is not a finite number")
-    return values
-
-
-def _refuse(column: pd.Series, bad: pd.Series, fault: str) -> None:
-    if bad.any():
-        row = int(np.argmax(bad))
-        raise EmiError(f"{column.name} in row {row + 1} of the data, '{column.iloc[row]}', {fault}: correct the file")
-
-
 def _last_date(until: str) -> pd.Timestamp:
-    text = f"{until}-12-31" if re.fullmatch(r"\d{4}", until) else until
-    date = pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
-    if pd.isna(date):
+    readings = date_readings([f"{until}-12-31" if until.isdigit() else until])
+    if len(readings) != 1:
         raise EmiError(f"--until must be a date such as 2002-12-31, or a year, not {until!r}")
-    return date
+    return readings[0][0]

@@ -1,89 +1,114 @@
-"""What every tail model takes and gives. Here the tail of interest is always the upper one."""
+"""What a kind of tail must offer. Nothing outside `tails/` asks which kind it has."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import ClassVar
 
 import numpy as np
 
-from emistats.arrays import BoolArray, FloatArray, IntArray
-from emistats.numerics import gpd
+from emistats.errors import EmiError, keyword
+from emistats.numerics.mpec import Solution
+from emistats.numerics.quantile_regression import Vertex
+from emistats.numerics.whitening import DependentColumnsError
+from emistats.support.arrays import FloatArray
+from emistats.tails.comparison import Comparison
+from emistats.tails.kernels import Layout, Packed
+from emistats.tails.params import Rows, Sample, TailParams
+
+ON_BOUND = "with the shape on a bound"
 
 
-def are_counts(weights: FloatArray) -> bool:
-    return bool((weights == np.round(weights)).all())
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `emi` that concern a tail."""
+
+    spline: str
+    degree: int
+    knots: int
+    solver: str
+    shape_bounds: tuple[float, float]
+    min_exceed: int
+    rough: bool = False  # about four digits will do, as in a bootstrap draw
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Design matrices of the same rows: the threshold's, and those of the scale and shape formulas if any."""
+class DependentTailColumnsError(DependentColumnsError):
+    """Among the exceedances, the columns at these positions of the scale or shape design are dependent."""
 
-    x: FloatArray
-    scale: FloatArray | None = None
-    shape: FloatArray | None = None
+    def __init__(self, role: str, columns: list[int]) -> None:
+        super().__init__(columns)
+        self.args, self.role = (role, columns), role
 
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def take(self, which: IntArray | BoolArray | slice) -> "Rows":
-        return self.map(lambda design: design[which])
-
-    def map(self, change: Callable[[FloatArray], FloatArray]) -> "Rows":
-        scale, shape = (None if design is None else change(design) for design in (self.scale, self.shape))
-        return Rows(change(self.x), scale, shape)
+    def __str__(self) -> str:
+        return f"the columns of {self.role}= are linearly dependent among the exceedances"
 
 
-@dataclass(frozen=True)
-class Sample:
-    """Training rows. A weight is positive, and is the number of observations that its row stands for."""
+class Tail(ABC):
+    """A fitted tail. A kind needs its name, `fit` and `params`; all else has a default.
 
-    rows: Rows
-    y: FloatArray
-    weights: FloatArray
+    Make it a frozen dataclass. Its fields are its saved record, so they hold every constant that `params` needs,
+    as numbers, text, arrays, and tuples or dataclasses of these.
+    """
 
-    @property
-    def has_counts(self) -> bool:
-        """Whether the weights count repeated rows, as opposed to being relative."""
-        return are_counts(self.weights)
+    kind: ClassVar[str]
+    revision: ClassVar[int] = 1  # raise it whenever `fit` gives other numbers; `params` must still serve old records
+    formulas: ClassVar[tuple[str, ...]] = ()  # those that it takes, of "scale" and "shape"
+    own_excess: ClassVar[bool] = True  # it models each row's excess over that row's threshold
+    interpolates: ClassVar[bool] = False  # `params` only approximates `exact_params`
+    has_drivers: ClassVar[bool] = False  # a summary must show how it varies, since no coefficient does
+    algorithm: ClassVar[str] = "Newton's method"
+    notes: ClassVar[tuple[str, ...]] = ()  # what the reader of a summary must know
 
-    def reweighted(self, weights: FloatArray) -> "Sample":
-        """The same rows with other weights; rows of weight zero leave."""
-        kept = np.flatnonzero(weights)
-        return Sample(self.rows.take(kept), self.y[kept], weights[kept])
+    @classmethod
+    @abstractmethod
+    def fit(cls, sample: Sample, vertex: Vertex, level: float, options: Options) -> tuple["Tail", Solution | None]:
+        """The tail over the linear `level` quantile in `vertex`, and trust-constr's solution if it was used."""
 
-    def means(self) -> Rows:
-        """One row: the weighted mean of each design column."""
-        share = self.weights[None, :] / self.weights.sum()
-        # Averaging distances from the first row keeps the intercept exactly 1.
-        return self.rows.map(lambda design: design[:1] + share @ (design - design[:1]))
-
-
-class TailParams(NamedTuple):
-    """For each row, the conditional quantile at the threshold level and the GPD of the excess over it."""
-
-    threshold: FloatArray
-    shape: FloatArray
-    scale: FloatArray
-
-    def quantile(self, log_ratio: FloatArray | float) -> FloatArray:
-        """The quantile that is exp(log_ratio) times rarer than the threshold."""
-        return self.threshold + gpd.excess_quantile(log_ratio, self.shape, self.scale)
-
-    def shortfall(self, log_ratio: float) -> FloatArray:
-        """The mean response beyond that quantile; infinite from shape 1."""
-        excess = gpd.excess_quantile(log_ratio, self.shape, self.scale)
-        return self.threshold + gpd.mean_beyond(excess, self.shape, self.scale)
-
-    def share_beyond(self, value: FloatArray, tolerance: float) -> FloatArray:
-        """P(Y > value | Y > threshold); NaN where the value is below the threshold by more than rounding."""
-        excess = value - self.threshold
-        share = np.exp(-gpd.cumulative_hazard(np.maximum(excess, 0.0), self.shape, self.scale))
-        return np.where(excess >= -tolerance, share, np.nan)
-
-
-class Tail(Protocol):
+    @abstractmethod
     def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
         """The tail at any rows, given their linear threshold, with no refit."""
 
     def exact_params(self, rows: Rows, threshold: FloatArray, sample: Sample) -> TailParams:
-        """The same without interpolation, which may need the training sample."""
+        return self.params(rows, threshold)
+
+    def coefficients(self, columns: Mapping[str, list[str]]) -> dict[tuple[str, str], float]:
+        """Each coefficient by its part and its term. `columns` names those of each formula."""
+        return {}
+
+    def describe(self, formulas: Mapping[str, str], options: Options) -> str:
+        return self.kind
+
+    def flagged(self, sample: Sample, fitted: TailParams, options: Options) -> dict[str, int]:
+        """The number of training rows that each remark concerns."""
+        return {ON_BOUND: int(np.isin(fitted.shape, options.shape_bounds).sum())}
+
+    def remedy(self) -> str:
+        """What to do if the tail does not describe the training rows."""
+        return "add or transform terms in the formula, or move tau0 further into the tail"
+
+    def refusal(self, y: FloatArray) -> str | None:
+        """Why this response cannot have this tail, as the rest of a sentence that starts with its name."""
+        return None
+
+    def caution(self, rows: Rows) -> str | None:
+        """What a user must be told about the shape at these rows."""
+        return None
+
+    def solve(self, row: Rows, sample: Sample, vertex: Vertex, level: float) -> tuple[Solution, TailParams]:
+        """The paper's program solved by trust-constr, and the tail that it gives at one row."""
+        raise EmiError(
+            f"no single program gives the {self.kind} tail: fit with {keyword('scale')} and {keyword('shape')} "
+            f"formulas, or with {keyword('tail', 'pooled')}, to use solve_mpec"
+        )
+
+    def compiled(self, layout: Layout) -> Packed | None:
+        """A kernel that predicts as `params` does. Without one, the predictor is slower and just as right."""
+        return None
+
+    def fits_design(self, width: int, has_intercept: bool, options: Options) -> bool:
+        """Whether a loaded record's tables have the sizes due, since compiled code does not check its indices."""
+        return True
+
+    def compare_with_r(self, comparison: Comparison, options: Options) -> bool:
+        """Add the tail's lines to a cross-check, or return False if R has no counterpart."""
+        return False

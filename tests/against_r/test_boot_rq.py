@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from emistats import datasets, emi
-from emistats.inference.bootstrap import draw_generator
+from emistats.fit import fitted_of
+from emistats.inference.draws import draw_generator
 from emistats.numerics.quantile_regression import check_loss
 
 BOOT_RQ = """
@@ -22,9 +23,9 @@ def test_each_draw_has_the_check_loss_of_boot_rq(tmp_path, scheme, tau0, digits)
     data = datasets.load_market().head(600).round({"loss": digits, "marketret": digits, "mktsd": digits})
     fit = emi("loss ~ marketret + mktsd", data, tau0=tau0, tail="conditional", scale="~ 1")
     boot = fit.bootstrap(60, scheme, seed=3)
-    counts = [boot._resampler.weights(fit._sample, draw_generator(3, number)) for number in range(60)]
+    counts = [boot._resampler.weights(fitted_of(fit).sample, draw_generator(3, number)) for number in range(60)]
     rows = np.array([np.repeat(np.arange(600), count.astype(int)) for count in counts])
-    x, y = fit._sample.rows.x, data.loss.to_numpy()
+    x, y = fitted_of(fit).sample.rows.x, data.loss.to_numpy()
     for name, values in {"x": x, "y": y, "tau": [tau0], "rows": rows.T + 1}.items():
         np.savetxt(tmp_path / name, values)
     subprocess.run(["Rscript", "-e", BOOT_RQ], cwd=tmp_path, check=True, timeout=120)

@@ -11,11 +11,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from emistats import EmiError, datasets, emi
-from emistats.estimator import fit_threshold
+from emistats import EmiError, EmiFit, datasets, emi
+from emistats.fit import fitted_of
+from emistats.model.estimator import fit_threshold
 from emistats.rbridge import session
-from emistats.rbridge.crosscheck import CrossCheck
-from emistats.tails import pooled
+from emistats.rbridge.crosscheck import SCRIPT, CrossCheck
+from emistats.tails.pooled import tail as pooled
 
 FORMULA = "loss ~ marketret + mktsd"
 
@@ -50,8 +51,12 @@ def failures(fit):
     return list(check.table.query("gap > tolerance")["quantity"])
 
 
+def with_fitted(fit, **changes):
+    return EmiFit(replace(fitted_of(fit), **changes))
+
+
 def with_model(fit, **changes):
-    return replace(fit, _model=replace(fit._model, **changes))
+    return with_fitted(fit, model=replace(fitted_of(fit).model, **changes))
 
 
 @pytest.mark.r
@@ -105,18 +110,20 @@ class TestRightFits:
         data.loc[below, "y"] = data.loc[above, "y"] - spacing
         between = data.loc[above, "y"] - spacing / 2
         fit = emi("y ~ 1", data)
-        vertex = replace(fit_threshold(fit._sample, fit._settings), beta=np.array([between]))
-        tail, _ = pooled.fit_pooled(fit._sample, vertex, replace(fit._settings, solver="newton"))
+        vertex = replace(fit_threshold(fitted_of(fit).sample, fitted_of(fit).settings), beta=np.array([between]))
+        tail, _ = pooled.PooledTail.fit(fitted_of(fit).sample, vertex, 0.8, fitted_of(fit).settings.for_refits())
         assert "more than one minimiser" in passing_notes(with_model(fit, beta=vertex.beta, tail=tail))
 
     def test_with_responses_on_the_threshold(self):
         data = simulate(403).assign(y=lambda data: (10 * data["y"]).round() / 10)
         assert "do not count as excesses" in passing_notes(emi("y ~ g", data))
 
+    @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
     def test_with_the_shape_on_a_bound(self):
         assert "on a bound" in passing_notes(emi("y ~ x", simulate(shape=-1)))
         assert "on a bound" in passing_notes(emi("y ~ x", simulate(shape=0.8), shape_bounds=(0, 0.3)))
 
+    @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
     def test_with_rows_under_min_exceed(self):
         assert "min_exceed=20" in passing_notes(emi("y ~ x", simulate().eval("y = y + 10 * x")))
 
@@ -135,12 +142,12 @@ class TestRightFits:
 @pytest.mark.r
 class TestWrongFits:
     def test_coefficients(self, fit):
-        wrong = failures(with_model(fit, beta=fit._model.beta + np.array([0, 0, 1e-3])))
+        wrong = failures(with_model(fit, beta=fitted_of(fit).model.beta + np.array([0, 0, 1e-3])))
         assert {"check loss", "coefficient mktsd"} <= set(wrong)
 
     def test_a_small_error_does_not_pass_as_another_minimiser(self):
         fit = emi("y ~ 1", simulate(100_003), solver="newton")
-        wrong = failures(with_model(fit, beta=fit._model.beta + 2e-5))
+        wrong = failures(with_model(fit, beta=fitted_of(fit).model.beta + 2e-5))
         assert "coefficient Intercept" in wrong
         assert "check loss" not in wrong
 
@@ -149,10 +156,10 @@ class TestWrongFits:
         data.loc[0, "y"] = -1e9
         fit = emi("y ~ x", data)
         passing_notes(fit)
-        assert "coefficient x" in failures(with_model(fit, beta=fit._model.beta + np.array([0, 1e-2])))
+        assert "coefficient x" in failures(with_model(fit, beta=fitted_of(fit).model.beta + np.array([0, 1e-2])))
 
     def test_a_threshold_at_another_level(self, fit, market):
-        assert "check loss" in failures(replace(fit, _model=emi(FORMULA, market, tau0=0.79)._model))
+        assert "check loss" in failures(with_fitted(fit, model=fitted_of(emi(FORMULA, market, tau0=0.79)).model))
 
     @pytest.mark.parametrize(("name", "error"), [("shape", (1e-4, 1)), ("scale", (0, 1 + 1e-4))])
     def test_tail(self, name, error, market, monkeypatch):
@@ -167,12 +174,13 @@ class TestWrongFits:
         assert {f"{name} at the means", "0.999 quantile at the means"} <= set(wrong)
         assert "check loss" not in wrong
 
+    @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
     def test_a_shape_held_on_a_bound_that_does_not_bind(self, fit, market):
         stuck = emi(FORMULA, market, shape_bounds=(-0.5, -0.5), solver="newton")
-        assert "shape at the means" in failures(replace(fit, _model=stuck._model))
+        assert "shape at the means" in failures(with_fitted(fit, model=fitted_of(stuck).model))
 
     def test_spline(self, fit):
-        tail = fit._model.tail
+        tail = fitted_of(fit).model.tail
         bent = replace(tail, spline=replace(tail.spline, pieces=tail.spline.pieces * 1.001))
         assert [quantity.split()[0] for quantity in failures(with_model(fit, tail=bent))] == ["spline"] * 3
 
@@ -193,8 +201,9 @@ class TestSession:
         code = (
             "from concurrent.futures import ThreadPoolExecutor\n"
             "from emistats.rbridge.session import call_r\n"
+            "from emistats.rbridge.crosscheck import SCRIPT\n"
             "data = dict(x=[[1]] * 3, y=[1, 2, 9], weights=[1] * 3, tau=0.5, tolerance=0)\n"
-            "median = lambda: call_r('threshold', **data)[0]\n"
+            "median = lambda: call_r(SCRIPT, **data)[0]\n"
             "print(*ThreadPoolExecutor().submit(median).result()['beta'], *median()['beta'])"
         )
         done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=300)
@@ -209,9 +218,7 @@ class TestSession:
     @pytest.mark.r
     def test_an_error_in_r_is_reported(self):
         with pytest.raises(EmiError, match=r"R's message: .+"):
-            session.call_r(
-                "threshold", x=np.full((5, 1), np.nan), y=np.ones(5), weights=np.ones(5), tau=0.8, tolerance=0
-            )
+            session.call_r(SCRIPT, x=np.full((5, 1), np.nan), y=np.ones(5), weights=np.ones(5), tau=0.8, tolerance=0)
 
     @pytest.mark.r
     def test_a_missing_r_package_is_named(self, fit, unstarted, monkeypatch):

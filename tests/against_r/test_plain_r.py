@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from emistats import datasets, emi
+from emistats.fit import fitted_of
 
 pytestmark = [pytest.mark.r, pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")]
 
@@ -80,4 +81,4 @@ def test_predictions_agree_on_training_rows_and_on_later_ones(answers, case):
     print(f"\n{formula}:", ", ".join(f"{name} {gap:.1e}" for name, gap in gaps.items()))
     assert (gaps < pd.Series(TOLERANCES)).all(), gaps
     if source is bounded:
-        assert fit._model.tail.rows_on_bound and fit._model.tail.rows_borrowing
+        assert fitted_of(fit).model.tail.rows_on_bound and fitted_of(fit).model.tail.rows_borrowing

@@ -78,6 +78,7 @@ def real_values(real_cases, tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", CASES.index)
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_agrees_with_stored_r_values(name):
     assert_agreement(CASES.loc[name], read_values(STORED / "values.csv").loc[name])
 
@@ -93,12 +94,14 @@ def test_live_r_gives_the_stored_values(tmp_path):
 
 @pytest.mark.r
 @pytest.mark.parametrize("name", REAL_DATA)
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_agrees_with_live_r_on_real_data(name, real_cases, real_values):
     assert_agreement(real_cases.loc[name], real_values.loc[name])
 
 
 @pytest.mark.r
 @pytest.mark.parametrize("name", REAL_DATA)
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_cross_check_passes_on_real_data(name, shared_data):
     formula, tau0 = REAL_DATA[name]
     check = emi(formula, shared_data(name), tau0=tau0).cross_check()

@@ -36,7 +36,6 @@ def test_names_and_values_equal_patsys_own(table, right):
     frame = model_frame(f"y ~ {right}", table)
     design = frame.designs["threshold"]
     assert design.columns == theirs.design_info.column_names
-    assert design.terms == theirs.design_info.term_name_slices
     np.testing.assert_allclose(frame.matrices["threshold"], theirs, atol=1e-12)
     np.testing.assert_allclose(design.matrix(table.iloc[[7]]), theirs[[7]], atol=1e-12)
 

@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emistats.errors import EmiError, FormulaWarning
-from emistats.inputs.frame import as_frame, model_frame
+from emistats.inputs.columns import as_frame
+from emistats.inputs.frame import model_frame
 
 
 def arrow(*case):
@@ -192,7 +193,7 @@ def test_rows_are_taken_by_position_and_weights_by_label(table):
         (lambda t: t.rename(columns={"z": "x"}), {}, "2 columns named 'x'"),
         (lambda t: t.rename(columns={"z": 0}), {}, r"rename\(columns=str\)"),
         (lambda t: pd.concat({"y": t}, axis=1), {}, "column"),
-        (lambda t: t, {"missing": "omit"}, "'drop' or 'raise'"),
+        (lambda t: t, {"missing": "omit"}, "'drop', 'raise'"),
         (lambda t: t, {"extra": {"scale": "y ~ x"}}, "scale must be a one-sided"),
         (lambda t: t, {"extra": {"scale": 1}}, "scale must be text"),
         (lambda t: t, {"weights": "z"}, "negative"),

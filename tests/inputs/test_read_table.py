@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
 from emistats import EmiError, ReadWarning, emi, read_table
-from emistats.inputs.tables import delimited, stream_rows
+from emistats.inputs.reader import delimited, stream_rows
 
 pytestmark = pytest.mark.filterwarnings("error::emistats.errors.ReadWarning")
 DAY = pd.Timestamp
@@ -224,7 +224,7 @@ def test_any_text_gives_a_table_or_our_own_error(read, pieces):
     assert isinstance(outcome(read, text), str | tuple)
     with warnings.catch_warnings(), suppress(EmiError):
         warnings.simplefilter("ignore")
-        assert all(isinstance(row, dict) for row in stream_rows(io.BytesIO(text.encode())))
+        assert all(isinstance(row, dict) for _, row in stream_rows(io.BytesIO(text.encode())))
 
 
 @settings(max_examples=30)
@@ -290,10 +290,10 @@ def test_a_stream_answers_each_line_before_the_next_exists(encoding, newline):
     with open(source, "rb") as stream, open(sink, "wb", buffering=0) as writer:
         rows = stream_rows(stream, text=["g"])
         writer.write(f"x;g{newline}1,5;NA{newline}".encode(encoding))
-        assert next(rows) == {"x": 1.5, "g": "NA"}
+        assert next(rows) == (2, {"x": 1.5, "g": "NA"})
         for cell, value in [("1.234", 1234), ("ND", math.nan)]:
             writer.write(f"{cell};é{newline}".encode(encoding.removesuffix("-sig")))
-            assert next(rows) == pytest.approx({"x": value, "g": "é"}, nan_ok=True)
+            assert next(rows)[1] == pytest.approx({"x": value, "g": "é"}, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -306,6 +306,6 @@ def test_a_stream_answers_each_line_before_the_next_exists(encoding, newline):
 )
 def test_a_stream_gives_the_rows_before_a_fault(content, message):
     rows = stream_rows(io.BytesIO(content))
-    assert next(rows) == {"x": 1, "y": 2}
+    assert next(rows) == (2, {"x": 1, "y": 2})
     with pytest.raises(EmiError, match=message):
         next(rows)

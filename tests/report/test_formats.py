@@ -5,7 +5,6 @@ import html
 import io
 import math
 import re
-import shutil
 import subprocess
 
 import pandas as pd
@@ -14,8 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emistats import EmiError, EmiWarning
+from emistats.report.estimates import rounded
 from emistats.report.formats import Report
-from emistats.report.rounding import rounded
 from emistats.report.spreadsheet import as_csv
 from emistats.report.table import Figure, Row, Section, Table
 
@@ -37,10 +36,6 @@ def contents(page, tag):
     return [html.unescape(text) for text in found if "<" not in text]
 
 
-def needs(program):
-    return pytest.mark.skipif(not shutil.which(program), reason=f"needs {program}")
-
-
 def test_names_stay_text_in_html():
     page = report().to_html()
     assert contents(page, "th")[-len(NAMES) :] == SHOWN
@@ -48,7 +43,7 @@ def test_names_stay_text_in_html():
     assert page.isascii()
 
 
-@needs("pandoc")
+@pytest.mark.needs("pandoc")
 @pytest.mark.parametrize("dialect", ["gfm", "markdown"])
 def test_names_stay_text_in_markdown(dialect):
     command = ["pandoc", "--wrap=none", "-f", dialect, "-t", "html"]
@@ -57,7 +52,7 @@ def test_names_stay_text_in_markdown(dialect):
     assert contents(page, "p") == SHOWN
 
 
-@needs("pdflatex")
+@pytest.mark.needs("pdflatex", "pdftotext")
 def test_latex_compiles_and_fits_the_page(tmp_path):
     reports = [report(), report([f"x{n}" for n in range(120)]), report(columns=12), report(["W" * 150, "é€°ŷά'\"" * 9])]
     body = "\\clearpage\n".join(each.to_latex(caption="5% of a_b", label=f"t:{n}") for n, each in enumerate(reports))
@@ -67,11 +62,10 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
     log = (tmp_path / "t.log").read_text(errors="replace")
     assert run.returncode == 0, log
     assert not re.findall("Overfull.*|Float too large.*|Missing character.*", log)
-    if shutil.which("pdftotext"):
-        text = subprocess.run(["pdftotext", "t.pdf", "-"], cwd=tmp_path, capture_output=True, encoding="utf-8").stdout
-        for name in ["<b>", "=1+1", "a|b", "[T.x]", "*x*", "\\input{x}", "a--b", "& 50%"]:
-            assert name in text
-        assert {f"x{n}" for n in range(120)} <= set(text.split())
+    text = subprocess.run(["pdftotext", "t.pdf", "-"], cwd=tmp_path, capture_output=True, encoding="utf-8").stdout
+    for name in ["<b>", "=1+1", "a|b", "[T.x]", "*x*", "\\input{x}", "a--b", "& 50%"]:
+        assert name in text
+    assert {f"x{n}" for n in range(120)} <= set(text.split())
 
 
 def test_latex_reports_what_it_cannot_set():

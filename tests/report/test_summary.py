@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emistats import EmiError, compare, datasets, emi
-from emistats.estimator import SolverReport
+from emistats import EmiError, EmiFit, compare, datasets, emi
+from emistats.fit import fitted_of
+from emistats.model.estimator import SolverReport
 from emistats.rbridge.crosscheck import CrossCheck
 from emistats.report import facts
 
@@ -19,18 +20,23 @@ FORMULA = "loss ~ marketret + mktsd"
 
 
 @pytest.fixture(scope="module")
-def boots():
+def fits():
     tails = [{}, {"tail": "conditional", "scale": "~ mktsd"}, {"tail": "conditional"}]
-    return [emi(FORMULA, MARKET, **tail).bootstrap(6, n_jobs=1) for tail in tails]
+    return [emi(FORMULA, MARKET, **tail) for tail in tails]
+
+
+@pytest.fixture(scope="module")
+def boots(fits):
+    return [fit.bootstrap(6, n_jobs=1) for fit in fits]
 
 
 def flat(report):
     return " ".join(str(report).split())
 
 
-def test_printed_numbers_are_the_bootstraps(boots):
-    for boot in boots:
-        summary, expected = boot._fit.summary(boot=boot, level=0.9, digits=4), boot.conf_int(0.9)
+def test_printed_numbers_are_the_bootstraps(fits, boots):
+    for fit, boot in zip(fits, boots, strict=True):
+        summary, expected = fit.summary(boot=boot, level=0.9, digits=4), boot.conf_int(0.9)
         pd.testing.assert_frame_equal(summary.to_frame().iloc[: len(expected)], expected)
         lines = str(summary).splitlines()
         assert max(map(len, lines)) <= 80
@@ -50,10 +56,10 @@ def test_printed_numbers_are_the_bootstraps(boots):
 )
 def test_the_printed_call_gives_the_same_fit(options):
     fit = emi(FORMULA, MARKET, **options)
-    again = eval(facts.call(fit), {"emi": emi, "data": MARKET})
-    assert again._settings == fit._settings
+    again = eval(facts.call(fitted_of(fit)), {"emi": emi, "data": MARKET})
+    assert fitted_of(again).settings == fitted_of(fit).settings
     pd.testing.assert_series_equal(again.predict(), fit.predict())
-    assert "degree" not in facts.call(fit)
+    assert "degree" not in facts.call(fitted_of(fit))
 
 
 def test_rows_and_weights_are_accounted_for():
@@ -65,10 +71,10 @@ def test_rows_and_weights_are_accounted_for():
     assert "relative, with an effective size of 400.0" in flat(emi("loss ~ 1", data, weights=[0.5] * 400).summary(3))
 
 
-def test_solver_trouble_and_a_chosen_threshold_are_told(boots):
-    fit = boots[0]._fit
-    model = replace(fit._model, solver=SolverReport(9, 1e-3, True))
-    fit = replace(fit, _model=model, _settings=replace(fit._settings, automatic_tau0=True))
+def test_solver_trouble_and_a_chosen_threshold_are_told(fits):
+    fit = fits[0]
+    model = replace(fitted_of(fit).model, solver=SolverReport(9, 1e-3, True))
+    fit = EmiFit(replace(fitted_of(fit), model=model, settings=replace(fitted_of(fit).settings, automatic_tau0=True)))
     text = flat(fit.summary(3))
     for phrase in ["missed its tolerance", "restarted", 'tau0="auto"', "choice as fixed", "cannot cover that bias"]:
         assert phrase in text
@@ -93,8 +99,8 @@ def test_only_the_variables_that_move_the_tail_are_tabulated():
     assert "refined threshold" in text
 
 
-def test_bad_options_are_refused(boots):
-    fit, other = boots[0]._fit, boots[1]._fit
+def test_bad_options_are_refused(fits, boots):
+    fit, other = fits[0], fits[1]
     for options in [{"boot": boots[1]}, {"boot": boots[0], "seed": 1}, {"digits": 0}, {"level": 95}, {"method": "x"}]:
         with pytest.raises(EmiError, match=list(options)[-1]):
             fit.summary(**options)
@@ -107,20 +113,20 @@ def test_bad_options_are_refused(boots):
         fit.summary(sead=1)
 
 
-def test_a_comparison_holds_each_fits_numbers(boots):
+def test_a_comparison_holds_each_fits_numbers(fits, boots):
     names = ["=a", "b", "c"]
-    comparison = compare(*(boot._fit for boot in boots), names=names, boot=boots, show="interval")
+    comparison = compare(*fits, names=names, boot=boots, show="interval")
     for name, boot in zip(names, boots, strict=True):
         pd.testing.assert_frame_equal(comparison.to_frame()[name].dropna(), boot.conf_int())
     (row,) = [line for line in comparison.to_markdown().splitlines() if "log scale: mktsd" in line]
     first, second, third = (cell.strip() for cell in row.split("|")[2:5])
     assert first == third == ""
-    assert float(second) == pytest.approx(boots[1]._fit.tail_coefficients["log scale: mktsd"], abs=0.01)
+    assert float(second) == pytest.approx(fits[1].tail_coefficients["log scale: mktsd"], abs=0.01)
     assert "'=a" in comparison.to_csv()
 
 
-def test_tidy_and_glance(boots):
-    fit = boots[1]._fit
+def test_tidy_and_glance(fits, boots):
+    fit = fits[1]
     tidy = fit.tidy(boot=boots[1])
     assert list(tidy) == ["term", "estimate", "std.error", "conf.low", "conf.high", "component"]
     estimates = tidy.set_index(["component", "term"])["estimate"]
@@ -130,7 +136,7 @@ def test_tidy_and_glance(boots):
     assert glance["shape"] == estimates["at means", "shape"]
     assert glance["nobs"] == len(MARKET)
     assert 0 <= 0.2 * len(MARKET) - glance["n.exceed"] <= 3
-    assert "scale ratio" in set(boots[2]._fit.tidy(boot=boots[2])["component"])
+    assert "scale ratio" in set(fits[2].tidy(boot=boots[2])["component"])
 
 
 @pytest.mark.parametrize(("tau0", "tau"), [(0.8, 0.95), (0.2, 0.05)])

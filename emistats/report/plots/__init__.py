@@ -2,15 +2,15 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from emistats.errors import EmiError
-from emistats.fit import EmiFit
-from emistats.inference.bootstrap import bootstrap
+from emistats.model.fitted import Fitted
+from emistats.model.uncertainty import Intervals
 from emistats.report.plots import checks, estimates
-from emistats.settings import choice
+from emistats.support.validators import choice, known_keywords
 
 _KINDS: dict[str, Callable[..., Figure]] = {
     "diagnostics": checks.diagnostics,
@@ -22,14 +22,17 @@ _KINDS: dict[str, Callable[..., Figure]] = {
     "quantile": estimates.quantile,
     "return_level": estimates.return_level,
 }
-_BOOTSTRAP_OPTIONS = "bootstrap_options"
 
 
-def plot(fit: EmiFit, kind: str, *, ax: Any, **options: Any) -> Figure:
+def plot(
+    fitted: Fitted, kind: str, ax: Any, options: dict[str, Any], band: Callable[..., Intervals], of_band: list[str]
+) -> Figure:
+    """`band` makes intervals from the options named in `of_band`, for a plot that has a parameter of that name."""
     draw = _KINDS[choice("kind", kind, tuple(_KINDS))]
-    known = list(inspect.signature(draw).parameters)[1:]
-    if _BOOTSTRAP_OPTIONS in known:
-        known[-1:] = list(inspect.signature(bootstrap).parameters)[1:]
-    if unknown := sorted(set(options) - set(known)):
-        raise EmiError(f"the {kind!r} plot takes no {unknown[0]}=: it takes {', '.join(known)}")
-    return draw(fit, ax, **options)
+    own = list(inspect.signature(draw).parameters)[2:]
+    if "band" not in own:
+        known_keywords(f"the {kind!r} plot", options, ["ax", *own])
+        return draw(fitted, ax, **options)
+    known_keywords(f"the {kind!r} plot", options, ["ax", *own[1:], *of_band])
+    band = partial(band, **{name: options.pop(name) for name in of_band if name in options})
+    return draw(fitted.current(), ax, band, **options)

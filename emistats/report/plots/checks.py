@@ -7,29 +7,31 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import betaincinv, pdtrik
 
-from emistats.calibration import ALL_ROWS
 from emistats.errors import EmiError
-from emistats.fit import EmiFit
+from emistats.model.calibration import ALL_ROWS, BY_THRESHOLD, calibration_table
+from emistats.model.fitted import Fitted
+from emistats.model.residuals import Residuals
+from emistats.model.uncertainty import CONFIDENCE
 from emistats.report.plots import style
-from emistats.settings import choice, probability
-from emistats.tails.calibration import PARTS
-from emistats.tails.residuals import Residuals
+from emistats.support.validators import choice, probability
+from emistats.tails.params import SidedTail
 
 _MOST_EXACT_FITS = 2000
 _GROUP_MARKS = (("o", "black"), ("v", style.BLUE), ("s", style.GREEN), ("^", style.VERMILION), ("D", style.ORANGE))
 
 
-def diagnostics(fit: EmiFit, ax: Any) -> Figure:
+def diagnostics(fitted: Fitted, ax: Any) -> Figure:
+    assert fitted.frame  # a fit without its data is refused before a figure opens
     figure, axes = style.panels(ax, 4)
     for draw, panel in zip((qq, calibration, shape, scale), axes, strict=True):
-        draw(fit, panel)
+        draw(fitted, panel)
     return figure
 
 
-def qq(fit: EmiFit, ax: Any, *, level: float = 0.95) -> Figure:
+def qq(fitted: Fitted, ax: Any, *, level: float = CONFIDENCE) -> Figure:
     """The excesses on the exponential scale, within the pointwise range of exponential order statistics."""
     miss = (1 - probability("level", level)) / 2
-    found = Residuals.of(fit._sample, fit._model.params(fit._sample.rows), fit._model.tolerance)
+    found = Residuals.of(fitted.sample, fitted.own_tail, fitted.model.tolerance)
     hazards, above = found.ranked()
     due = -np.log(above)
     grid = np.linspace(due[0], due[-1], 200)
@@ -49,11 +51,10 @@ def qq(fit: EmiFit, ax: Any, *, level: float = 0.95) -> Figure:
     return figure
 
 
-def calibration(fit: EmiFit, ax: Any) -> Figure:
+def calibration(fitted: Fitted, ax: Any) -> Figure:
     """Responses beyond fitted quantiles over the number due, by thirds of the threshold and in the worst group."""
-    table = fit._calibration_table()
-    groups = table["group"].unique()
-    shown = [ALL_ROWS, *(group for part in PARTS for group in groups if group.endswith(f" {part} threshold"))]
+    table = calibration_table(fitted)
+    shown = [group for group in (ALL_ROWS, *BY_THRESHOLD) if group in set(table["group"])]
     if table["off"].any():
         worst = table.loc[table.loc[table["off"], "p_value"].idxmin(), "group"]
         shown += [] if worst in shown else [worst]
@@ -77,54 +78,55 @@ def calibration(fit: EmiFit, ax: Any) -> Figure:
     return figure
 
 
-def shape(fit: EmiFit, ax: Any) -> Figure:
-    return _against_threshold(fit, ax, "shape")
+def shape(fitted: Fitted, ax: Any) -> Figure:
+    return _against_threshold(fitted, ax, "shape")
 
 
-def scale(fit: EmiFit, ax: Any) -> Figure:
-    return _against_threshold(fit, ax, "scale")
+def scale(fitted: Fitted, ax: Any) -> Figure:
+    return _against_threshold(fitted, ax, "scale")
 
 
-def spline(fit: EmiFit, ax: Any, *, of: str = "quantile", tau: float | None = None) -> Figure:
+def spline(fitted: Fitted, ax: Any, *, of: str = "quantile", tau: float | None = None) -> Figure:
     """What the spline gives at the training rows, and what a GPD fit at each row's own threshold gives."""
-    settings, sample, model = fit._settings, fit._sample, fit._model
-    if settings.tail != "pooled":
-        raise EmiError('only tail="pooled" has a spline, and this fit is exact at every row: plot "shape" or "scale"')
+    if not fitted.model.tail.interpolates:
+        raise EmiError('only the pooled tail has a spline, and this fit is exact at every row: plot "shape" or "scale"')
+    fitted = fitted.current()
+    settings, sample, model = fitted.settings, fitted.sample, fitted.model
     choice("of", of, ("quantile", "shape", "scale"))
-    tau = settings.level_beyond(0.01) if tau is None else tau
+    tau = settings.tau_or_default(tau)
     log_ratio = settings.log_ratio(tau)
     order = np.argsort(sample.rows.x @ model.beta)
     rows = sample.rows.take(order[np.linspace(0, len(order) - 1, min(len(order), _MOST_EXACT_FITS)).astype(int)])
-    tails = model.params(rows), model.exact_params(rows, sample)
-    smooth, exact = (settings.sign * t.quantile(log_ratio) if of == "quantile" else getattr(t, of) for t in tails)
+    tails = [SidedTail.of(each, settings.side) for each in (model.params(rows), model.exact_params(rows, sample))]
+    smooth, exact = (t.quantile(log_ratio) if of == "quantile" else getattr(t, of) for t in tails)
 
     figure, (panel,) = style.panels(ax)
-    threshold = settings.sign * tails[0].threshold
+    threshold = tails[0].threshold
     panel.plot(threshold, smooth, label="Spline", **style.points(len(rows), style.ORANGE))
     panel.plot(
         threshold, exact, label="Exact fit", color="black", linewidth=0.9, marker="" if np.ptp(threshold) else "+"
     )
-    name = f"{tau:.10g} quantile of {fit._frame.response}" if of == "quantile" else f"GPD {of}"
-    style.finish(panel, _threshold_label(fit), name)
+    name = f"{tau:.10g} quantile of {fitted.frame.response}" if of == "quantile" else f"GPD {of}"
+    style.finish(panel, _threshold_label(fitted), name)
     style.legend(panel)
     return figure
 
 
-def _against_threshold(fit: EmiFit, ax: Any, parameter: str) -> Figure:
-    tail = fit._model.params(fit._sample.rows)
-    threshold, values = np.unique([fit._settings.sign * tail.threshold, getattr(tail, parameter)], axis=1)
+def _against_threshold(fitted: Fitted, ax: Any, parameter: str) -> Figure:
+    tail = SidedTail.of(fitted.own_tail, fitted.settings.side)
+    threshold, values = np.unique([tail.threshold, getattr(tail, parameter)], axis=1)
     figure, (panel,) = style.panels(ax)
     panel.plot(threshold, values, **style.points(len(values)))
     if parameter == "shape":
         panel.axhline(0, **style.REFERENCE)  # an exponential tail; it also keeps tiny changes looking tiny
     else:
         panel.set_ylim(min(0.0, 1.05 * values.min()), 1.05 * values.max())
-    style.finish(panel, _threshold_label(fit), f"GPD {parameter}")
+    style.finish(panel, _threshold_label(fitted), f"GPD {parameter}")
     return figure
 
 
-def _threshold_label(fit: EmiFit) -> str:
-    return f"Threshold ({fit.tau0:g} quantile of {fit._frame.response})"
+def _threshold_label(fitted: Fitted) -> str:
+    return f"Threshold ({fitted.settings.tau0:g} quantile of {fitted.frame.response})"
 
 
 def _root_axis(panel: Axes) -> None:

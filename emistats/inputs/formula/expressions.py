@@ -1,0 +1,255 @@
+"""One factor of a formula, such as log(x): its checks and its values.
+
+Expressions are interpreted node by node and never run as Python. So a formula reaches nothing but the
+data and the fixed functions, and each row's value depends on that row and on what was learnt alone.
+"""
+
+import ast
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy import PatsyError
+
+from emistats.errors import EmiError, FormulaWarning, warn
+from emistats.inputs.columns import Column, plain_label
+from emistats.inputs.formula.functions import CATEGORY_MAKERS, CONSTANTS, FUNCTIONS, LEARNING, Categories, numbers
+from emistats.inputs.formula.syntax import BUILT_IN, COLUMN, readable, unalias
+from emistats.inputs.formula.transforms import Transform
+from emistats.inputs.messages import rows_affected, shortened
+from emistats.support.limits import MAX_FORMULA_NESTING
+
+_OPERATIONS: dict[type, np.ufunc] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.FloorDiv: np.floor_divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+    ast.UAdd: np.positive,
+    ast.USub: np.negative,
+    ast.Not: np.logical_not,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
+_ALLOWED = (
+    *(ast.Name, ast.Constant, ast.Call, ast.keyword, ast.List, ast.Tuple, ast.Load, ast.In),
+    *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, *_OPERATIONS),
+)
+
+# What each learning call has learnt, by the call's place in its expression.
+Memory = dict[int, Transform]
+
+
+@dataclass(frozen=True)
+class Expression:
+    code: str  # rewritten text
+    label: str
+    variables: tuple[str, ...]
+    bare: bool  # just a column
+    declared_category: str | None  # g, if the expression is factor(g) or the like
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Columns with no gap and no infinity, and the labels of their rows."""
+
+    columns: Mapping[str, Column]
+    index: pd.Index
+
+
+@lru_cache(maxsize=4096)
+def _tree(code: str) -> ast.expr:
+    return ast.parse(code, mode="eval").body
+
+
+def parse_expression(code: str) -> Expression:
+    label = readable(code)
+    try:
+        root = _tree(code)
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise EmiError(
+            f"cannot read {shortened(label)!r} in the formula: look for a missing operator or comma, and "
+            "put unusual column names in backticks"
+        ) from None
+    variables = tuple(dict.fromkeys(_variables(root, shortened(label), depth=0)))
+    if not variables:
+        raise EmiError(f"{shortened(label)} in the formula uses no column: write names bare or in backticks")
+    match root:  # outside I(), R gives these signs a meaning of their own
+        case ast.BoolOp(op=ast.Or()):
+            raise EmiError(
+                f"{label}: random effects and conditioning are not supported: use factor() for a group "
+                "effect, or I(a | b) for a logical or"
+            )
+        case ast.Compare(ops=[ast.In()]):
+            raise EmiError(f"{label}: write a:b for nesting, or put a test of membership inside I()")
+    inner = root
+    while isinstance(inner, ast.Call) and _function_name(inner) in CATEGORY_MAKERS and inner.args:
+        inner = inner.args[0]
+    bare = isinstance(root, ast.Name)
+    category = variables[0] if not bare and isinstance(inner, ast.Name) else None
+    return Expression(code, variables[0] if bare else label, variables, bare, category)
+
+
+def _function_name(call: ast.Call) -> str | None:
+    named = isinstance(call.func, ast.Name) and call.func.id.startswith(BUILT_IN)
+    return unalias(call.func.id) if named else None  # type: ignore[attr-defined]
+
+
+def _variables(node: ast.AST, label: str, depth: int) -> list[str]:
+    """The columns under `node`, from left to right, once every node is known to be allowed."""
+    if depth > MAX_FORMULA_NESTING:
+        raise EmiError(f"{label} chains more than {MAX_FORMULA_NESTING} operations: compute it as a column")
+    if (
+        not isinstance(node, _ALLOWED)
+        or (isinstance(node, ast.Call) and _function_name(node) not in FUNCTIONS)
+        or (isinstance(node, ast.Name) and not node.id.startswith((COLUMN, BUILT_IN)))
+        or (isinstance(node, ast.keyword) and node.arg is None)
+    ):
+        raise EmiError(
+            f"{label} is not supported in a formula, whose terms are row-by-row arithmetic, comparisons and "
+            "function calls on named columns: compute it as a column of the data"
+        )
+    if isinstance(node, ast.Name):
+        return [unalias(node.id)] if node.id.startswith(COLUMN) else []
+    return [name for child in ast.iter_child_nodes(node) for name in _variables(child, label, depth + 1)]
+
+
+def evaluate(expression: Expression, rows: Rows, memory: Memory) -> Any:
+    """Finite floats (a column or a matrix) or Categories. Calls not yet in `memory` learn from `rows`."""
+    if expression.bare:
+        value = rows.columns[expression.label]
+    else:
+        try:
+            with np.errstate(all="ignore"):
+                value = _Interpreter(expression.label, rows, memory).value(_tree(expression.code))
+        except EmiError:
+            raise
+        except (ValueError, TypeError, ArithmeticError, LookupError, PatsyError) as error:
+            cause = re.sub(r"^\S+\(\) ", "the function ", str(error))
+            raise EmiError(f"cannot compute {expression.label}: {cause}; change the term") from None
+    values = value.values if isinstance(value, Categories) else value
+    if not isinstance(values, np.ndarray | pd.Categorical) or values.shape[:1] != (len(rows.index),):
+        raise EmiError(f"{expression.label} does not give one value a row: change the term")
+    if values.dtype.kind == "f" and not expression.bare:
+        require_finite(values, expression.label, rows.index)
+    if isinstance(value, Categories):
+        if values.ndim > 1:
+            raise EmiError(f"{expression.label} makes a category of several columns: change the term")
+        return value
+    return value.astype(np.float64, copy=False) if values.dtype.kind in "fi" else Categories(value)
+
+
+def require_finite(values: np.ndarray, label: str, index: pd.Index) -> None:
+    finite = np.isfinite(values)
+    if not finite.all():
+        _refuse_rows(~finite.reshape(len(values), -1).all(axis=1), label, index)
+
+
+def _refuse_rows(affected: np.ndarray, label: str, index: pd.Index) -> None:
+    hint = " (a logarithm needs values above 0)" if re.search(r"\blog\w*\(", label) else ""
+    raise EmiError(
+        f"{label} is infinite or undefined in {rows_affected(index, affected)}{hint}: correct those rows, "
+        "set them to NaN to leave them out, or change the term"
+    )
+
+
+@dataclass
+class _Interpreter:
+    label: str
+    rows: Rows
+    memory: Memory
+
+    def value(self, node: ast.expr) -> Any:
+        match node:
+            case ast.Constant():
+                return node.value
+            case ast.Name():
+                return (self.rows.columns if node.id.startswith(COLUMN) else CONSTANTS)[unalias(node.id)]
+            case ast.List() | ast.Tuple():
+                return [self.option(element) for element in node.elts]
+            case ast.BinOp():
+                return self.operate(node.op, self.value(node.left), self.value(node.right))
+            case ast.UnaryOp():
+                return self.operate(node.op, self.value(node.operand))
+            case ast.BoolOp():
+                return reduce(lambda a, b: self.operate(node.op, a, b), map(self.value, node.values))
+            case ast.Compare():
+                sides = [self.value(side) for side in (node.left, *node.comparators)]
+                return reduce(np.logical_and, map(self.compare, node.ops, sides, sides[1:]))
+        assert isinstance(node, ast.Call)
+        return self.call(node)
+
+    def option(self, node: ast.expr) -> Any:
+        """A value that must be the same for every row."""
+        value = self.value(node)
+        if np.ndim(value) == 0 and isinstance(value, np.ndarray | np.generic | float):
+            return plain_label(np.asarray(value).item())
+        if isinstance(value, np.ndarray | pd.Categorical | Categories):
+            raise ValueError("only its first argument can be a column")
+        return value
+
+    def operate(self, operator: ast.AST, *operands: Any) -> Any:
+        operands = tuple(map(numbers, operands))
+        if isinstance(operator, ast.cmpop | ast.boolop | ast.Not):
+            for operand in operands:  # True or False would hide an undefined value
+                if operand.ndim and np.isnan(operand).any():
+                    _refuse_rows(np.isnan(operand), self.label, self.rows.index)
+        return _OPERATIONS[type(operator)](*operands)
+
+    def compare(self, operator: ast.cmpop, left: Any, right: Any) -> Any:
+        if isinstance(operator, ast.In):
+            options = right if isinstance(right, list) else [right]
+            return reduce(np.logical_or, (self.compare(ast.Eq(), left, option) for option in options))
+        sides = (left, right)
+        if not any(isinstance(side, pd.Categorical) for side in sides):
+            return self.operate(operator, left, right)
+        if not isinstance(operator, ast.Eq | ast.NotEq):
+            raise ValueError("categories can be compared only by ==, != and %in%")
+        return _OPERATIONS[type(operator)](*map(_as_text, sides))
+
+    def call(self, node: ast.Call) -> Any:
+        name = str(_function_name(node))
+        if name == "c":
+            return [self.option(argument) for argument in node.args]
+        if name not in LEARNING:
+            options = {str(option.arg): self.value(option.value) for option in node.keywords}
+            return FUNCTIONS[name](*map(self.value, node.args), **options)
+        if not node.args or (x := numbers(self.value(node.args[0]))).ndim != 1:
+            raise ValueError(f"the first argument of {name}() must be a column")
+        require_finite(x, self.label, self.rows.index)
+        if node.col_offset not in self.memory:
+            options = {str(option.arg): self.option(option.value) for option in node.keywords}
+            self.memory[node.col_offset] = LEARNING[name](x, *map(self.option, node.args[1:]), **options)
+        transform = self.memory[node.col_offset]
+        return transform(x if transform.bounds is None else self.held_within(x, *transform.bounds))
+
+    def held_within(self, x: np.ndarray, lower: float, upper: float) -> np.ndarray:
+        if (outside := (x < lower) | (x > upper)).any():
+            warn(
+                f"{self.label} meets values outside its range, {lower:g} to {upper:g}, in "
+                f"{rows_affected(self.rows.index, outside)}, and is held at its boundary value there: "
+                "widen lower_bound and upper_bound, or use ns(), which continues as a straight line",
+                FormulaWarning,
+            )
+        return np.clip(x, lower, upper)
+
+
+def _as_text(value: Any) -> np.ndarray:
+    """Labels are compared as text, as in R, so that 2 and "2" are the same level."""
+    if isinstance(value, pd.Categorical):
+        return np.array([str(plain_label(level)) for level in value.categories], dtype=object)[value.codes]
+    if not isinstance(value, str | int | float | np.generic):
+        raise ValueError("a category can be compared only with a level or another category")
+    return np.array(str(plain_label(value)), dtype=object)

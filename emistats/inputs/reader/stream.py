@@ -1,0 +1,146 @@
+"""Rows from a pipe, each as soon as its line is complete."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any, BinaryIO
+
+from emistats.errors import EmiError, ReadWarning, keyword, warn
+from emistats.inputs.numbers import (
+    BOOLEAN,
+    BOOLEANS,
+    GAPS,
+    ambiguous_number,
+    implied_decimal,
+    is_code,
+    marked_values,
+    number_in,
+    unit_of,
+    units_agree,
+)
+from emistats.inputs.reader.decoding import marked_encoding, undecodable
+from emistats.inputs.reader.delimited import BESIDE_A_POINT, SEPARATOR_LINE, SEPARATORS, separator, split_rows
+from emistats.inputs.reader.layout import Row, ragged
+from emistats.inputs.reader.options import Options
+from emistats.inputs.reader.typed import unique_names
+
+MAX_LINE_LENGTH = 2**24  # characters
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)")
+_CHUNK = 2**16
+
+
+def stream_rows(stream: BinaryIO, **given: Any) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The line and a dict for each row of delimited text, in constant memory. The options are those of `read_table`.
+
+    The first line that is not empty holds the names, unless `header` says otherwise. A cell becomes a float, a bool,
+    NaN for a gap, or stays text, as dates do. No cell can see its column, so name the columns of labels in `text`:
+    there NA and 1 stay as written. A name in `text` that the header lacks is ignored.
+    """
+    options = Options(**given)
+    if options.sheet is not None:
+        raise EmiError(f"{keyword('sheet')} does not apply to a stream of text: leave it out")
+    lines, sep, skip = decoded_lines(stream, options.encoding), options.sep, options.skip or ()
+    for start, first in enumerate(lines, 1):
+        if declared := SEPARATOR_LINE.match(first):
+            sep = sep or declared[1]
+        elif first.strip(SEPARATORS + " \r\n") and start >= (options.header or 0) and start not in skip:
+            break
+    else:
+        raise EmiError("the input is empty: give a line of column names, then the rows")
+    sep = sep or separator([first], options.header != 0)
+    rows: Iterator[Row] = (row for row in split_rows(chain([first], lines), sep, start) if row.line not in skip)
+    if (top := next(rows, None)) is None:
+        return
+    written = top.cells
+    if options.header == 0:
+        written, rows = [""] * len(written), chain([top], rows)
+    notes: list[str] = []
+    names = unique_names(written, notes)
+    if notes:
+        warn("; ".join(notes), ReadWarning)
+    least = max((j + 1 for j, name in enumerate(written) if name), default=len(names))
+    cells = _CellReader(names, options, point_is_usual=sep in BESIDE_A_POINT)
+    for row in rows:
+        if len(row.cells) < least or any(row.cells[len(names) :]):
+            raise ragged(row, len(names))
+        yield row.line, cells.read(row)
+
+
+class _CellReader:
+    """Reads cells, and remembers which decimal marks and units the rows so far have shown."""
+
+    def __init__(self, names: list[str], options: Options, *, point_is_usual: bool) -> None:
+        self.names, self.options, self.point_is_usual = names, options, point_is_usual
+        self.marked = marked_values(options.missing)
+        self.decimals: set[str] = set()
+        self.units: dict[str, set[str | None]] = {name: set() for name in names}
+
+    def fits(self, name: str, unit: str | None) -> bool:
+        """Whether a cell is of its column's kind so far."""
+        if agrees := units_agree(self.units[name] | {unit}):
+            self.units[name].add(unit)
+        return agrees
+
+    def read(self, row: Row) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        numbers = []
+        for name, cell in zip(self.names, chain(row.cells, [""] * len(self.names)), strict=False):
+            is_text = name in self.options.text
+            if not cell or cell in self.options.missing or (cell in GAPS and not is_text):
+                values[name] = math.nan
+                continue
+            values[name], truth = cell, BOOLEANS.get(cell.lower())
+            if is_text or is_code(cell) or not ((number := number_in(cell)) or truth is not None):
+                continue
+            if not self.fits(name, unit_of(number) if number else BOOLEAN):
+                values[name] = f"{cell}, unlike the cells above"  # text, as its column in a file would be
+            elif number is None:
+                values[name] = truth
+            else:
+                numbers.append((name, cell, number))
+                if not (number.point and number.comma):
+                    self.decimals.add("." if number.point else ",")
+        for name, cell, number in numbers:
+            decimal = self.options.decimal or ("," if number.point is None else ".")
+            if not self.options.decimal and number.point and number.comma and number.point != number.comma:
+                if not (implied := implied_decimal(self.decimals, self.point_is_usual and "," not in cell)):
+                    raise ambiguous_number(row.line, name, cell, number)
+                decimal = implied
+            if spelled := number.read(decimal):
+                values[name] = math.nan if float(spelled) in self.marked else float(spelled)
+        return values
+
+
+def decoded_lines(stream: BinaryIO, encoding: str | None) -> Iterator[str]:
+    read = getattr(stream, "read1", stream.read)  # read1 returns what has arrived, where read waits for more
+    data = b""
+    # Four bytes tell the encodings apart, and a shorter line has no mark.
+    while len(data) < 4 and not data.endswith((b"\n", b"\r")) and (more := read(_CHUNK)):
+        data += more
+    encoding = marked_encoding(data) or encoding or "utf-8"
+    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape")
+    pending, count, after_return = "", 0, False
+    while True:
+        try:
+            text = decoder.decode(data, final=not data)
+        except UnicodeError:
+            raise undecodable(encoding, count + 1) from None
+        if text:
+            pending += text.removeprefix("\n") if after_return else text
+            after_return = text.endswith("\r")
+        if not data and pending:
+            pending += "\n"
+        end = max(pending.rfind("\n"), pending.rfind("\r")) + 1
+        for line in _LINE.findall(pending, 0, end):
+            count += 1
+            if re.search("[\0\udc80-\udcff]", line):
+                raise undecodable(encoding, count)
+            yield line.lstrip("\ufeff")
+        pending = pending[end:]
+        if len(pending) > MAX_LINE_LENGTH:
+            raise EmiError(f"line {count + 1:,} has over {MAX_LINE_LENGTH:,} characters: give one row a line")
+        if not data:
+            return
+        data = read(_CHUNK)

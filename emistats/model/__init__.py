@@ -1,0 +1,1 @@
+"""A fitted model, between the user's names and the estimator's arrays."""

@@ -1,0 +1,113 @@
+"""A fitted model, with the few operations that every service needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from emistats.errors import EmiError, RevisionWarning, ShapeWarning, warn
+from emistats.inputs.frame import ModelFrame, Terms
+from emistats.model.estimator import Model, estimate
+from emistats.model.new_rows import NewRows, new_rows, rows_of
+from emistats.model.settings import Settings
+from emistats.support.arrays import BoolArray, FloatArray
+from emistats.support.validators import flag
+from emistats.tails.params import Rows, Sample, SidedTail, TailParams, are_counts
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fitted:
+    terms: Terms  # a whole ModelFrame, unless the model was saved without its data
+    settings: Settings
+    model: Model
+    nobs: int
+    averages: Rows | None = None  # in place of the data: averaged rows, at which a saved file is checked
+    history: str | None = None  # what a reader must know of how this model came about
+
+    @property
+    def frame(self) -> ModelFrame:
+        if not isinstance(self.terms, ModelFrame):
+            raise EmiError(
+                "this needs the training rows, and the model was saved without its data: it can still predict new "
+                "rows, but for anything else fit it again, or load a copy that was saved with its data"
+            )
+        return self.terms
+
+    @cached_property
+    def sample(self) -> Sample:
+        return sample_of(self.frame, self.settings)
+
+    @property
+    def own_tail(self) -> TailParams:
+        """At the training rows, for the turned response."""
+        return self.model.params(self.sample.rows)
+
+    @property
+    def tail_at_means(self) -> TailParams:
+        return self.model.exact_params(self.sample.means(), self.sample)
+
+    @property
+    def passes_linear_threshold(self) -> BoolArray:
+        return self.sample.y - self.sample.rows.x @ self.model.beta > self.model.tolerance
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.Series(self.settings.side.turned(self.model.beta), index=self.terms.columns["threshold"])
+
+    @property
+    def tail_coefficients(self) -> pd.Series:
+        named = self.model.tail.coefficients(self.terms.columns)
+        return pd.Series({": ".join(name): value for name, value in named.items()}, dtype=float)
+
+    def rows(self, new: object) -> NewRows:
+        """The design of the user's rows, or with None of the training rows."""
+        if new is None:
+            rows = NewRows(self.sample.rows, np.ones(self.nobs, dtype=bool), self.frame.index)
+        else:
+            rows = new_rows(self.terms, new)
+        if caution := self.model.tail.caution(rows.rows):
+            warn(caution, ShapeWarning)
+        return rows
+
+    def tail_at(self, new: object, exact: bool = False) -> tuple[NewRows, SidedTail]:
+        rows, side = self.rows(new), self.settings.side
+        if flag("exact", exact) and self.model.tail.interpolates:
+            return rows, SidedTail.of(self.current().model.exact_params(rows.rows, self.sample), side)
+        return rows, SidedTail.of(self.model.params(rows.rows), side)
+
+    def refitter(self, rough: bool = False) -> Callable[[Sample], Model]:
+        """The same estimator for another sample, as a function that is light enough to send to a worker."""
+        return partial(estimate, settings=self.settings.for_refits(rough=rough), start=self.model.beta)
+
+    def current(self) -> "Fitted":
+        """What to use wherever the estimator runs again: an old estimate must not meet a newer estimator's."""
+        if self.model.revision == self.model.tail.revision:
+            return self
+        warn(str(self._refitted.history), RevisionWarning)
+        return self._refitted
+
+    @cached_property
+    def _refitted(self) -> "Fitted":
+        tail = self.model.tail
+        history = (
+            f"this model was saved by revision {self.model.revision} of the {tail.kind} tail, whose estimator is now "
+            f"at revision {tail.revision}. These results, estimates included, are of a refit to the same rows, while "
+            "predict() still gives the saved model's: fit it again to make the two agree"
+        )
+        return replace(self, model=estimate(self.sample, self.settings, self.model.beta), history=history)
+
+
+def sample_of(frame: ModelFrame, settings: Settings) -> Sample:
+    return Sample(rows_of(frame.matrices), settings.side.turned(frame.y), _as_counts(frame.weights, len(frame.y)))
+
+
+def _as_counts(weights: FloatArray | None, n: int) -> FloatArray:
+    """Whole numbers count repeated rows. Other weights are relative, and are scaled to Kish's effective size."""
+    if weights is None:
+        return np.ones(n)
+    if are_counts(weights):
+        return weights
+    relative = weights / weights.max()
+    return relative * relative.sum() / (relative @ relative)

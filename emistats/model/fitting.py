@@ -1,0 +1,72 @@
+"""From a model frame to a fitted model, with errors and warnings in the user's own names."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from emistats.errors import CalibrationWarning, ConvergenceWarning, EmiError, WeightsWarning, keyword, warn
+from emistats.inputs.frame import ModelFrame
+from emistats.model.calibration import calibration_fault
+from emistats.model.estimator import estimate
+from emistats.model.fitted import Fitted, sample_of
+from emistats.model.settings import Settings
+from emistats.model.threshold_rule import choose_threshold
+from emistats.numerics.whitening import DependentColumnsError
+from emistats.support.arrays import FloatArray
+from emistats.tails.base import DependentTailColumnsError
+
+_SUSPECT_COUNT = 10  # real counts nearly always include a small one
+
+
+def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = None) -> Fitted:
+    sample = sample_of(frame, settings)
+    if sample.has_counts and (least := sample.weights.min()) >= _SUSPECT_COUNT:
+        warn(
+            f"the weights are whole numbers and none is below {least:,.0f}, so the {len(sample.y):,} rows count as "
+            f"{sample.weights.sum():,.0f} observations. If they are sampling weights, intervals will be far too "
+            "narrow: divide them by their mean, which makes them relative",
+            WeightsWarning,
+        )
+    with naming_columns(frame):
+        if settings.automatic_tau0:
+            settings = replace(settings, tau0=choose_threshold(sample, settings).tau0)
+        model = estimate(sample, settings, start)
+    if refusal := model.tail.refusal(frame.y):
+        raise EmiError(f"the response {frame.response!r} {refusal}")
+    if model.solver and not model.solver.converged:
+        warn(
+            f"trust-constr stopped with a KKT residual of {model.solver.kkt_residual:.1e}: "
+            f"compare with {keyword('solver', 'newton')} and run cross_check() before relying on this fit",
+            ConvergenceWarning,
+        )
+    fitted = Fitted(frame, settings, model, len(sample.y))
+    if fault := calibration_fault(fitted):
+        warn(fault, CalibrationWarning)
+    return fitted
+
+
+@contextmanager
+def naming_columns(frame: ModelFrame) -> Iterator[None]:
+    """Restate errors about positions in a design matrix with the columns' names."""
+    try:
+        yield
+    except DependentColumnsError as error:
+        raise EmiError(_dependence_message(frame, error)) from None
+
+
+def _dependence_message(frame: ModelFrame, error: DependentColumnsError) -> str:
+    role = error.role if isinstance(error, DependentTailColumnsError) else None
+    design, owner = frame.designs[role or "threshold"], f" of {keyword(role)}" if role else ""
+    names = [repr(design.columns[position]) for position in error.columns]
+    constant = len(names) == 1 or (len(names) == 2 and design.has_intercept and error.columns[0] == 0)
+    fault = f"the columns {', '.join(names)}{owner} are linearly dependent"
+    fault = f"the column {names[-1]}{owner} is constant" if constant else fault
+    if role:
+        return (
+            f"{fault} among the rows beyond the threshold, as happens when a level has no exceedance: "
+            "drop the term, merge rare levels, or move tau0 towards 0.5"
+        )
+    if not constant:
+        return f"{fault}: drop one of them from the formula"
+    twin = " and so repeats the 'Intercept'" if len(names) == 2 else ""
+    return f"{fault} in the rows used{twin}: drop it from the formula"

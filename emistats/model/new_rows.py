@@ -1,0 +1,51 @@
+"""From the rows that a user asks about to design matrices, and from results back to those rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from emistats.errors import EmiError
+from emistats.inputs.columns import as_frame, as_numbers
+from emistats.inputs.frame import Terms
+from emistats.inputs.weights import on_rows
+from emistats.support.arrays import BoolArray, FloatArray
+from emistats.support.validators import is_number
+from emistats.tails.params import Rows
+
+
+@dataclass(frozen=True)
+class NewRows:
+    rows: Rows  # the complete rows only
+    complete: BoolArray
+    index: pd.Index
+
+    def values_of(self, name: str, value: object) -> FloatArray:
+        """An argument that is one number, or one for each row, at the complete rows. Gaps are NaN."""
+        if is_number(value):
+            return np.full(len(self.rows), value, dtype=float)
+        if value is None or np.isscalar(value):
+            raise EmiError(f"{name} must be a finite number, or a number for each row, not {value!r}")
+        return as_numbers(on_rows(value, self.index, name, "new", "a single number"), name)[self.complete]
+
+    def labelled(self, columns: Sequence[FloatArray], names: Sequence[object], many: bool) -> pd.Series | pd.DataFrame:
+        """Results for the complete rows, on the user's index, with NaN at the others."""
+        values = np.full((len(columns), len(self.index)), np.nan)
+        for target, column in zip(values, columns, strict=True):
+            target[self.complete] = column
+        if many:
+            return pd.DataFrame(values.T, index=self.index, columns=list(names))
+        return pd.Series(values[0], index=self.index, name=names[0])
+
+
+def rows_of(matrices: Mapping[str, FloatArray]) -> Rows:
+    return Rows(matrices["threshold"], matrices.get("scale"), matrices.get("shape"))
+
+
+def new_rows(terms: Terms, new: object) -> NewRows:
+    table = as_frame(new, "new")
+    matrices = {role: design.matrix(table) for role, design in terms.designs.items()}
+    complete = ~np.isnan(sum(matrix[:, 0] for matrix in matrices.values()))
+    rows = rows_of(matrices)
+    return NewRows(rows if complete.all() else rows.take(complete), complete, table.index)

@@ -1,0 +1,61 @@
+"""The options of a fit, and the quantile levels that they allow."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from emistats.errors import EmiError, argument, keyword
+from emistats.support.validators import is_number, probability
+from emistats.tails.base import Options, Tail
+from emistats.tails.params import Side
+
+DEFAULT_CHANCE = 0.01  # of passing the quantile that is given when no level is asked for
+
+
+@dataclass(frozen=True)
+class Settings(Options):
+    tau0: float
+    side: Side
+    tail: type[Tail]
+    automatic_tau0: bool  # tau0 was chosen from the data, and refits keep it fixed
+
+    @property
+    def level(self) -> float:
+        """The threshold's quantile level for the turned response."""
+        return self.side.turned_level(self.tau0)
+
+    @property
+    def chance(self) -> float:
+        """The probability of passing the threshold."""
+        return self.side.chance_beyond(self.tau0)
+
+    def for_refits(self, **changes: Any) -> "Settings":
+        """Refits come in hundreds, and Newton's method reaches trust-constr's answer sooner."""
+        return replace(self, solver="newton", **changes)
+
+    def tau_or_default(self, tau: Any) -> Any:
+        return self.side.level_beyond(DEFAULT_CHANCE) if tau is None else tau
+
+    def log_ratio(self, tau: object) -> float:
+        """log r: how many times rarer than the threshold the tau quantile is."""
+        side, level = self.side, probability("tau", self.tau_or_default(tau))
+        if side.beyond(self.tau0, level):
+            raise EmiError(
+                f"{keyword('tau', level)} lies {side.other.direction} tau0={self.tau0:g}, outside the {side.name} "
+                f"tail that was fitted: ask for a level beyond tau0, or fit the {side.other.name} tail with "
+                f"{keyword('tau0', round(1 - self.tau0, 15))}"
+            )
+        return math.log(self.chance / side.chance_beyond(level))
+
+    def return_log_ratio(self, period: Any, rows_per_period: Any) -> float:
+        """log r of the level that is passed once in `period` periods, on average."""
+        for name, value in (("period", period), ("rows_per_period", rows_per_period)):
+            if not is_number(value) or value <= 0:
+                raise EmiError(f"{argument(name)} must be a positive number, not {value!r}")
+        shortest = 1 / (self.chance * rows_per_period)
+        if period < shortest * (1 - 1e-12):
+            raise EmiError(
+                f"the level for period={period:g} falls short of the tau0={self.tau0:g} threshold, which is passed "
+                f"once in {shortest:.4g} periods: ask for a longer period, or check {argument('rows_per_period')}"
+            )
+        return max(math.log(period) - math.log(shortest), 0.0)

@@ -1,0 +1,81 @@
+"""The dates of a table, wherever they stand, and the check that they run oldest first."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import pandas as pd
+
+from emistats.errors import EmiError
+from emistats.inputs.dates import date_readings, first_time
+from emistats.support.arrays import IntArray
+
+_EIGHT_DIGITS = re.compile(r"^((?:1[6-9]|2[01])\d\d)(0\d|1[0-2])([0-3]\d)$")  # as in 20200131
+
+
+def ordered_dates(data: pd.DataFrame, covariates: Collection[str]) -> list[pd.DatetimeIndex]:
+    """Each set of dates in the index or in a column other than `covariates`. Any that is out of order is an error."""
+    found = []
+    for place, values in _places(data, covariates):
+        if not (readings := _readings(values, place)):
+            continue
+        dates = min(readings, key=lambda reading: len(_steps_back(reading)))
+        if len(back := _steps_back(dates)):
+            fault = "run newest first" if any(each.is_monotonic_decreasing for each in readings) else "are out of order"
+            raise EmiError(
+                f"the dates in {place} {fault} ({values[back[0]]} at position {back[0]:,} is earlier than the date "
+                "before it), so windows would see the future: sort the rows oldest first, or drop these dates if "
+                "they are not the time of the row"
+            )
+        if dates[0] != dates[-1]:
+            found.append(dates)
+    return found
+
+
+def first_rows_of_dates(dates: list[pd.DatetimeIndex], n: int) -> IntArray:
+    """The positions at which time moves on. Without dates, it does so at every row."""
+    if not dates:
+        return np.arange(1, n)
+    return 1 + np.flatnonzero(np.any([each[1:] != each[:-1] for each in dates], axis=0))
+
+
+def _places(data: pd.DataFrame, covariates: Collection[str]) -> Iterator[tuple[str, pd.Index]]:
+    for level in range(data.index.nlevels):
+        yield "the index", _plain(data.index.get_level_values(level))
+    for name, column in data.items():
+        if name not in covariates and column.dtype.kind not in "fbc":
+            yield f"column {name!r}", _plain(column)
+
+
+def _plain(values: pd.Index | pd.Series) -> pd.Index:
+    return pd.Index(values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values)
+
+
+def _readings(values: pd.Index, place: str) -> list[pd.DatetimeIndex]:
+    """Each way to read the values as dates; 01/02/2020 has two. A missing date takes its neighbour's."""
+    if isinstance(values, pd.PeriodIndex | pd.DatetimeIndex):
+        return [_filled(values.to_timestamp() if isinstance(values, pd.PeriodIndex) else values)]
+    if values.dtype.kind in "fmb":
+        return []
+    text = pd.Series(values.astype(object)).map(str, na_action="ignore").astype(object).str.strip()
+    codes, distinct = pd.factorize(text.mask(text == ""))
+    written = distinct.tolist()
+    cells = [_EIGHT_DIGITS.sub(r"\1-\2-\3", cell) for cell in written]
+    if first_time(cells) is None:
+        return []
+    readings = date_readings(cells)
+    # A time of day orders nothing, and eight digits may well be an identifier.
+    if not readings and (example := first_time(written)) and not re.fullmatch(r"[\d:]+", str(example)):
+        raise EmiError(
+            f"{place} seems to hold dates (such as {example}), but they cannot all be read, so their order is "
+            "unknown: convert them with pandas.to_datetime, or drop them"
+        )
+    return [_filled(dates.tz_localize(None).take(codes, allow_fill=True, fill_value=pd.NaT)) for dates in readings]
+
+
+def _filled(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(pd.Series(dates).ffill().bfill())
+
+
+def _steps_back(dates: pd.DatetimeIndex) -> IntArray:
+    return 1 + np.flatnonzero(dates[1:] < dates[:-1])

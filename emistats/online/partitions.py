@@ -1,0 +1,40 @@
+"""Lazy results for a Dask DataFrame, one partition at a time. Dask is never imported here."""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial, wraps
+from typing import Any, TypeVar, cast
+
+from emistats.errors import EmiError
+from emistats.support.validators import is_number
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def lazy_on_dask(method: Method) -> Method:
+    """Let a fit's method, whose result for a row depends on that row alone, take a Dask DataFrame as `new`."""
+
+    @wraps(method)
+    def dispatch(fit: Any, new: Any = None, *args: Any, **keywords: Any) -> Any:
+        if not _is_dask(new, "DataFrame"):
+            return method(fit, new, *args, **keywords)
+        given = list(inspect.signature(method).bind(fit, new, *args, **keywords).arguments.items())[2:]
+        options: dict[str, Any] = {name: list(value) if isinstance(value, Iterator) else value for name, value in given}
+        by_row = [options.pop("value")] if _is_dask(options.get("value"), "Series") else []
+        if options.get("value") is not None and not is_number(options["value"]):
+            raise EmiError("with a Dask DataFrame, value must be one number or a Dask Series, such as new['y']")
+        work = partial(_on_partition, fit, method.__name__, options)
+        # A call on no rows gives the result's layout, and finds bad arguments before anything is computed.
+        no_rows = map(sys.modules["dask.dataframe.utils"].make_meta, [new, *by_row])
+        return new.map_partitions(work, *by_row, meta=work(*no_rows))
+
+    return cast(Method, dispatch)
+
+
+def _is_dask(value: object, kind: str) -> bool:
+    return isinstance(value, getattr(sys.modules.get("dask.dataframe"), kind, ()))
+
+
+def _on_partition(fit: Any, name: str, options: dict[str, Any], rows: Any, *value: Any) -> Any:
+    return getattr(fit, name)(rows, *value, **options)

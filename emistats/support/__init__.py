@@ -1,0 +1,1 @@
+"""Files, limits, parallel work and checks of arguments."""

@@ -1,0 +1,1 @@
+"""The tail that learns how it varies."""

@@ -1,0 +1,33 @@
+"""The kinds of tail, by name."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from emistats.errors import EmiError, keyword
+from emistats.support.validators import choice
+from emistats.tails.automatic.tail import AutomaticTail
+from emistats.tails.base import Tail
+from emistats.tails.pooled.tail import PooledTail
+from emistats.tails.regression.tail import RegressionTail
+
+KINDS: dict[str, type[Tail]] = {kind.kind: kind for kind in (PooledTail, AutomaticTail, RegressionTail)}
+TailName = Literal["pooled", "conditional", "automatic", "regression"]  # for editors alone
+
+
+def tail_names() -> tuple[str, ...]:
+    return (*KINDS, "conditional")
+
+
+def kind_named(name: object, formulas: Sequence[str]) -> type[Tail]:
+    """`formulas` are the roles given. "conditional" means the regression tail with any, and else the automatic one."""
+    if (name := choice("tail", name, tail_names())) == "conditional":
+        return RegressionTail if formulas else AutomaticTail
+    if refused := [role for role in formulas if role not in KINDS[name].formulas]:
+        remedy = f"leave it out, or use {keyword('tail', 'conditional')}"
+        raise EmiError(f"the {name} tail takes no {keyword(refused[0])} formula: {remedy}")
+    return KINDS[name]
+
+
+def with_own_excess(kind: type[Tail]) -> type[Tail]:
+    """The kind itself if it models each row's own excess, or else one that does."""
+    return kind if kind.own_excess else AutomaticTail

@@ -1,0 +1,1 @@
+"""The tail of Li, Wang and Hou."""

@@ -1,0 +1,1 @@
+"""GPD regression on formulas."""
