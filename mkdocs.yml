@@ -13,6 +13,7 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            force_inspection: true  # shows the values of defaults
             show_bases: false
             heading_level: 3
             members_order: source

@@ -93,7 +93,7 @@ assert record.tests.statistic["diebold_mariano"] < 0
 # was passed {{ baseline_hits }} times. Our check loss is lower than the baseline's, but the difference could be chance
 # (Diebold-Mariano p = {{ record.tests.p_value["diebold_mariano"]:.2f }}).
 #
-# ## Was the conditional tail needed?
+# ## Was the automatic tail needed?
 #
 # The default, `tail="pooled"`, is the estimator of Li, Wang and Hou. It takes each week's tail from the losses of *all*
 # weeks above that week's threshold, whether they were calm or stormy.
@@ -114,6 +114,6 @@ assert pooled.check_loss > record.check_loss
 # ## Conclusion
 #
 # The value-at-risk after a stormy week is {{ value_at_risk.estimate["stormy"] / value_at_risk.estimate["calm"]:.1f }}
-# times that after a calm one, and the conditional tail's forecasts hold up out of sample. With so few exceedances the
+# times that after a calm one, and the automatic tail's forecasts hold up out of sample. With so few exceedances the
 # tests have little power, so this is a model that was not rejected, and no more than that.
 # [River floods](river-floods.md) shows a case where the choice of tail matters far more.

@@ -48,7 +48,7 @@ assert not (train.flow > pooled.predict(tau=0.99)).any()
 #
 # `tail="conditional"` fits each day's excess over that day's own threshold. It gives no warning.
 
-# %% Diagnostics of the conditional tail: the excesses follow the QQ line, and the exceedances are near those due
+# %% Diagnostics of the automatic tail: the excesses follow the QQ line, and the exceedances are near those due
 conditional = emi(formula, train, tau0=0.8, tail="conditional")
 conditional.plot()
 
@@ -105,9 +105,9 @@ assert list(loss.conditional < loss.plain) == [True, True, False]
 
 # %% [markdown]
 # At 0.99, {{ scores.due[0.99, "pooled"]:.0f }} exceedances were due. The pooled tail had
-# {{ scores.seen[0.99, "pooled"] }} and the conditional tail {{ scores.seen[0.99, "conditional"] }}. Too few is no
+# {{ scores.seen[0.99, "pooled"] }} and the automatic tail {{ scores.seen[0.99, "conditional"] }}. Too few is no
 # virtue: the pooled forecast announces a flood on quiet days, and its check loss is
-# {{ loss.pooled[0.99] / loss.conditional[0.99]:.1f }} times as large. The conditional tail also scores better than
+# {{ loss.pooled[0.99] / loss.conditional[0.99]:.1f }} times as large. The automatic tail also scores better than
 # plain quantile regression at 0.9 and 0.99. At 0.999 it scores worse, though {{ scores.due[0.999, "plain"]:.0f }} due
 # exceedances can settle little. The pooled count is right at that level, but its check loss shows the price.
 #
@@ -146,5 +146,5 @@ final.plot("return_level", new=today.loc[["wet"]], period=1000, boot=boot)
 # {{ levels.estimate["dry"]:.0f }} m³/s. These levels are conditional: the period counts days *with such covariates*.
 # They suit a flood warning, and are not the "hundred-year flood" for which a dyke is built.
 #
-# Where the covariates matter, use the [conditional tail](../docs/conditional.md). Heed a
+# Where the covariates matter, use the [automatic tail](../docs/conditional.md). Heed a
 # [`CalibrationWarning`](../docs/calibration.md), and look at `fit.plot()` even when there is none.

@@ -125,7 +125,7 @@ regression_check = regression.cross_check()
 print(regression_check)
 
 # %% [markdown]
-# The automatic conditional tail has no counterpart in R, and the check says so.
+# The automatic tail has no counterpart in R, and the check says so.
 
 # %%
 automatic_check = emi(formula, market, tail="conditional").cross_check()
