@@ -28,7 +28,7 @@ from emistats.numerics.quantile_regression import quantile_regression
 from emistats.studies.designs import generator
 from emistats.support.arrays import FloatArray
 from emistats.support.parallel import run_tasks
-from emistats.tails.params import SIDES, Rows, Sample, SidedTail
+from emistats.tails.params import SIDES, Rows, Sample, SidedTail, TailParams
 
 LOG_RATIO = np.log(0.2 / 0.005)
 NEW_ROWS = 20
@@ -86,7 +86,7 @@ def semiparametric(fit: EmiFit, rows: Rows, n_boot: int, rng: np.random.Generato
                 Sample(sample.rows.take(drawn), y, sample.weights), fitted_of(fit).settings, fitted_of(fit).model.beta
             )
         )
-    return np.stack([model.params(rows) for model in models], axis=1), np.array([model.beta for model in models])
+    return np.stack([model.params(rows)[:3] for model in models], axis=1), np.array([model.beta for model in models])
 
 
 def replicate(case: Case, cache: Path, replication: int) -> dict[str, FloatArray]:
@@ -102,7 +102,10 @@ def replicate(case: Case, cache: Path, replication: int) -> dict[str, FloatArray
                 tails, beta = semiparametric(fit, rows, case.n_boot, np.random.default_rng(replication))
             else:
                 boot = fit.bootstrap(case.n_boot, scheme=case.scheme, seed=replication, n_jobs=1)
-                tails, beta = np.array(boot._tails(rows)[:3]), np.vstack([fit.params, boot.draws[fit.params.index]])
+                tails, beta = (
+                    np.stack([tail.upper[:3] for tail in boot._tails(rows)], axis=1),
+                    np.vstack([fit.params, boot.draws[fit.params.index]]),
+                )
         design = DESIGNS.get(case.design, DESIGNS["locscale"])
         true_beta = np.linalg.lstsq(rows.x, design.truth(new, 0.8), rcond=None)[0]
         np.savez(
@@ -140,9 +143,12 @@ def report_threshold(jobs: int) -> None:
         print(f"{THRESHOLD_ONLY.label} | coefficients | {method} | {score(by_method, truth)} |", flush=True)
 
 
-def limits(tails: SidedTail, method: str) -> list[FloatArray]:
+def limits(tails: TailParams, method: str) -> list[FloatArray]:
     """The package's intervals, and two remedies that it does not offer."""
-    draws = excess_draws(tails, lambda tail: tail.quantile(LOG_RATIO))
+    draws = excess_draws(
+        [SidedTail(tails.take(i), SIDES["upper"]) for i in range(len(tails.shape))],
+        lambda tail: tail.quantile(LOG_RATIO),
+    )
     if method == "bias-corrected":
         below = np.clip((draws.values < draws.estimate).mean(axis=0), 0.01, 0.99)
         levels = ndtr(2 * ndtri(below)[:, None] + ndtri([0.025, 0.975]))
@@ -171,7 +177,7 @@ def score(intervals: FloatArray, truth: FloatArray) -> str:
 def report(case: Case, results: list[dict[str, FloatArray]]) -> None:
     truth = np.array([result["truth"] for result in results])
     for method in [*METHODS, "bias-corrected", "studentised"] if case in MAIN else [DEFAULT_METHOD]:
-        intervals = np.array([limits(SidedTail(*result["tails"], SIDES["upper"]), method) for result in results])
+        intervals = np.array([limits(TailParams(*result["tails"]), method) for result in results])
         print(f"{case.label} | quantile | {method} | {score(intervals, truth)} |", flush=True)
     if case.design == "autocorrelated":
         intervals = np.array([Draws(r["beta"][0], r["beta"][1:]).interval(0.95, DEFAULT_METHOD)[2:] for r in results])

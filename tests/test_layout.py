@@ -42,7 +42,7 @@ class WithinOne(Uncertainty):
         return pd.DataFrame(1.0, [each.name for part in parameters(self._fitted) for each in part], COLUMNS)
 
     def _interval_at(self, rows, measure, level, method):
-        value = measure(SidedTail.of(self._fitted.model.params(rows), self._fitted.settings.side))
+        value = measure(SidedTail(self._fitted.model.params(rows), self._fitted.settings.side))
         return np.array([value, np.ones(len(rows)), value - 1, value + 1])
 
     def _account(self, method):

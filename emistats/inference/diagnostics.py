@@ -23,8 +23,7 @@ _MOST_REPEATS = 2_000_000
 def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: int | None) -> pd.Series:
     count, seed, fitted = whole_number("n_boot", n_boot, 19), checked_seed(seed), fitted.current()
     model = fitted.model
-    sample = _one_row_each(fitted.sample, model)
-    tail = model.params(sample.rows)
+    sample, tail = model.in_sample(_one_row_each(fitted.sample, model))
     found = Residuals.of(sample, tail, model.tolerance)
     statistic = anderson_darling(found.hazards, found.weights, found.size)
 
@@ -46,7 +45,7 @@ def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: in
 def extremal_index(fitted: Fitted, tau: float | None) -> float:
     sample, model = fitted.sample, fitted.model
     level = fitted.settings.tau0 if tau is None else tau
-    quantile = fitted.own_tail.quantile(fitted.settings.log_ratio(level))
+    quantile = fitted.in_sample[1].quantile(fitted.settings.log_ratio(level))
     times = np.flatnonzero(fitted.frame.used)[sample.y > quantile + model.tolerance]
     if len(times) < 2:
         raise EmiError(
@@ -68,7 +67,7 @@ def _one_row_each(sample: Sample, model: Model) -> Sample:
     """Repeat each exceedance as often as it is counted, so that every copy can draw its own excess."""
     if not sample.has_counts:
         return sample
-    exceeds = sample.y > model.params(sample.rows).threshold + model.tolerance
+    exceeds = sample.y > model.params(sample.rows).quantile(0.0) + model.tolerance
     repeats = np.where(exceeds, sample.weights, 1)
     if (extra := repeats.sum() - len(repeats)) > _MOST_REPEATS:
         raise EmiError(
@@ -85,9 +84,9 @@ def _simulate_and_refit(
     """Give the exceedances new excesses from the fitted tail, keep the other responses, and fit again."""
     y = sample.y.copy()
     hazards = simulation_generator(seed, number).exponential(size=len(rows))
-    y[rows] = TailParams(*(values[rows] for values in tail)).quantile(hazards)
+    y[rows] = tail.take(rows).quantile(hazards - np.log(tail.take(rows).share_due(0.0)))
     simulated = replace(sample, y=y)
-    return simulated, refit(simulated).params(sample.rows)
+    return refit(simulated).in_sample(simulated)
 
 
 def _unbounded(tail: TailParams) -> FloatArray:
@@ -98,6 +97,6 @@ def _null_statistic(
     simulate: Callable[[int], tuple[Sample, TailParams]], bias: FloatArray, tolerance: float, number: int
 ) -> float:
     sample, tail = simulate(number)
-    centred = TailParams(tail.threshold, tail.shape - bias[1], tail.scale * np.exp(-bias[2]))
+    centred = tail._replace(shape=tail.shape - bias[1], scale=tail.scale * np.exp(-bias[2]))
     found = Residuals.of(sample, centred, tolerance)
     return anderson_darling(found.hazards, found.weights, found.size)

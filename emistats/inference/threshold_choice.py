@@ -97,7 +97,7 @@ def _estimates(sample: Sample, settings: Settings, row: Rows, tau: float) -> dic
     """The shape and quantile at one row, with the delta-method bounds of a plain GPD fit to as many excesses."""
     log_ratio, chance = settings.log_ratio(tau), settings.chance
     tail = estimate(sample, settings).exact_params(row, sample)
-    threshold, shape, scale = (float(values[0]) for values in tail)
+    threshold, shape, scale = (float(values[0]) for values in tail[:3])
     count = chance * sample.weights.sum()
     if not settings.tail.own_excess:
         count = max(sample.weights[sample.y > threshold].sum(), settings.min_exceed)

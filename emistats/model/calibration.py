@@ -15,7 +15,7 @@ BY_THRESHOLD = [f"rows with a {part} threshold" for part in PARTS]
 
 def calibration_table(fitted: Fitted) -> pd.DataFrame:
     """A row for each group and level: group, tau, seen, due, p_value (multiplicity allowed for) and off."""
-    found, groups = _calibration(fitted, fitted.own_tail)
+    found, groups = _calibration(fitted, *fitted.in_sample)
     table = pd.DataFrame(
         {
             "group": np.repeat(groups, len(found.chances)),
@@ -29,10 +29,10 @@ def calibration_table(fitted: Fitted) -> pd.DataFrame:
 def calibration_fault(fitted: Fitted) -> str | None:
     """What is off and what to do about it, or None if the tail describes the training rows."""
     with np.errstate(all="ignore"):
-        tail = fitted.own_tail
-    if not np.isfinite(tail).all():
+        sample, tail = fitted.in_sample
+    if not np.isfinite(tail[:3]).all():
         raise EmiError("the tail could not be fitted to finite values: look for wild responses or weights")
-    found, groups = _calibration(fitted, tail)
+    found, groups = _calibration(fitted, sample, tail)
     off, suspect = found.off, _suspect_values(fitted.frame, fitted.sample, tail)
     if not off.any():
         return suspect
@@ -65,7 +65,7 @@ def _suspect_values(frame: ModelFrame, sample: Sample, tail: TailParams) -> str 
     return None
 
 
-def _calibration(fitted: Fitted, tail: TailParams) -> tuple[Calibration, list[str]]:
+def _calibration(fitted: Fitted, sample: Sample, tail: TailParams) -> tuple[Calibration, list[str]]:
     frame, settings = fitted.frame, fitted.settings
     covariates = {
         name: frame.matrices[role][:, position]
@@ -73,6 +73,6 @@ def _calibration(fitted: Fitted, tail: TailParams) -> tuple[Calibration, list[st
         for position, name in enumerate(design.columns)
         if position or not design.has_intercept
     }
-    found = calibrate(fitted.sample, tail, settings.chance, fitted.model.tolerance, list(covariates.values()))
+    found = calibrate(sample, tail, settings.chance, fitted.model.tolerance, list(covariates.values()))
     groups = [ALL_ROWS, *settings.side.ordered(BY_THRESHOLD)]
     return found, groups + [f"rows with {part} {name!r}" for name in covariates for part in PARTS]

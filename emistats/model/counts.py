@@ -40,14 +40,16 @@ def calibrate(
 ) -> Calibration:
     """Count the responses beyond fitted quantiles. `chance` is that of passing the threshold."""
     weights = sample.weights
-    passed = np.flatnonzero(sample.y > tail.threshold + tolerance)
-    quantiles = TailParams(*(values[passed] for values in tail)).quantile(np.log(_RARITIES)[:, None])
+    passed = np.flatnonzero(sample.y > tail.quantile(0.0) + tolerance)
+    quantiles = tail.take(passed).quantile(np.log(_RARITIES)[:, None])
     beyond = (sample.y[passed] > quantiles + tolerance).T * weights[passed, None]
 
     groups = np.vstack([np.ones(len(weights), dtype=bool), _thirds(np.array([tail.threshold, *covariates]), weights)])
     chances, members = chance / _RARITIES, groups[:, passed].astype(float)
     size = np.einsum("gn,n->g", groups, weights)[:, None]
-    seen, due = members @ beyond, size * chances
+    log_ratios = np.log(_RARITIES)[:, None]
+    in_pile = np.einsum("gn,ln->gl", groups, weights * (np.exp(-log_ratios) - tail.share_due(log_ratios)))
+    seen, due = members @ beyond, size * chances - chance * in_pile
 
     # Counts are taken as Poisson, whose variance exceeds the binomial's. Relative weights make them
     # lumpier: a count then comes in units of a typical weight, or of those seen if they are heavier.

@@ -39,6 +39,10 @@ class Model:
     def params(self, rows: Rows) -> TailParams:
         return self.tail.params(rows, rows.x @ self.beta)
 
+    def in_sample(self, sample: Sample) -> tuple[Sample, TailParams]:
+        y, tail = self.tail.in_sample(sample, sample.rows.x @ self.beta)
+        return Sample(sample.rows, y, sample.weights), tail
+
     def exact_params(self, rows: Rows, sample: Sample) -> TailParams:
         return self.tail.exact_params(rows, rows.x @ self.beta, sample)
 

@@ -40,9 +40,9 @@ class Fitted:
         return sample_of(self.frame, self.settings)
 
     @property
-    def own_tail(self) -> TailParams:
-        """At the training rows, for the turned response."""
-        return self.model.params(self.sample.rows)
+    def in_sample(self) -> tuple[Sample, TailParams]:
+        """The training rows and their tail, for checks. Both are for the turned response."""
+        return self.model.in_sample(self.sample)
 
     @property
     def tail_at_means(self) -> TailParams:
@@ -74,8 +74,8 @@ class Fitted:
     def tail_at(self, new: object, exact: bool = False) -> tuple[NewRows, SidedTail]:
         rows, side = self.rows(new), self.settings.side
         if flag("exact", exact) and self.model.tail.interpolates:
-            return rows, SidedTail.of(self.current().model.exact_params(rows.rows, self.sample), side)
-        return rows, SidedTail.of(self.model.params(rows.rows), side)
+            return rows, SidedTail(self.current().model.exact_params(rows.rows, self.sample), side)
+        return rows, SidedTail(self.model.params(rows.rows), side)
 
     def refitter(self, rough: bool = False) -> Callable[[Sample], Model]:
         """The same estimator for another sample, as a function that is light enough to send to a worker."""

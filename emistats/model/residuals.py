@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emistats.numerics import gpd
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.tails.params import Sample, TailParams
 
@@ -22,11 +21,11 @@ class Residuals:
 
     @classmethod
     def of(cls, sample: Sample, tail: TailParams, tolerance: float) -> "Residuals":
-        excess = sample.y - tail.threshold
-        rows = np.flatnonzero(excess > tolerance)
+        rows = np.flatnonzero(sample.y > tail.quantile(0.0) + tolerance)
         weights = sample.weights[rows]
         size = weights.sum() if sample.has_counts else weights.sum() ** 2 / (weights @ weights)
-        return cls(rows, gpd.cumulative_hazard(excess[rows], tail.shape[rows], tail.scale[rows]), weights, float(size))
+        beyond = tail.take(rows)
+        return cls(rows, beyond.hazard(sample.y[rows]) + np.log(beyond.share_due(0.0)), weights, float(size))
 
     def ranked(self) -> tuple[FloatArray, FloatArray]:
         """The hazards in order, and the share of the weight that lies above each (1 - i / (k + 1) if unweighted)."""

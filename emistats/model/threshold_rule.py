@@ -99,7 +99,7 @@ def _default_levels(sample: Sample, settings: Settings) -> list[float]:
 def _test(sample: Sample, settings: Settings) -> Candidate:
     """Is a GPD right for the excesses, once each is freed of its own row's scale and shape?"""
     model = estimate(sample, settings)
-    tail = model.params(sample.rows)
+    sample, tail = model.in_sample(sample)
     found = Residuals.of(sample, tail, model.tolerance)
     if len(found.rows) < 3:
         raise EmiError(f"ties leave {len(found.rows)} distinct excesses at tau0={settings.tau0:g}: give tau0 a number")

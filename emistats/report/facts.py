@@ -66,7 +66,7 @@ def solver(fitted: Fitted) -> str:
 
 def flagged_rows(fitted: Fitted) -> str:
     """Empty if there are none."""
-    counts = fitted.model.tail.flagged(fitted.sample, fitted.own_tail, fitted.settings)
+    counts = fitted.model.tail.flagged(*fitted.in_sample, fitted.settings)
     return "; ".join(f"{count:,} {what}" for what, count in counts.items() if count)
 
 

@@ -30,7 +30,7 @@ def save(fitted: Fitted, path: object, with_data: bool) -> None:
         "terms": encode(fitted.terms, Terms),
         "model": model,
         "nobs": fitted.nobs,
-        "witness": np.array(fitted.model.params(averages)),
+        "witness": np.array(fitted.model.params(averages)[:3]),
     }
     if with_data:
         content |= {"data": encode_table(_needed_data(fitted.frame)), "weights": fitted.frame.all_weights}
@@ -44,7 +44,7 @@ def restore(path: object, trusted: bool) -> Fitted:
         fitted = _rebuilt(version1.upgraded(content) if is_version1 else content)
         saved, rows = content["witness"], version1.witness_rows(fitted) if is_version1 else _averages(fitted)
         sizes = np.array([saved[2], np.ones_like(saved[1]), saved[2]])
-        if not np.allclose(fitted.model.params(rows), saved, rtol=1e-7, atol=1e-7 * sizes):
+        if not np.allclose(fitted.model.params(rows)[:3], saved, rtol=1e-7, atol=1e-7 * sizes):
             raise ValueError("it no longer gives the results that were saved with it")
         if is_version1:
             version1.check_level(fitted)

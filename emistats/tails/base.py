@@ -71,6 +71,13 @@ class Tail(ABC):
     def exact_params(self, rows: Rows, threshold: FloatArray, sample: Sample) -> TailParams:
         return self.params(rows, threshold)
 
+    def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:
+        """The training responses and the tail at their rows, as a check must compare them.
+
+        A tail that undoes rounding gives its unrounded responses, and one with trees each row's out-of-fold tail.
+        """
+        return sample.y, self.params(sample.rows, threshold)
+
     def coefficients(self, columns: Mapping[str, list[str]]) -> dict[tuple[str, str], float]:
         """Each coefficient by its part and its term. `columns` names those of each formula."""
         return {}

@@ -63,7 +63,7 @@ class Comparison:
 
     def measures(self, ours: TailParams, r: Answers) -> dict[str, tuple[FloatArray, FloatArray, FloatArray]]:
         """Our values, R's, and their natural size, for the shape, the scale and the quantile."""
-        quantile = SidedTail.of(ours, self.side).quantile(self.log_ratio)
+        quantile = SidedTail(ours, self.side).quantile(self.log_ratio)
         return {
             "shape": (ours.shape, r["shape"], np.ones(len(quantile))),
             "scale": (ours.scale, r["scale"], r["scale"]),

@@ -31,7 +31,7 @@ def diagnostics(fitted: Fitted, ax: Any) -> Figure:
 def qq(fitted: Fitted, ax: Any, *, level: float = CONFIDENCE) -> Figure:
     """The excesses on the exponential scale, within the pointwise range of exponential order statistics."""
     miss = (1 - probability("level", level)) / 2
-    found = Residuals.of(fitted.sample, fitted.own_tail, fitted.model.tolerance)
+    found = Residuals.of(*fitted.in_sample, fitted.model.tolerance)
     hazards, above = found.ranked()
     due = -np.log(above)
     grid = np.linspace(due[0], due[-1], 200)
@@ -97,7 +97,7 @@ def spline(fitted: Fitted, ax: Any, *, of: str = "quantile", tau: float | None =
     log_ratio = settings.log_ratio(tau)
     order = np.argsort(sample.rows.x @ model.beta)
     rows = sample.rows.take(order[np.linspace(0, len(order) - 1, min(len(order), _MOST_EXACT_FITS)).astype(int)])
-    tails = [SidedTail.of(each, settings.side) for each in (model.params(rows), model.exact_params(rows, sample))]
+    tails = [SidedTail(each, settings.side) for each in (model.params(rows), model.exact_params(rows, sample))]
     smooth, exact = (t.quantile(log_ratio) if of == "quantile" else getattr(t, of) for t in tails)
 
     figure, (panel,) = style.panels(ax)
@@ -113,8 +113,8 @@ def spline(fitted: Fitted, ax: Any, *, of: str = "quantile", tau: float | None =
 
 
 def _against_threshold(fitted: Fitted, ax: Any, parameter: str) -> Figure:
-    tail = SidedTail.of(fitted.own_tail, fitted.settings.side)
-    threshold, values = np.unique([tail.threshold, getattr(tail, parameter)], axis=1)
+    tail = SidedTail(fitted.in_sample[1], fitted.settings.side)
+    threshold, values = np.unique([tail.quantile(0.0), getattr(tail, parameter)], axis=1)
     figure, (panel,) = style.panels(ax)
     panel.plot(threshold, values, **style.points(len(values)))
     if parameter == "shape":

@@ -81,7 +81,7 @@ def return_level(
     intervals = band()
     taus = [settings.side.level_beyond(chance * np.exp(-ratio)) for ratio in log_ratios]
     curve = pd.concat([intervals.predict(new, tau) for tau in taus])
-    hazards, above = Residuals.of(sample, fitted.own_tail, fitted.model.tolerance).ranked()
+    hazards, above = Residuals.of(*fitted.in_sample, fitted.model.tolerance).ranked()
     shown = np.isfinite(hazards) & (first <= -np.log(above)) & (-np.log(above) <= last)
 
     figure, (panel,) = style.panels(ax)

@@ -30,7 +30,7 @@ def compare_exact(check: Comparison, tail: Tail, offline: TailParams, options: O
         check.lines += [line(f"{name} at {place}", *(values[i] for values in each)) for name, each in measures.items()]
 
     # The spline's input comes by another road than exact=True: continuation from one threshold to the next.
-    inputs = SidedTail.of(offline, check.side).quantile(check.log_ratio)[rows], r["quantile"][1:], r["height"][1:]
+    inputs = SidedTail(offline, check.side).quantile(check.log_ratio)[rows], r["quantile"][1:], r["height"][1:]
     i = worst(*inputs)
     found = line(f"offline {tau:.10g} quantile at {places[1 + i]}", *(values[i] for values in inputs))
     if len(sample.y) <= EXACT_UP_TO or found.gap <= found.tolerance:
