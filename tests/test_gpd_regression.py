@@ -86,7 +86,7 @@ def test_the_coefficients_have_intervals():
 
 def test_bad_models_name_their_cause():
     data = simulated()
-    with pytest.raises(EmiError, match='use tail="conditional"'):
+    with pytest.raises(EmiError, match='use tail="regression"'):
         emi("y ~ a", data, scale="~ a")
     with pytest.raises(EmiError, match="no coefficients"):
         _ = emi("y ~ a", data).tail_coefficients

@@ -110,6 +110,7 @@ def test_a_new_process_predicts_identically(fit, saved):
         pd.date_range("2020-01-01", periods=300, tz=datetime.timezone(datetime.timedelta(hours=-5))),
         pd.Index(pd.date_range("2020-01-01", periods=300).date),
         pd.period_range("2000-01", periods=300, freq="M"),
+        pd.period_range("1800", periods=300, freq="Y"),
         pd.to_timedelta(np.arange(300) ** 2, unit="s"),
         pd.Index([f"row {i // 2}" for i in range(300)]),
         pd.Index([1, "two", 3.5] * 100),
@@ -199,6 +200,14 @@ def test_edited_files_of_version_1_are_refused(tmp_path, name, change):
 def members(path):
     with zipfile.ZipFile(path) as file:
         return b"".join(map(file.read, file.namelist()))
+
+
+def test_without_its_data_a_file_holds_no_label_that_is_only_compared(tmp_path):
+    data = simulated().assign(name=[f"person {i % 30}" for i in range(300)])
+    fit = emi("y ~ a + I(name == 'person 1')", data)
+    fit.save(tmp_path / "m.emi", data=False)
+    assert b"person 2" not in members(tmp_path / "m.emi")
+    pd.testing.assert_series_equal(load(tmp_path / "m.emi").predict(data), fit.predict(data))
 
 
 def test_the_file_records_what_made_it(saved):

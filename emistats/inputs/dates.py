@@ -35,7 +35,7 @@ _FORMS = [
 _FORMS.append(re.compile(rf"{_WEEKDAY}{_MONTH} (?P<d>\d\d?){_TIME} {_YEAR}", re.IGNORECASE | re.ASCII))  # C's asctime
 # These name a time without settling it: a week, a month of some year or day, a clock, or a date with a strange ending.
 _UNSETTLED = re.compile(
-    rf"{_YEAR}[- ]?w\d\d|{_MONTH}[- ]\d\d|\d\d?:\d\d:\d\d|\d{{4}}[-/.]\d\d?[-/.]\d\d?([T _].*)?", re.I
+    rf"{_YEAR}[- ]?w\d\d|{_MONTH}[- ]\d\d|\d\d?:\d\d:\d\d|(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\.\d\d?\.\d\d)([T _].*)?", re.I
 )
 TIME_TYPES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64, pd.Period)
 _SAMPLE = 100
@@ -68,12 +68,15 @@ def first_time(values: Sequence[object]) -> object | None:
 
 
 def date_readings(cells: Sequence[str]) -> list[pd.DatetimeIndex]:
-    """Each way to read all the cells: none if one is no date, and two if nothing says whether days come first."""
+    """Each way to read all the cells. There are several if nothing says whether days come first, or the century."""
     if (dates := iso_dates(cells)) is not None:
         return [dates]
     parts = [each for each in map(date_parts, cells) if each]
     orders = [] if len(parts) < len(cells) else [True, False] if any("a" in each for each in parts) else [True]
-    readings = [read_dates(cells, parts, order, str, []) for order in orders]
+    centuries = [parts, [each | {"y": f"19{each['y']}"} for each in parts if len(each["y"] or "") == 2]]
+    readings = [
+        read_dates(cells, each, order, str, []) for each in centuries if len(each) == len(cells) for order in orders
+    ]
     return [dates for dates in readings if not isinstance(dates, int)]
 
 

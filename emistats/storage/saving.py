@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError
+from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import parse_expression
 from emistats.inputs.frame import ModelFrame, Terms
+from emistats.inputs.numbers import GAPS
 from emistats.model.arguments import keywords_of, make_settings
 from emistats.model.estimator import Model
 from emistats.model.fitted import Fitted
@@ -27,7 +29,7 @@ def save(fitted: Fitted, path: object, with_data: bool) -> None:
     content = {
         "revision": model.pop("revision"),
         "settings": keywords_of(fitted.settings) | {"automatic_tau0": fitted.settings.automatic_tau0},
-        "terms": encode(fitted.terms, Terms),
+        "terms": encode(fitted.terms if with_data else _without_spare_levels(fitted.terms), Terms),
         "model": model,
         "nobs": fitted.nobs,
         "witness": np.array(fitted.model.params(averages)[:3]),
@@ -100,3 +102,14 @@ def _needed_data(frame: ModelFrame) -> pd.DataFrame:
         known = column[frame.used].cat.remove_unused_categories().cat.categories
         data[name] = column.where(column.isin(known) | column.isna(), known[0]).cat.set_categories(known)
     return data
+
+
+def _without_spare_levels(terms: Terms) -> Terms:
+    """A column that is only compared, as in I(name == "a"), needs none of its labels but those that look like gaps."""
+
+    def pruned(design: Design) -> Design:
+        coded = [factor.levels for factor in design.factors]
+        levels = {name: [x for x in each if each in coded or x in GAPS] for name, each in design.levels.items()}
+        return replace(design, levels=levels)
+
+    return replace(terms, designs={role: pruned(design) for role, design in terms.designs.items()})

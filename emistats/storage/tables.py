@@ -2,6 +2,8 @@
 
 import datetime
 import re
+import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,8 @@ from emistats.errors import warn
 from emistats.inputs.columns import plain_label
 
 Encoded = dict[str, Any]
-# pandas 2.1's names of frequencies that pandas 3 refuses. Every version knows the new ones.
-_RENAMED = {"A": "Y", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
+# pandas 2.1's names of frequencies, and pandas 3's. Each refuses some of the other's.
+_RENAMED = {"A": "Y", "Y": "A", "H": "h", "T": "min", "S": "s", "L": "ms", "U": "us", "N": "ns"}
 
 
 def encode_table(table: pd.DataFrame) -> Encoded:
@@ -103,4 +105,7 @@ def _decode_values(values: Encoded) -> pd.Index:
 
 
 def _period_type(frequency: str) -> pd.PeriodDtype:
+    with suppress(TypeError, ValueError, FutureWarning), warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*please use", FutureWarning)
+        return pd.PeriodDtype(frequency)
     return pd.PeriodDtype(re.sub(r"^(\d*)([A-Z])\b", lambda name: name[1] + _RENAMED.get(name[2], name[2]), frequency))

@@ -48,6 +48,6 @@ def read_weeks(path: Path | None, until: str | None) -> pd.DataFrame:
 
 def _last_date(until: str) -> pd.Timestamp:
     readings = date_readings([f"{until}-12-31" if until.isdigit() else until])
-    if len(readings) != 1:
+    if len({each[0] for each in readings}) != 1:
         raise EmiError(f"--until must be a date such as 2002-12-31, or a year, not {until!r}")
     return readings[0][0]

@@ -57,5 +57,7 @@ def one_or_many(name: str, value: Any) -> tuple[list[Any], bool]:
 def known_keywords(taker: str, given: Iterable[str], known: Sequence[str]) -> None:
     if unknown := sorted(set(given) - set(known)):
         close = difflib.get_close_matches(unknown[0], known, 1, cutoff=0.7)
-        remedy = f"did you mean {keyword(close[0])}?" if close else f"it takes {', '.join(map(argument, known))}"
+        remedy = (
+            f"did you mean {keyword(close[0])}?" if close else f"it takes {', '.join(map(argument, known)) or 'none'}"
+        )
         raise EmiError(f"{taker} takes no {keyword(unknown[0])}: {remedy}")

@@ -23,7 +23,7 @@ def kind_named(name: object, formulas: Sequence[str]) -> type[Tail]:
     if (name := choice("tail", name, tail_names())) == "conditional":
         return RegressionTail if formulas else AutomaticTail
     if refused := [role for role in formulas if role not in KINDS[name].formulas]:
-        remedy = f"leave it out, or use {keyword('tail', 'conditional')}"
+        remedy = f"leave it out, or use {keyword('tail', RegressionTail.kind)}"
         raise EmiError(f"the {name} tail takes no {keyword(refused[0])} formula: {remedy}")
     return KINDS[name]
 

@@ -11,7 +11,7 @@ from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
 from patsy.tokens import normalize_token_spacing
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, argument
 from emistats.inputs.formula.expressions import Expression, parse_expression
 from emistats.inputs.formula.syntax import COLUMN, DOT, alias, readable, split_sides
 from emistats.inputs.messages import as_typed, first_few, shortened
@@ -45,7 +45,7 @@ def parse_model(formula: str, labels: tuple[object, ...]) -> tuple[str, Expressi
 @lru_cache(maxsize=128)
 def parse_one_sided(role: str, formula: str, labels: tuple[object, ...], response: Expression) -> RightSide:
     if not formula.lstrip().startswith("~"):
-        raise EmiError(f"{role} must be a one-sided formula such as '~ x', not {shortened(formula)!r}")
+        raise EmiError(f"{argument(role)} must be a one-sided formula such as '~ x', not {shortened(formula)!r}")
     return _right_side(formula, split_sides(formula, labels)[2], labels, response)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from emistats.errors import EmiError, keyword
+from emistats.errors import EmiError, argument, keyword
 
 _DECIMAL_BESIDE = {",": ".", ".": ",", " ": None, "'": None, None: None}
 
@@ -35,22 +35,27 @@ class Options:
                 ) from None
         self.sep = "\t" if self.sep in ("\\t", "tab") else self.sep
         if self.sep is not None and (not isinstance(self.sep, str) or len(self.sep) != 1 or self.sep in '"\r\n\0'):
-            raise EmiError(f"sep must be one character, such as ';' or '\\t', not {self.sep!r}")
+            raise EmiError(f"{argument('sep')} must be one character, such as ';' or '\\t', not {self.sep!r}")
         if self.decimal not in (None, ".", ","):
-            raise EmiError(f"decimal must be '.' or ',', not {self.decimal!r}")
+            raise EmiError(f"{argument('decimal')} must be '.' or ',', not {self.decimal!r}")
         if self.thousands not in list(_DECIMAL_BESIDE) or (self.thousands and self.thousands == self.decimal):
             raise EmiError(
-                f"thousands must be ',', '.', a space or an apostrophe, and differ from decimal, not {self.thousands!r}"
+                f"{argument('thousands')} must be ',', '.', a space or an apostrophe, and differ from the "
+                f"decimal mark, not {self.thousands!r}"
             )
         self.decimal = self.decimal or _DECIMAL_BESIDE[self.thousands]
         if self.dayfirst not in (None, True, False):
-            raise EmiError(f"dayfirst must be True or False, not {self.dayfirst!r}")
+            raise EmiError(f"{argument('dayfirst')} must be True or False, not {self.dayfirst!r}")
         if self.header is not None and not _is_count(self.header, 0):
-            raise EmiError(f"header must be the line of the names, counted from 1 (0 for none), not {self.header!r}")
+            raise EmiError(
+                f"{argument('header')} must be the line of the names, counted from 1 (0 for none), not {self.header!r}"
+            )
         if self.skip is not None:
             self.skip = frozenset(_several("skip", self.skip, Integral, "line numbers"))
         if not (self.sheet is None or isinstance(self.sheet, str) or _is_count(self.sheet, 1)):
-            raise EmiError(f"sheet must be a sheet's name, or its number counted from 1, not {self.sheet!r}")
+            raise EmiError(
+                f"{argument('sheet')} must be a sheet's name, or its number counted from 1, not {self.sheet!r}"
+            )
         markers = _several("missing", self.missing, (str, Real), "markers, such as ['-999', 'unknown']")
         self.missing = frozenset(str(marker).strip() for marker in markers)
         self.text = tuple(_several("text", self.text, str, "column names"))
@@ -65,5 +70,5 @@ def _several(option: str, given: Any, kinds: Any, what: str) -> list[Any]:
         return []
     values = list(given) if isinstance(given, Iterable) and not isinstance(given, str | bytes) else [given]
     if not all(isinstance(value, kinds) for value in values):
-        raise EmiError(f"{option} must be a list of {what}, not {given!r}")
+        raise EmiError(f"{argument(option)} must be a list of {what}, not {given!r}")
     return values

@@ -12,6 +12,7 @@ from emistats.inputs.numbers import (
     BOOLEAN,
     BOOLEANS,
     GAPS,
+    Number,
     ambiguous_number,
     implied_decimal,
     is_code,
@@ -76,10 +77,12 @@ class _CellReader:
         self.marked = marked_values(options.missing)
         self.decimals: set[str] = set()
         self.units: dict[str, set[str | None]] = {name: set() for name in names}
+        self.marks = dict.fromkeys(names, ".,")  # under which the column's values so far are right
 
-    def fits(self, name: str, unit: str | None) -> bool:
-        """Whether a cell is of its column's kind so far."""
-        if agrees := units_agree(self.units[name] | {unit}):
+    def fits(self, name: str, number: Number | None) -> bool:
+        """Whether a number, or else True or False, is of its column's kind so far."""
+        unit = unit_of(number) if number else BOOLEAN
+        if agrees := units_agree(self.units[name] | {unit}) and (not number or any(map(number.read, self.marks[name]))):
             self.units[name].add(unit)
         return agrees
 
@@ -94,7 +97,7 @@ class _CellReader:
             values[name], truth = cell, BOOLEANS.get(cell.lower())
             if is_text or is_code(cell) or not ((number := number_in(cell)) or truth is not None):
                 continue
-            if not self.fits(name, unit_of(number) if number else BOOLEAN):
+            if not self.fits(name, number):
                 values[name] = f"{cell}, unlike the cells above"  # text, as its column in a file would be
             elif number is None:
                 values[name] = truth
@@ -103,12 +106,14 @@ class _CellReader:
                 if not (number.point and number.comma):
                     self.decimals.add("." if number.point else ",")
         for name, cell, number in numbers:
-            decimal = self.options.decimal or ("," if number.point is None else ".")
-            if not self.options.decimal and number.point and number.comma and number.point != number.comma:
+            settled = self.options.decimal or (self.marks[name] if len(self.marks[name]) == 1 else None)
+            decimal = settled or ("," if number.point is None else ".")
+            if not settled and number.point and number.comma and number.point != number.comma:
                 if not (implied := implied_decimal(self.decimals, self.point_is_usual and "," not in cell)):
                     raise ambiguous_number(row.line, name, cell, number)
                 decimal = implied
             if spelled := number.read(decimal):
+                self.marks[name] = self.marks[name] if number.point == number.comma else decimal
                 values[name] = math.nan if float(spelled) in self.marked else float(spelled)
         return values
 

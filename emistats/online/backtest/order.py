@@ -1,13 +1,16 @@
 """The dates of a table, wherever they stand, and the check that they run oldest first."""
 
 import re
+import warnings
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError
 from emistats.inputs.dates import date_readings, first_time
+from emistats.inputs.numbers import GAPS
 from emistats.support.arrays import IntArray
 
 _EIGHT_DIGITS = re.compile(r"^((?:1[6-9]|2[01])\d\d)(0\d|1[0-2])([0-3]\d)$")  # as in 20200131
@@ -57,20 +60,34 @@ def _readings(values: pd.Index, place: str) -> list[pd.DatetimeIndex]:
         return [_filled(values.to_timestamp() if isinstance(values, pd.PeriodIndex) else values)]
     if values.dtype.kind in "fmb":
         return []
-    text = pd.Series(values.astype(object)).map(str, na_action="ignore").astype(object).str.strip()
-    codes, distinct = pd.factorize(text.mask(text == ""))
+    objects = pd.Series(values.astype(object))
+    text = (
+        objects.map(lambda each: str(getattr(each, "start_time", each)), na_action="ignore").astype(object).str.strip()
+    )
+    codes, distinct = pd.factorize(text.mask(text.isin(GAPS)))
     written = distinct.tolist()
     cells = [_EIGHT_DIGITS.sub(r"\1-\2-\3", cell) for cell in written]
-    if first_time(cells) is None:
+    # A time of day orders nothing.
+    if (example := first_time(cells)) is None or re.fullmatch(r"[\d:]+", str(example)):
         return []
-    readings = date_readings(cells)
-    # A time of day orders nothing, and eight digits may well be an identifier.
-    if not readings and (example := first_time(written)) and not re.fullmatch(r"[\d:]+", str(example)):
+    readings = date_readings(cells) or _by_pandas(written)
+    if not readings and first_time(written):  # eight digits may well be an identifier
         raise EmiError(
             f"{place} seems to hold dates (such as {example}), but they cannot all be read, so their order is "
             "unknown: convert them with pandas.to_datetime, or drop them"
         )
     return [_filled(dates.tz_localize(None).take(codes, allow_fill=True, fill_value=pd.NaT)) for dates in readings]
+
+
+def _by_pandas(cells: list[str]) -> list[pd.DatetimeIndex]:
+    """Dates with an ending that the reader does not know, such as an hour alone, may still have a plain order."""
+    readings = []
+    ways: list[dict[str, object]] = [{"format": "ISO8601"}, {"dayfirst": False}, {"dayfirst": True}]
+    for options in ways if all(sum(map(str.isdigit, cell)) > 3 and not cell.isdigit() for cell in cells) else []:
+        with suppress(ValueError, OverflowError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # pandas remarks on each guess at a format
+            readings.append(pd.to_datetime(cells, utc=True, **options))
+    return readings
 
 
 def _filled(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -31,8 +31,8 @@ def plot(
     draw = _KINDS[choice("kind", kind, tuple(_KINDS))]
     own = list(inspect.signature(draw).parameters)[2:]
     if "band" not in own:
-        known_keywords(f"the {kind!r} plot", options, ["ax", *own])
+        known_keywords(f"the {kind!r} plot", options, own)
         return draw(fitted, ax, **options)
-    known_keywords(f"the {kind!r} plot", options, ["ax", *own[1:], *of_band])
+    known_keywords(f"the {kind!r} plot", options, [*own[1:], *of_band])
     band = partial(band, **{name: options.pop(name) for name in of_band if name in options})
     return draw(fitted.current(), ax, band, **options)
