@@ -28,6 +28,7 @@ def design_of(formula, data):
         "C(g, Sum) + C(k, Treatment(5)):z + C(flag, Helmert)",
         "C(g, levels=['c', 'b', 'a']) + C(k, Poly)",
         "center(x) + standardize(z) + np.log(x) + I(x**2) + np.maximum(x, z)",
+        "0 + bs(x, df=5, include_intercept=True)",
         "bs(x, df=5):g + cr(z, df=4, constraints='center') + cc(x, df=3)",
     ],
 )

@@ -28,6 +28,7 @@ FORMULAS = [
     "y ~ scale(x) + scale(z, center = FALSE) + scale(a.b, scale = FALSE)",
     "y ~ ns(x, df = 4) + ns(z, 1) + ns(a.b, knots = c(-0.5, 0.5), Boundary.knots = c(-1, 1))",
     "y ~ 0 + ns(x, df = 4, intercept = TRUE)",
+    "y ~ 0 + bs(x, df = 5, intercept = TRUE)",
     "y ~ splines::bs(x, df = 5) + bs(z) + bs(a.b, knots = 0, degree = 2)",
 ]
 SCRIPT = """

@@ -115,9 +115,10 @@ def b_spline(
     bounds = _spline_bounds(
         x, lower if lower_bound is None else lower_bound, upper if upper_bound is None else upper_bound
     )
-    fewest = _count("degree", degree, MAX_POLYNOMIAL_DEGREE, len(x), lowest=0) + bool(intercept or include_intercept)
+    intercept = bool(intercept or include_intercept)
+    fewest = _count("degree", degree, MAX_POLYNOMIAL_DEGREE, len(x), lowest=0) + intercept
     levels = np.linspace(0, 1, _knot_count(x, df, knots, fewest) + 2)[1:-1]
-    return BasisSpline(_given(knots, np.percentile(np.clip(x, *bounds), 100 * levels)), bounds, degree)
+    return BasisSpline(_given(knots, np.percentile(np.clip(x, *bounds), 100 * levels)), bounds, degree, intercept)
 
 
 @dataclass(frozen=True)
