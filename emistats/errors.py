@@ -36,7 +36,11 @@ class BootstrapWarning(EmiWarning):
 
 
 class CalibrationWarning(EmiWarning):
-    """The fitted quantiles are passed far more or far less often than they should be."""
+    """The fitted quantiles are passed far more or far less often than they should be, or have an impossible sign."""
+
+
+class ExtrapolationWarning(EmiWarning):
+    """A new row lies far outside the training range of a numeric variable."""
 
 
 class ShapeWarning(EmiWarning):

@@ -70,6 +70,9 @@ class EmiFit:
     Methods that take `new` give one result for each of its rows, on its index, and NaN where a covariate
     is missing. `new=None` means the rows used in the fit. For a Dask DataFrame, `predict`, `tail_params` and
     the risk measures return a lazy Dask result.
+
+    Rows far outside the training range give an `ExtrapolationWarning`. A negative quantile, shortfall or return
+    level of a response that was never negative gives a `CalibrationWarning`.
     """
 
     _fitted: Fitted
@@ -115,7 +118,7 @@ class EmiFit:
         """
         levels, log_ratios, many = self._levels(tau)
         rows, tail = self._fitted.tail_at(new, exact)
-        return rows.labelled([tail.quantile(r) for r in log_ratios], levels, many)
+        return self._fitted.sign_checked("quantile", rows.labelled([*map(tail.quantile, log_ratios)], levels, many))
 
     @lazy_on_dask
     def expected_shortfall(
@@ -133,7 +136,8 @@ class EmiFit:
                 f"shape 1 or more (here up to {tail.shape.max():.3g}) has no mean: report a quantile for them",
                 ShapeWarning,
             )
-        return rows.labelled([tail.shortfall(r) for r in log_ratios], levels, many)
+        shortfalls = rows.labelled([*map(tail.shortfall, log_ratios)], levels, many)
+        return self._fitted.sign_checked("expected shortfall", shortfalls)
 
     @lazy_on_dask
     def exceedance_probability(self, new: object = None, value: object = None, *, exact: bool = False) -> pd.Series:
@@ -171,7 +175,8 @@ class EmiFit:
         periods, many = one_or_many("period", period)
         log_ratios = [self._fitted.settings.return_log_ratio(each, rows_per_period) for each in periods]
         rows, tail = self._fitted.tail_at(new, exact)
-        return rows.labelled([tail.quantile(r) for r in log_ratios], periods, many)
+        levels = rows.labelled([*map(tail.quantile, log_ratios)], periods, many)
+        return self._fitted.sign_checked("return level", levels)
 
     @lazy_on_dask
     def tail_params(self, new: object = None, *, exact: bool = False) -> pd.DataFrame:
@@ -236,7 +241,9 @@ class EmiFit:
 
     def augment(self, new: object = None, tau: float | None = None) -> pd.DataFrame:
         """The rows with their fitted quantile and tail added, under broom's column names."""
-        return broom.augment(self._fitted, new, tau)
+        table = broom.augment(self._fitted, new, tau)
+        self._fitted.sign_checked("quantile", table[".fitted"])
+        return table
 
     def plot(self, kind: PlotKind = "diagnostics", *, ax: Any = None, **options: Any) -> Figure:
         """Draw on `ax`, or on a new figure, and return the figure.

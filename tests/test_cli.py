@@ -123,6 +123,7 @@ def test_backtest_writes_its_forecasts_beside_their_dates(run, data, tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
 def test_a_file_and_a_pipe_give_the_librarys_numbers(run, data, fit, tmp_path, encoding):
     new = data.head(40).assign(id=2**60 + np.arange(40))
     new.loc[3, "vix"], new.loc[4, "era"], new.loc[5, "vix"] = np.nan, None, 500

@@ -94,6 +94,7 @@ def test_the_lower_tail_mirrors_the_upper(fit):
     np.testing.assert_allclose(-lower.predict(tau=0.01), fit.predict(tau=0.99), rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
 def test_beyond_the_training_range_only_the_threshold_moves(fit):
     edge = mixed().b.max()
     tail = fit.tail_params(pd.DataFrame({"a": 0.0, "b": [edge, edge + 100], "g": "q"}))

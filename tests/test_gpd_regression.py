@@ -63,6 +63,7 @@ def test_units_do_not_matter(column, unit, shift):
     np.testing.assert_allclose((predicted - shift) / unit if column == "y" else predicted, expected, rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
 def test_a_shape_beyond_the_bounds_is_clipped_aloud():
     fit = fitted(shape="~ b")
     with pytest.warns(ShapeWarning, match="in 2 of 3 rows"):

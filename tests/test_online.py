@@ -36,6 +36,7 @@ def predictor():
 
 @pytest.mark.parametrize(("formula", "options"), MODELS)
 @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
+@pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
 def test_the_predictor_equals_predict(formula, options):
     train, new = simulated(), simulated(200, 1, spread=1.5)
     new.loc[3, "a"] = np.nan
@@ -75,6 +76,7 @@ def test_bad_rows_are_refused(predictor, rows, message):
 
 
 @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
+@pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
 def test_a_clipped_shape_is_not_silent():
     f = emi("y ~ b", simulated(), tail="conditional", shape="~ a").predictor()
     with pytest.warns(ShapeWarning):

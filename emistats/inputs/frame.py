@@ -1,7 +1,7 @@
 """A formula and a table, turned into a response and design matrices on the rows that can be used."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -34,6 +34,7 @@ class Terms:
     named: list[str]  # the columns that the formulas and weights name, removed ones too, in the data's order
     weights_name: str | None  # set when the weights are a column
     missing: str  # what was asked for incomplete rows
+    least_sign: int = field(default=-1, kw_only=True)  # of the least response; the value itself would be a row's
 
     @property
     def columns(self) -> dict[str, list[str]]:
@@ -86,7 +87,8 @@ class ModelFrame(Terms):
         columns = {name: clean(data[name], name) for name in {*terms.response_kinds, *terms.covariates}}
         used, n_missing, n_zero = _usable_rows(columns, weights, data.index, terms.missing)
         matrices = {role: design.matrix(data[used]) for role, design in terms.designs.items()}
-        rows = {"y": terms.response_of(data[used]), "matrices": matrices, "all_weights": weights, "data": data}
+        y = terms.response_of(data[used])
+        rows = {"y": y, "least_sign": _least_sign(y), "matrices": matrices, "all_weights": weights, "data": data}
         return cls(**vars(terms) | rows, used=used, n_missing=n_missing, n_zero_weight=n_zero)
 
 
@@ -144,6 +146,7 @@ def model_frame(
         named=named,
         weights_name=weights_name,
         missing=missing,
+        least_sign=_least_sign(y),
         y=y,
         matrices={role: matrix for role, (_, matrix) in learnt.items()},
         all_weights=all_weights,
@@ -152,6 +155,10 @@ def model_frame(
         n_missing=n_missing,
         n_zero_weight=n_zero_weight,
     )
+
+
+def _least_sign(y: FloatArray) -> int:
+    return int(np.sign(y.min()))
 
 
 def _read_columns(

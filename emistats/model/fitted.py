@@ -3,18 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, RevisionWarning, ShapeWarning, warn
+from emistats.errors import CalibrationWarning, EmiError, RevisionWarning, ShapeWarning, warn
 from emistats.inputs.frame import ModelFrame, Terms
+from emistats.inputs.ranges import Range, training_ranges, warn_of_far_rows
 from emistats.model.estimator import Model, estimate
+from emistats.model.negatives import is_never_negative, sign_fault
 from emistats.model.new_rows import NewRows, new_rows, rows_of
 from emistats.model.settings import Settings
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.validators import flag
 from emistats.tails.params import Rows, Sample, SidedTail, TailParams, are_counts
+
+Results = TypeVar("Results", bound=FloatArray | pd.Series | pd.DataFrame)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,6 +43,15 @@ class Fitted:
     @cached_property
     def sample(self) -> Sample:
         return sample_of(self.frame, self.settings)
+
+    @cached_property
+    def ranges(self) -> dict[str, Range]:
+        return training_ranges(self.terms)
+
+    @cached_property
+    def floor(self) -> float:
+        """A result below this contradicts the response's sign, by more than rounding."""
+        return -self.model.tolerance if is_never_negative(self.terms) else -np.inf
 
     @property
     def in_sample(self) -> tuple[Sample, TailParams]:
@@ -64,9 +78,10 @@ class Fitted:
     def rows(self, new: object) -> NewRows:
         """The design of the user's rows, or with None of the training rows."""
         if new is None:
-            rows = NewRows(self.sample.rows, np.ones(self.nobs, dtype=bool), self.frame.index)
+            rows = NewRows(self.sample.rows, np.ones(self.nobs, dtype=bool), self.frame.index, {})
         else:
             rows = new_rows(self.terms, new)
+            warn_of_far_rows(self.ranges, rows.numbers, rows.complete, rows.index)
         if caution := self.model.tail.caution(rows.rows):
             warn(caution, ShapeWarning)
         return rows
@@ -76,6 +91,14 @@ class Fitted:
         if flag("exact", exact) and self.model.tail.interpolates:
             return rows, SidedTail(self.current().model.exact_params(rows.rows, self.sample), side)
         return rows, SidedTail(self.model.params(rows.rows), side)
+
+    def sign_checked(self, measure: str, results: Results) -> Results:
+        """The same results, in the response's units and a row for each of the user's, after any warning due."""
+        if len(results) and self.floor > -np.inf:
+            by_row = np.asarray(results).reshape(len(results), -1)
+            if fault := sign_fault(self.terms, measure, by_row, self.floor):
+                warn(fault, CalibrationWarning)
+        return results
 
     def refitter(self, rough: bool = False) -> Callable[[Sample], Model]:
         """The same estimator for another sample, as a function that is light enough to send to a worker."""

@@ -20,6 +20,7 @@ class NewRows:
     rows: Rows  # the complete rows only
     complete: BoolArray
     index: pd.Index
+    numbers: dict[str, FloatArray]  # the numeric variables at every row; empty for the training rows
 
     def values_of(self, name: str, value: object) -> FloatArray:
         """An argument that is one number, or one for each row, at the complete rows. Gaps are NaN."""
@@ -48,4 +49,5 @@ def new_rows(terms: Terms, new: object) -> NewRows:
     matrices = {role: design.matrix(table) for role, design in terms.designs.items()}
     complete = ~np.isnan(sum(matrix[:, 0] for matrix in matrices.values()))
     rows = rows_of(matrices)
-    return NewRows(rows if complete.all() else rows.take(complete), complete, table.index)
+    numbers = {name: as_numbers(table[name], name) for name, levels in terms.covariates.items() if not levels}
+    return NewRows(rows if complete.all() else rows.take(complete), complete, table.index, numbers)

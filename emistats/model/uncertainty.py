@@ -57,7 +57,7 @@ class Uncertainty(ABC):
     ) -> pd.DataFrame:
         """The tau quantile at each row."""
         log_ratio = self._fitted.settings.log_ratio(tau)
-        return self._table(new, lambda tail: tail.quantile(log_ratio), level, method)
+        return self._table(new, "quantile", lambda tail: tail.quantile(log_ratio), level, method)
 
     def expected_shortfall(
         self,
@@ -69,7 +69,7 @@ class Uncertainty(ABC):
     ) -> pd.DataFrame:
         """The mean response beyond the tau quantile at each row."""
         log_ratio = self._fitted.settings.log_ratio(tau)
-        table = self._table(new, lambda tail: tail.shortfall(log_ratio), level, method)
+        table = self._table(new, "expected shortfall", lambda tail: tail.shortfall(log_ratio), level, method)
         if count := np.count_nonzero(np.isinf(table["std_error"])):
             warn(
                 f"in {count:,} of {len(table):,} rows a fit or refit has a shape of 1 or more and so an infinite "
@@ -89,14 +89,16 @@ class Uncertainty(ABC):
     ) -> pd.DataFrame:
         """The level passed once in `period` periods at each row; see `EmiFit.return_level`."""
         log_ratio = self._fitted.settings.return_log_ratio(period, rows_per_period)
-        return self._table(new, lambda tail: tail.quantile(log_ratio), level, method)
+        return self._table(new, "return level", lambda tail: tail.quantile(log_ratio), level, method)
 
     def drivers(self, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD) -> pd.DataFrame:
         raise EmiError("these intervals cannot compare one row's tail with another's: use fit.bootstrap()")
 
-    def _table(self, new: object, measure: Measure, level: float, method: Method) -> pd.DataFrame:
+    def _table(self, new: object, name: str, measure: Measure, level: float, method: Method) -> pd.DataFrame:
         rows = self._fitted.rows(new)
-        return rows.labelled(list(self._interval_at(rows.rows, measure, level, method)), COLUMNS, many=True)
+        table = rows.labelled(list(self._interval_at(rows.rows, measure, level, method)), COLUMNS, many=True)
+        self._fitted.sign_checked(name, table["estimate"])
+        return table
 
 
 @dataclass(frozen=True)

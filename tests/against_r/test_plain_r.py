@@ -69,6 +69,7 @@ def answers(tmp_path_factory):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
 def test_predictions_agree_on_training_rows_and_on_later_ones(answers, case):
     source, rows, formula, options = CASES[case]
     data = source()

@@ -70,14 +70,14 @@ class Rows:
 
 
 @lru_cache(maxsize=4096)
-def _tree(code: str) -> ast.expr:
+def syntax_tree(code: str) -> ast.expr:
     return ast.parse(code, mode="eval").body
 
 
 def parse_expression(code: str) -> Expression:
     label = readable(code)
     try:
-        root = _tree(code)
+        root = syntax_tree(code)
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise EmiError(
             f"cannot read {shortened(label)!r} in the formula: look for a missing operator or comma, and "
@@ -95,14 +95,14 @@ def parse_expression(code: str) -> Expression:
         case ast.Compare(ops=[ast.In()]):
             raise EmiError(f"{label}: write a:b for nesting, or put a test of membership inside I()")
     inner = root
-    while isinstance(inner, ast.Call) and _function_name(inner) in CATEGORY_MAKERS and inner.args:
+    while isinstance(inner, ast.Call) and function_name(inner) in CATEGORY_MAKERS and inner.args:
         inner = inner.args[0]
     bare = isinstance(root, ast.Name)
     category = variables[0] if not bare and isinstance(inner, ast.Name) else None
     return Expression(code, variables[0] if bare else label, variables, bare, category)
 
 
-def _function_name(call: ast.Call) -> str | None:
+def function_name(call: ast.Call) -> str | None:
     named = isinstance(call.func, ast.Name) and call.func.id.startswith(BUILT_IN)
     return unalias(call.func.id) if named else None  # type: ignore[attr-defined]
 
@@ -113,7 +113,7 @@ def _variables(node: ast.AST, label: str, depth: int) -> list[str]:
         raise EmiError(f"{label} chains more than {MAX_FORMULA_NESTING} operations: compute it as a column")
     if (
         not isinstance(node, _ALLOWED)
-        or (isinstance(node, ast.Call) and _function_name(node) not in FUNCTIONS)
+        or (isinstance(node, ast.Call) and function_name(node) not in FUNCTIONS)
         or (isinstance(node, ast.Name) and not node.id.startswith((COLUMN, BUILT_IN)))
         or (isinstance(node, ast.keyword) and node.arg is None)
     ):
@@ -126,6 +126,17 @@ def _variables(node: ast.AST, label: str, depth: int) -> list[str]:
     return [name for child in ast.iter_child_nodes(node) for name in _variables(child, label, depth + 1)]
 
 
+def columns_in(node: ast.AST) -> list[str]:
+    """The distinct columns under a node of a checked expression."""
+    return list(dict.fromkeys(_variables(node, "", depth=0)))
+
+
+def value_of(node: ast.expr, memory: Memory, rows: Rows | None = None) -> Any:
+    """A part of an expression that has been through training. One without columns needs no rows."""
+    with np.errstate(all="ignore"):
+        return _Interpreter("", rows or Rows({}, pd.RangeIndex(0)), memory).value(node)
+
+
 def evaluate(expression: Expression, rows: Rows, memory: Memory) -> Any:
     """Finite floats (a column or a matrix) or Categories. Calls not yet in `memory` learn from `rows`."""
     if expression.bare:
@@ -133,7 +144,7 @@ def evaluate(expression: Expression, rows: Rows, memory: Memory) -> Any:
     else:
         try:
             with np.errstate(all="ignore"):
-                value = _Interpreter(expression.label, rows, memory).value(_tree(expression.code))
+                value = _Interpreter(expression.label, rows, memory).value(syntax_tree(expression.code))
         except EmiError:
             raise
         except (ValueError, TypeError, ArithmeticError, LookupError, PatsyError) as error:
@@ -220,7 +231,7 @@ class _Interpreter:
         return _OPERATIONS[type(operator)](*map(_as_text, sides))
 
     def call(self, node: ast.Call) -> Any:
-        name = str(_function_name(node))
+        name = str(function_name(node))
         if name == "c":
             return [self.option(argument) for argument in node.args]
         if name not in LEARNING:

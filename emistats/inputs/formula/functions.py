@@ -109,8 +109,9 @@ LEARNING: dict[str, Callable[..., transforms.Transform]] = {
     "cr": partial(transforms.cubic_spline, False),
     "cc": partial(transforms.cubic_spline, True),
 }
+LOGARITHMS = ("log", "log2", "log10")
 _SHARED_NAMES = "exp expm1 sqrt abs log1p log10 log2 sign floor trunc sin cos tan sinh cosh tanh"
-_UFUNCS = {
+UFUNCS = {
     **{name: getattr(np, name) for name in _SHARED_NAMES.split()},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "ceiling": np.ceil,
@@ -121,7 +122,7 @@ _UFUNCS = {
     },
 }
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: _on_numbers(ufunc, ufunc.nin) for name, ufunc in _UFUNCS.items()},
+    **{name: _on_numbers(ufunc, ufunc.nin) for name, ufunc in UFUNCS.items()},
     "I": lambda x: x,
     "c": lambda *values: list(values),
     "log": _log,
