@@ -32,10 +32,15 @@ class Record:
     shared_dates: bool
     n_windows: int
     troubles: dict[str, str]  # what went wrong in the refits, by kind
+    far: pd.DataFrame  # for each forecast row and numeric variable, whether it lay far outside its window's range
 
     @property
     def nobs(self) -> int:
         return int(self.tested.sum())
+
+    @property
+    def n_outside(self) -> int:
+        return int(self.far[self.tested].any(axis="columns").sum())
 
     @property
     def chance(self) -> float:

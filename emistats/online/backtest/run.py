@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import EmiError, EmiWarning, warn
+from emistats.errors import CalibrationWarning, EmiError, EmiWarning, warn
 from emistats.inputs.columns import as_frame, column_of
 from emistats.inputs.formula.terms import parse_model
 from emistats.inputs.messages import counted
@@ -60,6 +60,11 @@ class Backtest:
     def nobs(self) -> int:
         """The number of rows that have both a forecast and an observed value."""
         return self._record.nobs
+
+    @property
+    def n_outside(self) -> int:
+        """How many of those rows lay far outside their window's range, by the rule of `ExtrapolationWarning`."""
+        return self._record.n_outside
 
     @property
     def exceedance_rate(self) -> float:
@@ -156,7 +161,8 @@ def backtest(
     troubles = _report_troubles(refits, table.index[origins])
     finest = max(dates, key=pd.Index.nunique)[origins[0] :] if dates else None
     forecasts = pd.DataFrame(columns, table.index[origins[0] :])
-    return Backtest(Record(plan, forecasts, depth, finest, len(new_dates) < len(table) - 1, len(refits), troubles))
+    shared_dates = len(new_dates) < len(table) - 1
+    return Backtest(Record(plan, forecasts, depth, finest, shared_dates, len(refits), troubles, _far_rows(refits)))
 
 
 def _all_keywords(tau: float, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -200,8 +206,15 @@ def _runs(plan: Plan, table: pd.DataFrame, weights: pd.Series | None, origins: I
         yield Run(table.iloc[rows], None if weights is None else weights.iloc[rows], (part - rows.start).tolist())
 
 
+def _far_rows(refits: list[Refit]) -> pd.DataFrame:
+    names = dict.fromkeys(name for refit in refits for name in refit.far)
+    nowhere = [np.zeros(len(refit.observed), dtype=bool) for refit in refits]
+    far = {name: [refit.far.get(name, none) for refit, none in zip(refits, nowhere, strict=True)] for name in names}
+    return pd.DataFrame({name: np.concatenate(far[name]) for name in far}, range(sum(map(len, nowhere))))
+
+
 def _report_troubles(refits: list[Refit], labels: pd.Index) -> dict[str, str]:
-    """One warning for all failures, and one for all that the refits warned of."""
+    """One warning for all failures, one for all impossible signs, and one for all that the refits warned of."""
     troubles, total = {}, counted(len(refits), "window")
     if failed := [position for position, refit in enumerate(refits) if refit.errors]:
         lost = sum(np.isnan(refits[each].observed + refits[each].predicted[:, 0]).sum() for each in failed)
@@ -210,6 +223,12 @@ def _report_troubles(refits: list[Refit], labels: pd.Index) -> dict[str, str]:
             f"{counted(int(lost), 'row')}. The first, before row {labels[failed[0]]}: {refits[failed[0]].errors[0]}"
         )
         warn(troubles["Failures"])
+    if negative := [position for position, refit in enumerate(refits) if refit.sign_fault]:
+        troubles["Negative"] = (
+            f"{len(negative):,} of {total} gave {counted(sum(refit.n_negative for refit in refits), 'forecast')} "
+            f"below zero. In the first, from row {labels[negative[0]]}, {refits[negative[0]].sign_fault}"
+        )
+        warn(troubles["Negative"], CalibrationWarning)
     if kinds := Counter(kind for refit in refits for kind in refit.warnings):
         firsts = {kind: message for refit in reversed(refits) for kind, message in refit.warnings.items()}
         troubles["Warnings"] = (

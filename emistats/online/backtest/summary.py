@@ -91,6 +91,10 @@ def _rows(result: Record) -> str:
         text += f", {first:%Y-%m-%d} to {last:%Y-%m-%d}"
     if left_out := len(result.tested) - result.nobs:
         text += f"; {left_out:,} left out for lack of a response or a forecast"
+    if result.n_outside:
+        counts = result.far[result.tested].sum().sort_values(ascending=False, kind="stable")
+        columns = ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count)
+        text += f"; {result.n_outside:,} of those tested far outside their window's training range ({columns})"
     return text
 
 

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, ExtrapolationWarning
+from emistats.inputs.columns import as_numbers
 from emistats.inputs.frame import ModelFrame
 from emistats.model.arguments import read_arguments
 from emistats.model.fitted import Fitted
 from emistats.model.fitting import fit_frame
+from emistats.model.negatives import sign_fault
 from emistats.numerics.quantile_regression import quantile_regression
-from emistats.support.arrays import FloatArray
+from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.parallel import gathered_warnings
 
 PREDICTED = ("forecast", "expected_shortfall", "baseline", "depth")
@@ -37,6 +39,9 @@ class Refit:
     predicted: FloatArray  # a column for each of PREDICTED
     errors: list[str] = field(default_factory=list)
     warnings: dict[type[Warning], str] = field(default_factory=dict)  # the first of each kind
+    far: dict[str, BoolArray] = field(default_factory=dict)  # by variable, the rows far outside the window's range
+    n_negative: int = 0  # forecasts of a response that the window never saw below zero
+    sign_fault: str | None = None
 
 
 def refit_run(formula: str, tau: float, keywords: dict[str, Any], run: Run) -> list[Refit]:
@@ -60,9 +65,14 @@ def refit_run(formula: str, tau: float, keywords: dict[str, Any], run: Run) -> l
                 _fill(
                     refit.predicted, partial(_predict, fitted, baseline, fitted.settings.log_ratio(tau)), ahead, refit
                 )
+                refit.far = _far_rows(fitted, ahead, ~np.isnan(refit.predicted[:, 0]))
+                refit.n_negative = int(np.count_nonzero(refit.predicted[:, 0] < fitted.floor))
+                refit.sign_fault = sign_fault(frame, "forecast", refit.predicted[:, :1], fitted.floor)
             except EmiError as error:
                 refit.errors.append(str(error))
         refit.warnings = dict(reversed(caught))
+        # Every long series leaves its windows' ranges now and then, so these rows are counted, not warned of.
+        refit.warnings.pop(ExtrapolationWarning, None)
         refits.append(refit)
     return refits
 
@@ -79,6 +89,15 @@ def _fill(
                 target[row] = compute(rows.iloc[row], refit.observed[row])
             except EmiError as error:
                 refit.errors.append(str(error))
+
+
+def _far_rows(fitted: Fitted, ahead: pd.DataFrame, forecast: BoolArray) -> dict[str, BoolArray]:
+    """Rows without a forecast are not read, since they may hold anything."""
+    far = {name: forecast.copy() for name in fitted.ranges}
+    for name, seen in fitted.ranges.items():
+        column = ahead[name] if forecast.all() else ahead[name][forecast]
+        far[name][forecast] = seen.is_far(as_numbers(column, name))
+    return far
 
 
 def _observe(frame: ModelFrame, new: pd.DataFrame, _: FloatArray) -> FloatArray:
