@@ -1,18 +1,25 @@
 """A fit reduced to one function from covariates to one quantile."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from operator import itemgetter
+from struct import Struct
 from struct import error as StructError
-from struct import pack_into
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError
-from emistats.inputs.columns import as_frame, as_numbers
+from emistats.inputs.columns import as_frame
+from emistats.inputs.formula.one_row import UNUSUAL, row_builder
+from emistats.inputs.ranges import warn_of_far_rows
 from emistats.model.fitted import Fitted
+from emistats.online.survey import any_below, survey
 from emistats.support.arrays import FloatArray
-from emistats.tails.kernels import Layout, Packed
+from emistats.tails.kernels import Layout
+from emistats.tails.params import Rows, SidedTail
+
+_ROWS_AT_ONCE = 2048  # few enough to stay in cache between the survey and the kernel
 
 
 class Predictor:
@@ -20,31 +27,50 @@ class Predictor:
 
     Call it with a dict for one row (a float), a 2-D array with the variables in the order of `columns`
     (an array), or a DataFrame (a Series). `n_rows` counts the rows seen so far, and `n_outside` the
-    complete ones among them in which a number lay outside its training range.
+    complete ones among them in which a number lay outside its training range. Only rows that are far outside
+    give an `ExtrapolationWarning`.
     """
 
     def __init__(self, fitted: Fitted, tau: float | None) -> None:
         self._log_ratio, self.tau = fitted.settings.log_ratio(tau), float(fitted.settings.tau_or_default(tau))
-        covariates, designs = fitted.terms.covariates, fitted.terms.designs.values()
-        self.columns = list(covariates)
+        self.columns = list(fitted.terms.covariates)
         self.n_rows = 0
         self.n_outside = 0
-        self._fitted, self._names, self._layout = fitted, tuple(self.columns), f"{len(self.columns)}d"
-        self._ranges = {name: ends for each in designs for name, ends in each.ranges.items() if not covariates[name]}
-        plain = all(design.plain for design in designs) and all(low < high for low, high in self._ranges.values())
-        self._packed = self._pack() if plain else None
+        self._fitted, self._names, self._floor = fitted, tuple(self.columns), fitted.floor
+        self._ranges = np.reshape([*fitted.ranges.values()], (-1, 4))
+        designs, numbers = fitted.terms.designs, list(fitted.ranges)
+        # For plain formulas the kernel reads the variables themselves, so that an array needs no copy.
+        self._plain = all(design.plain for design in designs.values())
+        layout = self._layout()
+        self._kernel = fitted.model.tail.compiled(layout)
+        self._build = None if self._plain else row_builder(designs.values(), numbers)
+        self._takes_dicts = self._kernel is not None and (self._plain or self._build is not None)
+        self._numbers_of = _getter(numbers)
+        self._pack_numbers: Callable[..., None] = Struct(f"{len(numbers)}d").pack_into
+        self._pack_x: Callable[..., None] = Struct(f"{len(layout.slopes)}d").pack_into
+        self._numbers_shape, self._x_shape = (1, len(numbers)), (1, len(layout.slopes))
 
     def __call__(self, rows: Any) -> Any:
-        if type(rows) is dict and self._packed:
+        if type(rows) is dict and self._takes_dicts:
             # Each microsecond shows here. Whatever is unusual goes on to the general path and its messages.
-            x = np.empty((1, len(self._names)))
+            x = numbers = np.empty(self._numbers_shape)
             try:
-                pack_into(self._layout, x, 0, *map(rows.__getitem__, self._names))  # type: ignore[arg-type]
-            except (KeyError, StructError):
+                self._pack_numbers(numbers, 0, *self._numbers_of(rows))
+                if self._build:
+                    x = np.empty(self._x_shape)
+                    self._pack_x(x, 0, *self._build(numbers.tolist()[0], rows))
+            except (*UNUSUAL, StructError):
                 pass
             else:
-                if (out := self._compiled(x)) is not None:
-                    return out.item()
+                out, (outside, far) = np.empty(1), survey(numbers, self._ranges)
+                function, arguments = self._kernel  # type: ignore[misc]
+                if outside >= 0 and function(x, out, *arguments) >= 0:
+                    result = out.item()
+                    if far or result < self._floor:
+                        self._warn(numbers, out, far)
+                    self.n_rows += 1
+                    self.n_outside += outside
+                    return result
         if isinstance(rows, np.ndarray | list) and not getattr(getattr(rows, "dtype", None), "names", None):
             return self._array(rows)
         one_row = isinstance(rows, pd.Series) or (
@@ -63,28 +89,33 @@ class Predictor:
         seen = f"{self.n_rows:,} rows seen, {self.n_outside:,} outside the training range"
         return f"<Predictor of the {self.tau:g} quantile from {self.columns}: {seen}>"
 
-    def _pack(self) -> Packed | None:
-        def by_variable(role: str, coefficients: FloatArray) -> tuple[float, list[float]]:
-            design = self._fitted.terms.designs[role]
-            slopes = dict(zip(design.variables, coefficients[design.has_intercept :], strict=True))
-            return coefficients[0] if design.has_intercept else 0.0, [slopes.get(name, 0.0) for name in self._names]
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Nested functions cannot be pickled, so they are made again."""
+        return Predictor, (self._fitted, self.tau), {"n_rows": self.n_rows, "n_outside": self.n_outside}
 
-        model, sign = self._fitted.model, self._fitted.settings.side.sign
-        intercept, slopes = by_variable("threshold", model.beta)
-        columns = np.column_stack([np.reshape([*self._ranges.values()], (-1, 2)), slopes])
-        return model.tail.compiled(Layout(columns, [sign, self._log_ratio, intercept], by_variable))
+    def _layout(self) -> Layout:
+        designs, model = self._fitted.terms.designs, self._fitted.model
+        keys = {
+            role: [name if self._plain else (role, name) for name in design.columns[design.has_intercept :]]
+            for role, design in designs.items()
+        }
+        distinct = dict.fromkeys(key for each in keys.values() for key in each)
+        position = {key: j for j, key in enumerate(distinct)}
 
-    def _compiled(self, x: FloatArray) -> FloatArray | None:
-        """None where the general path has something to say."""
-        assert self._packed
-        function, arguments = self._packed
-        out = np.empty(len(x))
-        outside = function(x, out, *arguments)
-        if outside < 0:
-            return None
-        self.n_rows += len(x)
-        self.n_outside += outside
-        return out
+        def by_column(role: str, coefficients: FloatArray) -> tuple[float, FloatArray]:
+            first, slopes = designs[role].has_intercept, np.zeros(len(position))
+            slopes[[position[key] for key in keys[role]]] = coefficients[first:]
+            return coefficients[0] if first else 0.0, slopes
+
+        intercept, slopes = by_column("threshold", model.beta)
+        return Layout(slopes, [self._fitted.settings.side.sign, self._log_ratio, intercept], by_column)
+
+    def _warn(self, numbers: FloatArray, out: FloatArray, far: bool) -> None:
+        """What `fit.predict` would say of rows that the kernel has answered."""
+        if far:
+            by_name = dict(zip(self._fitted.ranges, numbers.T, strict=True))
+            warn_of_far_rows(self._fitted.ranges, by_name, ~np.isnan(out), pd.RangeIndex(len(out)))
+        self._fitted.sign_checked("quantile", out)
 
     def _array(self, rows: np.ndarray | list[Any]) -> FloatArray:
         x = np.asarray(rows, dtype=object) if isinstance(rows, list) else rows
@@ -93,19 +124,58 @@ class Predictor:
                 f"an array must have a row for each prediction and the {len(self._names)} columns {self.columns}, "
                 f"but its shape is {x.shape}: for one row, pass a dict"
             )
-        if self._packed and type(x) is np.ndarray and x.dtype.kind in "fiu":
-            out = self._compiled(x.astype(float, copy=False))
+        if self._plain and type(x) is np.ndarray and x.dtype.kind in "fiu":
+            out = self._plain_array(x.astype(float, copy=False))
             if out is not None:
                 return out
         return self._frame(pd.DataFrame(x, columns=list(self._names))).to_numpy()
 
+    def _plain_array(self, x: FloatArray) -> FloatArray | None:
+        """None where the general path has something to say."""
+        if not self._kernel:
+            return None
+        (function, arguments), out, n_outside, any_far = self._kernel, np.empty(len(x)), 0, False
+        for part, results in _in_parts(x, out) if len(x) > _ROWS_AT_ONCE else [(x, out)]:
+            outside, far = survey(part, self._ranges)
+            if outside < 0 or function(part, results, *arguments) < 0:
+                return None
+            n_outside, any_far = n_outside + outside, any_far or far
+        if any_far or (self._floor > -np.inf and any_below(out, self._floor)):
+            self._warn(x, out, any_far)
+        self.n_rows += len(x)
+        self.n_outside += n_outside
+        return out
+
     def _frame(self, frame: pd.DataFrame) -> pd.Series:
-        rows, tail = self._fitted.tail_at(frame)
-        result = rows.labelled([tail.quantile(self._log_ratio)], [self.tau], many=False)
-        outside = np.zeros(len(frame), dtype=bool)
-        for name, (low, high) in self._ranges.items():
-            values = as_numbers(frame[name], name)
-            outside |= (values < low) | (values > high)
+        rows = self._fitted.rows(frame)
+        numbers = [values[rows.complete] for values in rows.numbers.values()]
+        result = rows.labelled([self._quantiles(rows.rows, numbers)], [self.tau], many=False)
+        self._fitted.sign_checked("quantile", result)
+        outside = [seen.is_outside(values) for seen, values in zip(self._fitted.ranges.values(), numbers, strict=True)]
         self.n_rows += len(frame)
-        self.n_outside += int(np.count_nonzero(outside & result.notna().to_numpy()))
+        self.n_outside += int(np.count_nonzero(np.any(outside, axis=0)))
         return result
+
+    def _quantiles(self, rows: Rows, numbers: list[FloatArray]) -> FloatArray:
+        fitted = self._fitted
+        if self._kernel:
+            (function, arguments), out = self._kernel, np.empty(len(rows))
+            matrices = {"threshold": rows.x, "scale": rows.scale, "shape": rows.shape}
+            designs = [matrices[role][:, each.has_intercept :] for role, each in fitted.terms.designs.items()]  # type: ignore[index]
+            x = np.column_stack(numbers if self._plain and numbers else designs)
+            if function(np.ascontiguousarray(x), out, *arguments) >= 0:
+                return out
+        return SidedTail(fitted.model.params(rows), fitted.settings.side).quantile(self._log_ratio)
+
+
+def _in_parts(x: FloatArray, out: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
+    for first in range(0, len(x), _ROWS_AT_ONCE):
+        yield np.ascontiguousarray(x[first : first + _ROWS_AT_ONCE]), out[first : first + _ROWS_AT_ONCE]
+
+
+def _getter(names: Sequence[str]) -> Callable[[dict[str, Any]], Sequence[Any]]:
+    """`itemgetter` is the quickest, but gives a tuple only for several names."""
+    if len(names) == 1:
+        (name,) = names
+        return lambda row: (row[name],)
+    return itemgetter(*names) if names else lambda _: ()

@@ -1,7 +1,8 @@
-"""What the tails' compiled predictions share. They serve formulas whose columns are the variables themselves.
+"""What the tails' compiled predictions share.
 
-A kernel takes (x, out, columns, constants, ...), whose third and fourth begin as in `Layout`. It returns the number
-of rows outside the training range, or -1 on meeting an infinite value. A row with a gap gets NaN.
+A kernel is called as `function(x, out, *arguments)`. `x` holds design columns without the intercept: the threshold's,
+in order, and then those of any other formula. None is infinite, and a row with a NaN must get NaN. The kernel returns
+a negative number to leave the rows to `Tail.params`, as it must where a warning is due, and otherwise any other.
 
 numba's cache does not notice a change in this file: after one, delete the tails' `__pycache__` folders.
 """
@@ -18,9 +19,9 @@ Packed = tuple[Callable[..., int], tuple[FloatArray, ...]]  # a kernel, and its 
 
 
 class Layout(NamedTuple):
-    columns: FloatArray  # for each variable: its least and greatest training value, and its slope in the threshold
+    slopes: FloatArray  # of the linear threshold, for each column of x
     constants: list[float]  # the response's sign, log r and the threshold's intercept
-    by_variable: Callable[[str, FloatArray], tuple[float, list[float]]]  # a formula's intercept, and its slopes
+    by_column: Callable[[str, FloatArray], tuple[float, FloatArray]]  # a formula's intercept, and its slopes in x
 
 
 @kernel

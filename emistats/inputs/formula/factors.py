@@ -46,8 +46,8 @@ class Factor:
         if len(levels) < 2:
             raise EmiError(f"{label} is {first_few(levels)} in every row used: remove it from the formula")
         if category.order is not None:
-            by_text = {_text(level): level for level in levels}
-            asked = dict.fromkeys(map(_text, category.order))
+            by_text = {level_text(level): level for level in levels}
+            asked = dict.fromkeys(map(level_text, category.order))
             if left_out := [level for text, level in by_text.items() if text not in asked]:
                 raise EmiError(f"the levels listed in {label} lack {first_few(left_out)}: list every level")
             levels = [by_text[text] for text in asked if text in by_text]
@@ -58,16 +58,16 @@ class Factor:
     def _reference_position(self, reference: Any, levels: list[Any]) -> int:
         if type(reference) is int and 1 <= reference <= len(levels):  # a number is a position, as in R
             return reference - 1
-        texts = [_text(level) for level in levels]
-        if _text(reference) not in texts:
+        texts = [level_text(level) for level in levels]
+        if level_text(reference) not in texts:
             raise EmiError(
                 f"{self.expression.label}: no row used has the level {reference!r}: choose one of {first_few(levels)}"
             )
-        return texts.index(_text(reference))
+        return texts.index(level_text(reference))
 
     def _codes(self, category: Categories, index: pd.Index) -> np.ndarray:
         assert self.levels is not None
-        position = {_text(level): i for i, level in enumerate(self.levels)}
+        position = {level_text(level): i for i, level in enumerate(self.levels)}
         codes, distinct = pd.factorize(category.values)
         labels = [plain_label(value) for value in distinct.tolist()]
         found = np.array([position.get(str(label), -1) for label in labels])
@@ -81,7 +81,7 @@ class Factor:
         return found[codes]
 
 
-def _text(level: object) -> str:
+def level_text(level: object) -> str:
     return str(plain_label(level))
 
 

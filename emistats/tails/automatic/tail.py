@@ -125,7 +125,7 @@ class AutomaticTail(Tail):
     def compiled(self, layout: Layout) -> Packed:
         body, standard, features = self.body, self.standard, self.features
         surfaces = self._surfaces()
-        q, first = len(self.grid.knots) - 1, len(features.middle) - len(layout.columns)
+        q, first = len(self.grid.knots) - 1, len(features.middle) - len(layout.slopes)
         linear = np.zeros((NAMED_TERMS + q, len(surfaces)))
         for s, surface in enumerate(surfaces):
             named = len(surface.linear) - q
@@ -147,7 +147,7 @@ class AutomaticTail(Tail):
         constants += [*standard.spread_summary, standard.centre_mean, standard.centre_unit]
         constants += [self.shape_offset, *self.shape_bounds, -np.log1p(-self.level)]
         return predict, (
-            np.column_stack([layout.columns, features.middle[first:]]),
+            np.column_stack([features.low[first:], features.high[first:], layout.slopes, features.middle[first:]]),
             np.array(constants),
             np.ascontiguousarray(slopes.T),
             np.array(self.grid.knots),

@@ -4,7 +4,7 @@ import numpy as np
 
 from emistats.numerics.compiled import inlined, kernel
 from emistats.support.arrays import FloatArray
-from emistats.tails.kernels import clip, excess, is_infinite
+from emistats.tails.kernels import clip, excess
 
 
 @inlined
@@ -24,21 +24,20 @@ def _add_piece(pieces: FloatArray, k: int, position: float, shape: float, scale:
 
 @kernel
 def predict(x: FloatArray, out: FloatArray, columns: FloatArray, constants: FloatArray, pieces: FloatArray) -> int:
-    """`pieces` is padded to degree 3 or 5. A last row of `columns` beyond the variables' is the threshold's spline."""
-    p, outside = x.shape[1], 0
+    """`pieces` is padded to degree 3 or 5. A row of `columns` holds a slope, and a spline's start and stretch.
+
+    A last row beyond those of x is the threshold's spline.
+    """
+    p = x.shape[1]
     for i in range(len(out)):
-        threshold, shape, scale, moved = constants[2], 0.0, 0.0, 0.0
+        threshold, shape, scale = constants[2], 0.0, 0.0
         for j in range(p):
             value = x[i, j]
-            threshold += columns[j, 2] * value
-            moved += abs(value - clip(value, columns[j, 0], columns[j, 1]))
+            threshold += columns[j, 0] * value
             if len(columns) == p:
-                shape, scale = _add_piece(pieces, j, (value - columns[j, 0]) * columns[j, 3], shape, scale)
+                shape, scale = _add_piece(pieces, j, (value - columns[j, 1]) * columns[j, 2], shape, scale)
         if len(columns) > p:
-            shape, scale = _add_piece(pieces, 0, (threshold - columns[p, 0]) * columns[p, 3], shape, scale)
-        if not moved < np.inf and is_infinite(x, i):
-            return -1
+            shape, scale = _add_piece(pieces, 0, (threshold - columns[p, 1]) * columns[p, 2], shape, scale)
         shape, scale = clip(shape, constants[3], constants[5]), clip(scale, constants[4], constants[6])
         out[i] = constants[0] * (threshold + excess(constants[1], shape, scale))
-        outside += moved > 0
-    return outside
+    return 0

@@ -103,17 +103,18 @@ class PooledTail(Tail):
         found = solve_at(row.x[0], sample, vertex, self.rule, level)
         return found, TailParams(row.x @ found.beta, found.shape_coefficients, np.exp(found.scale_coefficients))
 
-    def compiled(self, layout: Layout) -> Packed:
-        spline, columns = self.spline, layout.columns
+    def compiled(self, layout: Layout) -> Packed | None:
+        spline, slopes = self.spline, layout.slopes
         count, intervals, powers, _ = spline.pieces.shape
-        if self.in_threshold:
-            columns = np.vstack([columns, [spline.low[0], spline.high[0], 0.0]])
-        width = columns[:, 1] - columns[:, 0]
-        stretch = np.divide(intervals, width, out=np.zeros(len(width)), where=width > 0)
+        if not self.in_threshold and count != len(slopes):  # a column of ones stands in for the intercept
+            return None
+        columns, width = np.zeros((len(slopes) + self.in_threshold, 3)), spline.high - spline.low
+        columns[: len(slopes), 0], columns[-count:, 1] = slopes, spline.low
+        np.divide(intervals, width, out=columns[-count:, 2], where=width > 0)
         pieces = np.zeros((count, intervals, 4 if powers <= 4 else 6, 2))
         pieces[:, :, :powers] = spline.pieces
         constants = np.array([*layout.constants, *spline.floor, *spline.ceiling])
-        return predict, (np.column_stack([columns, stretch]), constants, pieces)
+        return predict, (columns, constants, pieces)
 
     def fits_design(self, width: int, has_intercept: bool, options: Options) -> bool:
         count = 1 if self.in_threshold else width - has_intercept

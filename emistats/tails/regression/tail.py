@@ -81,10 +81,10 @@ class RegressionTail(Tail):
         return solution, solved.params(row, row.x @ solution.beta)
 
     def compiled(self, layout: Layout) -> Packed:
-        shape = layout.by_variable("shape", self.shape_coefficients)
-        scale = layout.by_variable("scale", self.scale_coefficients)
+        shape = layout.by_column("shape", self.shape_coefficients)
+        scale = layout.by_column("scale", self.scale_coefficients)
         constants = np.array([*layout.constants, shape[0], scale[0], *self.shape_bounds])
-        return predict, (np.column_stack([layout.columns, shape[1], scale[1]]), constants)
+        return predict, (np.column_stack([layout.slopes, shape[1], scale[1]]), constants)
 
     def compare_with_r(self, comparison: Comparison, options: Options) -> bool:
         compare_regression(comparison, self, options)
