@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 
 import emistats
 
@@ -32,6 +33,7 @@ def test_the_examples_run_without_a_warning_of_ours(page, tmp_path, monkeypatch,
     namespace = {"__name__": "__main__"}
     for code in examples(page):
         exec(compile(code, page.name, "exec"), namespace)
+    pyplot.close("all")
     assert [str(w.message) for w in recwarn if issubclass(w.category, emistats.EmiWarning)] == []
 
     if page.name == "README.md":

@@ -340,3 +340,10 @@ def test_files_of_every_format_version_open_whole(version, name):
 def test_files_saved_without_their_data_open(name):
     rows = pd.read_csv(SAVED / "version2" / "predictions.csv")
     np.testing.assert_allclose(load(SAVED / "version2" / f"{name}-no-data.emi").predict(rows), rows[name], rtol=1e-9)
+
+
+def test_a_version_1_spline_that_lost_its_first_column_predicts_what_it_did():
+    fit = load(SAVED / "version1" / "spline-intercept.emi")
+    assert len(fit.params) == 4
+    assert fit.predict({"x": 0.5}).item() == pytest.approx(4.495730942729829, rel=1e-9)
+    assert len(emi(fit.formula, fit.augment(), solver="newton").params) == 5

@@ -5,6 +5,7 @@ them. Inner products with every candidate then cost one pass over the rows, howe
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -30,9 +31,39 @@ class Located:
 
     hats: sparse.csr_matrix  # row x (column, knot): the weights of linear interpolation
     ranks: FloatArray  # row x covariate, standardised
+    columns: FloatArray  # the values that were placed
+    folds: IntArray | None = None  # of training rows, for which trees must give their out-of-fold values
 
     def take(self, rows: IntArray) -> "Located":
-        return Located(self.hats[rows], self.ranks[rows])
+        return Located(
+            self.hats[rows], self.ranks[rows], self.columns[rows], None if self.folds is None else self.folds[rows]
+        )
+
+    @cached_property
+    def positions(self) -> FloatArray:
+        """Row x column: the place among the knots, counted from 0."""
+        count = self.columns.shape[1]
+        places = (self.hats.indices[::2] + self.hats.data[1::2]).reshape(-1, count)
+        return places - np.arange(count) * (self.hats.shape[1] // count)
+
+    def place(self, j: int) -> tuple[IntArray, FloatArray]:
+        """The knot of column j on each row's left, and the row's share of the way to the next."""
+        stride = 2 * self.columns.shape[1]
+        return self.hats.indices[2 * j :: stride] - j * (2 * self.hats.shape[1] // stride), self.hats.data[
+            2 * j + 1 :: stride
+        ]
+
+    def interpolate(self, j: int, table: FloatArray) -> FloatArray:
+        """Functions of column j, from a row of their values for each knot."""
+        left, share = self.place(j)
+        return table[left] + share[:, None] * np.diff(table, axis=0)[left]
+
+    def on_map(self, pair: IntArray, table: FloatArray) -> FloatArray:
+        """A function of two columns, from its values at pairs of knots."""
+        (j, s), (k, t) = self.place(pair[0]), self.place(pair[1])
+        return (1 - s) * ((1 - t) * table[j, k] + t * table[j, k + 1]) + s * (
+            (1 - t) * table[j + 1, k] + t * table[j + 1, k + 1]
+        )
 
     def evaluate(self, curves: FloatArray, pairs: FloatArray) -> FloatArray:
         """The sum of one curve for each column, plus sum_jk pairs[j, k] rank_j rank_k."""
@@ -47,7 +78,7 @@ class Grid:
     knots: FloatArray
     ranks: FloatArray  # the standardised rank at each knot
 
-    def locate(self, columns: FloatArray) -> Located:
+    def locate(self, columns: FloatArray, folds: IntArray | None = None) -> Located:
         """Values beyond the outer knots count as those knots."""
         n, p = columns.shape
         size = self.knots.shape[1]
@@ -61,7 +92,9 @@ class Grid:
                 ranks[:, j] = self.ranks[j, left] + shares[:, j, 1] * np.diff(self.ranks[j])[left]
         places[:, :, 1], shares[:, :, 0] = places[:, :, 0] + 1, 1 - shares[:, :, 1]
         starts = np.arange(n + 1) * 2 * p
-        return Located(sparse.csr_matrix((shares.ravel(), places.ravel(), starts), (n, p * size)), ranks)
+        return Located(
+            sparse.csr_matrix((shares.ravel(), places.ravel(), starts), (n, p * size)), ranks, columns, folds
+        )
 
 
 class Dictionary:
@@ -87,6 +120,11 @@ class Dictionary:
         prior = np.append((1 - _PAIR_SHARE) * np.outer(by_column, by_curve), by_pair)
         self.prior = prior / prior.sum()
         self.curve_count = len(knots) * len(by_curve)
+
+    def by_candidate(self, values: FloatArray) -> FloatArray:
+        """A value for each column, as one for each candidate. A pair takes the larger."""
+        pairs = np.maximum(values[self.pairs[0]], values[self.pairs[1]])
+        return np.concatenate([np.repeat(values, self.curves.shape[2]), pairs])
 
     def combine(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
         """A coefficient for each candidate, as the arguments of Located.evaluate."""

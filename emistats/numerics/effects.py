@@ -8,12 +8,13 @@ single effect is either nothing or one candidate of a dictionary, averaged by po
 (Wang, Sarkar, Carbonetto and Stephens, 2020); these catch a few large ones.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from emistats.numerics.dictionary import Candidates, Located
-from emistats.support.arrays import FloatArray
+from emistats.numerics.forest import Forest
+from emistats.support.arrays import FloatArray, IntArray
 
 FLAT = 1e12
 _T_DEGREES = 3
@@ -36,15 +37,31 @@ class Surface:
     linear: FloatArray  # (a, b)
     curves: FloatArray
     pairs: FloatArray
+    mapped: IntArray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))  # pairs of columns
+    maps: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))  # a smooth surface in each, at the knots
+    forest: Forest | None = None
 
     def __call__(self, terms: FloatArray, rows: Located) -> FloatArray:
-        return terms @ self.linear + rows.evaluate(self.curves, self.pairs)
+        values = terms @ self.linear + rows.evaluate(self.curves, self.pairs)
+        values += sum(map(rows.on_map, self.mapped, self.maps))
+        return values + self.forest(rows.columns, rows.folds) if self.forest else values
+
+    def constant(self, value: float) -> "Surface":
+        """A function of the same terms that is this value everywhere."""
+        return Surface(value * (np.arange(len(self.linear)) == 0), 0 * self.curves, 0 * self.pairs)
 
 
 class Regression:
-    """The state of one f. `terms` is (F, Z). Each call of `update` is one sweep of coordinate ascent."""
+    """The state of one f. `terms` is (F, Z). Each call of `update` is one sweep of coordinate ascent.
 
-    def __init__(self, terms: FloatArray, candidates: Candidates, prior: Prior) -> None:
+    `dependence` holds each column's design effect, by which the evidence for its effects is divided.
+    """
+
+    def __init__(self, terms: FloatArray, candidates: Candidates, prior: Prior, dependence: FloatArray) -> None:
+        self._doubt = candidates.dictionary.by_candidate(dependence)
+        # Shrinking a term is the same as narrowing its prior.
+        self._narrowed = np.append(np.ones(len(prior.named_sds)), dependence[:-1] ** -0.5)
+        terms = terms if dependence.max() == 1 else terms * self._narrowed
         self.terms, self.candidates, self.prior = terms, candidates, prior
         self.fitted = np.zeros(len(terms))
         self._linear = np.zeros(terms.shape[1])
@@ -75,7 +92,7 @@ class Regression:
         # Each candidate is judged by the part of it that the linear terms would not take over.
         covariance = block.covariance((weights * residual) @ terms)
         explained = precision * np.einsum("ij,ij->i", self._overlap @ covariance, self._overlap)
-        information = precision * np.maximum(self._norms - explained, 1e-9 * self._norms)
+        information = precision * np.maximum(self._norms - explained, 1e-9 * self._norms) / self._doubt
         shrinkage = self._effect_variances / (1 + self._effect_variances * information)
         log_odds_at_zero = self._effect_log_odds + 0.5 * np.log(shrinkage / self._effect_variances)
 
@@ -84,7 +101,7 @@ class Regression:
                 residual += self._effects[number][1]
             left = residual - terms @ (covariance @ ((weights * residual) @ terms))
             coefficients, chance_of_nothing = _single_effect(
-                self.candidates.products(weights * left), shrinkage, log_odds_at_zero
+                self.candidates.products(weights * left) / self._doubt, shrinkage, log_odds_at_zero
             )
             fitted = self.candidates.rows.evaluate(*self.candidates.dictionary.combine(coefficients))
             self._effects[number : number + 1] = [(coefficients, fitted)]
@@ -101,7 +118,7 @@ class Regression:
 
     def surface(self) -> Surface:
         total = np.sum([coefficients for coefficients, _ in self._effects], axis=0)
-        return Surface(self._linear, *self.candidates.dictionary.combine(total))
+        return Surface(self._linear * self._narrowed, *self.candidates.dictionary.combine(total))
 
     def _linear_block(self, gram: FloatArray) -> "_LinearBlock":
         # A t prior is a normal one whose precision is updated from the coefficient's second moment.

@@ -1,12 +1,14 @@
 """Files of format version 1. They hold no design, so the formula learns again from their data."""
 
+import contextvars
 import warnings
 from typing import Any
 
 import numpy as np
 
 from emistats.errors import FormulaWarning
-from emistats.inputs.frame import Terms, model_frame
+from emistats.inputs.formula.transforms import AS_IN_VERSION_1
+from emistats.inputs.frame import ModelFrame, Terms, model_frame
 from emistats.model.fitted import Fitted
 from emistats.numerics.quantile_regression import check_loss, quantile_regression
 from emistats.storage.records import encode
@@ -19,21 +21,21 @@ _CARRIED = 0.85  # then a constant in the code
 
 def upgraded(content: dict[str, Any]) -> dict[str, Any]:
     """The content as version 2 holds it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FormulaWarning)  # given when the model was fitted
-        frame = model_frame(
-            content["formula"],
-            decode_table(content["data"]),
-            extra=content["tail_formulas"],
-            weights=content["weights"],
-            missing=content["missing"],
-        )
+    frame = contextvars.copy_context().run(_learnt_again, content)
     kind, model = content["model"]["tail"]["record"].removesuffix(" tail"), _untagged(content["model"])
     if "body" in model["tail"]:
         model["tail"]["body"]["carried"] = _CARRIED
     settings = _untagged(content["settings"]) | {"tail": kind}
     learnt = {"terms": encode(frame, Terms), "nobs": len(frame.y), "weights": frame.all_weights}
     return content | learnt | {"revision": 1, "settings": settings, "model": model}
+
+
+def _learnt_again(content: dict[str, Any]) -> ModelFrame:
+    AS_IN_VERSION_1.set(True)
+    options = {"extra": content["tail_formulas"], "weights": content["weights"], "missing": content["missing"]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FormulaWarning)  # given when the model was fitted
+        return model_frame(content["formula"], decode_table(content["data"]), **options)
 
 
 def witness_rows(fitted: Fitted) -> Rows:

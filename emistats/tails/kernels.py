@@ -15,7 +15,7 @@ import numpy as np
 from emistats.numerics.compiled import kernel
 from emistats.support.arrays import FloatArray
 
-Packed = tuple[Callable[..., int], tuple[FloatArray, ...]]  # a kernel, and its arguments after x and out
+Packed = tuple[Callable[..., int], tuple[np.ndarray, ...]]  # a kernel, and its arguments after x and out
 
 
 class Layout(NamedTuple):
@@ -36,11 +36,3 @@ def excess(log_ratio: float, shape: float, scale: float) -> float:
 def clip(value: float, low: float, high: float) -> float:
     value = value if value > low else low
     return value if value < high else high
-
-
-@kernel
-def is_infinite(x: FloatArray, i: int) -> bool:
-    largest = 0.0
-    for j in range(x.shape[1]):
-        largest = abs(x[i, j]) if abs(x[i, j]) > largest else largest
-    return largest == np.inf

@@ -1,6 +1,6 @@
 """The resampling schemes against their known moments, and draws against explicit refits.
 
-No public result shows a resample, so this file alone reaches inside the package.
+No public result shows a resample, so this file reaches inside the package.
 """
 
 import numpy as np

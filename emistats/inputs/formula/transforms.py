@@ -5,6 +5,7 @@ on any values. Where a record's `bounds` are not None, values must first be held
 Files of format version 1 learn these again, and need the same values to the last bit.
 """
 
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,9 @@ from scipy.interpolate import BSpline
 
 from emistats.support.arrays import FloatArray
 from emistats.support.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS, MAX_POLYNOMIAL_DEGREE
+
+# Models of format version 1 were fitted with bs(intercept=TRUE) short of its first column, and must be read so.
+AS_IN_VERSION_1 = ContextVar("as in version 1", default=False)
 
 
 @dataclass(frozen=True)
@@ -118,7 +122,12 @@ def b_spline(
     intercept = bool(intercept or include_intercept)
     fewest = _count("degree", degree, MAX_POLYNOMIAL_DEGREE, len(x), lowest=0) + intercept
     levels = np.linspace(0, 1, _knot_count(x, df, knots, fewest) + 2)[1:-1]
-    return BasisSpline(_given(knots, np.percentile(np.clip(x, *bounds), 100 * levels)), bounds, degree, intercept)
+    return BasisSpline(
+        _given(knots, np.percentile(np.clip(x, *bounds), 100 * levels)),
+        bounds,
+        degree,
+        intercept and not AS_IN_VERSION_1.get(),
+    )
 
 
 @dataclass(frozen=True)

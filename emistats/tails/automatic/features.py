@@ -6,11 +6,15 @@ import numpy as np
 
 from emistats.support.arrays import FloatArray
 
+ROWS_AT_ONCE = 20_000
+_MOST_LEVELS, _LEAST_ROWS_A_LEVEL = 30, 200
+
 
 @dataclass(frozen=True)
 class Features:
     """Standardised design columns, an indicator for each category's reference level, and an index.
 
+    A category with many well-filled levels is held as a few scores instead, which spares a column for each.
     With every level indicated, the fit does not depend on which one is the reference. The index is the
     linear median, in units of a typical residual.
     """
@@ -19,31 +23,59 @@ class Features:
     high: FloatArray
     middle: FloatArray
     varying: FloatArray  # 1 for each design column other than the intercept
-    categories: FloatArray  # design column x category: 1 where the column indicates one of its levels
+    categories: FloatArray  # design column x feature: the feature is 1 - x @ this
     mean: FloatArray
     sd: FloatArray
     median_beta: FloatArray
+    digits: int | None = None  # rounding keeps values that differ by rounding error tied
 
     @classmethod
-    def learn(cls, x: FloatArray, weights: FloatArray, median_beta: FloatArray) -> "Features":
+    def learn(cls, x: FloatArray, weights: FloatArray, median_beta: FloatArray, residual: FloatArray) -> "Features":
         low, high, share = x.min(axis=0), x.max(axis=0), weights / weights.sum()
-        varying, categories = 1.0 * (high > low), _categories(x)
+        varying, combinations = 1.0 * (high > low), []
+        for members in _categories(x).T:
+            if _MOST_LEVELS < members.sum() < len(x) / _LEAST_ROWS_A_LEVEL:
+                varying[members > 0] = 0.0
+                combinations += _scores(x, members, weights, median_beta, residual)
+            else:
+                combinations.append(members)
+        categories = np.reshape(combinations, (-1, x.shape[1])).T
         columns = _columns(x, varying, categories)
         mean = share @ columns
         sd = np.sqrt(share @ (columns - mean) ** 2)
-        return cls(low, high, share @ x, varying, categories, mean, sd, median_beta)
+        return cls(low, high, share @ x, varying, categories, mean, sd, median_beta, 7)
 
     def inside(self, x: FloatArray) -> FloatArray:
         return np.clip(x, self.low, self.high)
 
     def __call__(self, x: FloatArray) -> FloatArray:
+        if len(x) > ROWS_AT_ONCE:
+            return np.vstack([self(x[first : first + ROWS_AT_ONCE]) for first in range(0, len(x), ROWS_AT_ONCE)])
         # Rounding keeps rows of equal index tied, whatever order the products were summed in.
         index = np.round((x - self.middle) @ self.median_beta, 7)
-        return np.column_stack([(_columns(x, self.varying, self.categories) - self.mean) / self.sd, index])
+        standard = (_columns(x, self.varying, self.categories) - self.mean) / self.sd
+        return np.column_stack([standard if self.digits is None else np.round(standard, self.digits), index])
 
 
 def _columns(x: FloatArray, varying: FloatArray, categories: FloatArray) -> FloatArray:
     return np.hstack([x[:, varying > 0], 1 - x @ categories])
+
+
+def _scores(
+    x: FloatArray, members: FloatArray, weights: FloatArray, beta: FloatArray, residual: FloatArray
+) -> list[FloatArray]:
+    """The levels' effects on the median, the spread above it and the far tail, where they differ beyond chance."""
+    level, above = (x @ (members * np.cumsum(members))).astype(np.int64), weights * (residual > 0)
+    effects, size = [np.append(0.0, beta[members > 0])], np.bincount(level, above)
+    values = np.log(np.abs(residual) + 0.05)
+    for _ in range(2):
+        values = values - np.average(values, weights=above)
+        sums, noise = np.bincount(level, above * values), np.average(values**2, weights=above)
+        ratio = np.mean(sums**2 / np.maximum(size, 1)) / noise
+        means = sums / (size + size.mean() / (ratio - 1)) if ratio > 2 else np.zeros(len(size))
+        effects.append(means)
+        values = np.maximum(values - means[level] - np.sqrt(noise) / 2, 0)
+    return [members * (each[np.cumsum(members).astype(np.int64)] - each[0]) for each in effects if np.ptp(each) > 0]
 
 
 def _categories(x: FloatArray) -> FloatArray:
@@ -57,5 +89,5 @@ def _categories(x: FloatArray) -> FloatArray:
         else:
             runs.append([j])
             covered = x[:, j]
-    runs = [run for run in runs if len(run) > 1 and x[:, run].sum() < len(x)]
+    runs = [run for run in runs if len(run) > 1 and x[:, run[0] : run[-1] + 1].sum() < len(x)]
     return np.array([np.isin(np.arange(x.shape[1]), run) for run in runs], dtype=float).reshape(-1, x.shape[1]).T

@@ -1,0 +1,217 @@
+"""Boosted trees by LightGBM, one model for each fold, kept as plain arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emistats.errors import EmiError
+from emistats.numerics.compiled import kernel
+from emistats.numerics.dictionary import Located
+from emistats.numerics.weighted import weighted_quantile
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
+
+FOLDS = 4
+_BINS = 255
+_PATIENCE, _TRIAL_ROUNDS = 12, 6
+_EVIDENCE = {False: (2.0, 3.5), True: (0.0, 1.5)}  # in standard errors, of the trial and of the whole, by `expected`
+_SPLIT_KEYS = ("split_feature", "threshold", "left_child", "right_child")
+_OPTIONS = {
+    "objective": "none",
+    "learning_rate": 0.15,
+    "feature_fraction_bynode": 0.7,
+    "num_leaves": 20,
+    "lambda_l2": 8.0,
+    "min_sum_hessian_in_leaf": 4.0,
+    "min_data_in_leaf": 1,
+    "min_data_in_bin": 1,
+    "feature_pre_filter": False,
+    "enable_bundle": False,
+    "deterministic": True,
+    "force_col_wise": True,
+    "num_threads": 1,
+    "verbose": -1,
+}
+
+# From the trees' values at the rows to each row's loss and its Fisher step, whose variance is about 1.
+Objective = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
+
+
+@dataclass(frozen=True)
+class Forest:
+    """All trees' nodes in one table, in which children follow their parent."""
+
+    nodes: IntArray  # node x (column, or -1 at a leaf; left child; right child)
+    values: FloatArray  # the greatest value that goes left, or a leaf's result
+    roots: IntArray  # fold x tree
+
+    def __call__(self, columns: FloatArray, folds: IntArray | None = None) -> FloatArray:
+        """The mean of the folds' models, or for training rows the model that did not see each."""
+        out = np.empty(len(columns))
+        if folds is None:
+            _evaluate(np.ascontiguousarray(columns), self.nodes, self.values, self.roots.ravel(), out)
+            return out / len(self.roots)
+        for fold, roots in enumerate(self.roots):
+            _evaluate(
+                np.ascontiguousarray(columns[folds == fold]), self.nodes, self.values, roots, part := out[folds == fold]
+            )
+            out[folds == fold] = part
+        return out
+
+    def is_sound(self, width: int) -> bool:
+        """Whether every walk ends at a leaf, since compiled code does not check its indices."""
+        column, children, count = self.nodes[:, 0], self.nodes[:, 1:3], len(self.values)
+        forward = (column < 0) | ((children > np.arange(count)[:, None]) & (children < count)).all(axis=1)
+        return bool(
+            forward.all()
+            and children.shape == (count, 2)
+            and column.max() < width
+            and self.roots.min() >= 0
+            and self.roots.max() < count
+        )
+
+
+@kernel
+def total(row: FloatArray, nodes: IntArray, values: FloatArray, roots: IntArray) -> float:
+    result = 0.0
+    for root in roots:
+        at = np.uint64(root)
+        while nodes[at, 0] >= 0:
+            at = np.uint64(nodes[at, 1 + (row[np.uint64(nodes[at, 0])] > values[at])])
+        result += values[at]
+    return result
+
+
+@kernel
+def _evaluate(columns: FloatArray, nodes: IntArray, values: FloatArray, roots: IntArray, out: FloatArray) -> None:
+    out[:] = 0.0
+    for first in range(0, len(roots), 32):  # a few trees at a time stay in the cache
+        for i in range(len(out)):
+            out[i] += total(columns[i], nodes, values, roots[first : first + 32])
+
+
+def boost(
+    rows: Located,
+    usable: BoolArray,
+    weights: FloatArray,
+    groups: IntArray,
+    objective: Objective,
+    unit: float,
+    design_effect: float,
+    expected: bool,
+    most_rounds: int,
+) -> Forest | None:
+    """Trees whose values are in `unit`s, if they predict the steps out of fold beyond doubt.
+
+    `groups` numbers the distinct rows in an order of their own, so the trees do not depend on the order
+    given or on how repeats are written. A few trees on half the rows must show promise first. Less is asked
+    where trees are `expected`, because they served an earlier step.
+    """
+    assert rows.folds is not None
+    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
+    columns, folds, mass = rows.columns, rows.folds[first], np.bincount(group, weights).astype(float)
+    own = objective(np.zeros(len(columns)))[1][first]
+    binned = _Binned(columns[first], usable, mass, own)
+
+    def at_groups(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        if len(first) == len(group):  # the rows are in the groups' order
+            return objective(unit * values)
+        loss, step = objective(unit * values[group])
+        return loss[first], step[first]
+
+    def evidence(values: FloatArray, counted: FloatArray) -> float:
+        pull = counted * (values - np.average(values, weights=counted)) * own
+        return float(pull.sum() / np.sqrt(design_effect * pull @ (pull / mass) + 1e-300))
+
+    if len(np.unique(folds)) < FOLDS:
+        return None
+    half = _Grower(binned, mass * (folds % 2), {"learning_rate": 0.3, "feature_fraction_bynode": 1.0})
+    for _ in range(_TRIAL_ROUNDS):
+        half.grow(at_groups)
+    if evidence(half.values, mass * (1 - folds % 2)) < _EVIDENCE[expected][0]:
+        return None
+
+    growers = [_Grower(binned, mass * (folds != fold), {}) for fold in range(FOLDS)]
+    least, rounds, best = np.inf, 0, growers[0].values
+    for done in range(most_rounds):
+        for grower in growers:
+            grower.grow(at_groups)
+        unseen = np.choose(folds, [grower.values for grower in growers])
+        if (loss := float(mass @ at_groups(unseen)[0])) < least - 1e-4 * mass.sum() / _PATIENCE:
+            least, rounds, best = loss, done, unseen
+        if done >= rounds + _PATIENCE:
+            break
+    if not rounds or evidence(best, mass) < _EVIDENCE[expected][1]:
+        return None
+    return binned.forest([grower.trees(rounds) for grower in growers], unit)
+
+
+class _Binned:
+    """The columns as bins, turned and ordered by their trend with the steps, which frees them of sign and order."""
+
+    def __init__(self, columns: FloatArray, usable: BoolArray, weights: FloatArray, steps: FloatArray) -> None:
+        centred = columns - np.average(columns, axis=0, weights=weights)
+        trend = (weights * (steps + steps**2)) @ centred
+        order = np.argsort(-np.abs(trend), kind="stable")
+        self.order, self.signs = order[usable[order]], np.where(trend < 0, -1.0, 1.0)
+        self.edges, codes = [], np.empty((len(columns), len(self.order)), dtype=np.float32)
+        for k, j in enumerate(self.order):
+            values = self.signs[j] * columns[:, j]
+            distinct = np.unique(values)
+            marks = (
+                distinct if len(distinct) <= _BINS else weighted_quantile(values, weights, np.arange(1, _BINS) / _BINS)
+            )
+            below = np.unique(np.searchsorted(distinct, marks, side="right") - 1)
+            below = below[below < len(distinct) - 1]
+            self.edges.append((distinct[below] + distinct[below + 1]) / 2)
+            codes[:, k] = np.searchsorted(self.edges[-1], values)
+        self.data = _lightgbm().Dataset(
+            codes, np.zeros(len(codes)), params=_OPTIONS | {"bin_construct_sample_cnt": len(codes)}
+        )
+
+    def forest(self, models: list[list[dict[str, str]]], unit: float) -> Forest:
+        nodes, values, roots = [], [], [0]
+        edges, firsts = np.concatenate(self.edges), np.cumsum([0, *map(len, self.edges)])
+        for tree in (tree for trees in models for tree in trees):
+            splits = np.array([tree.get(key, "").split() for key in _SPLIT_KEYS], dtype=float).astype(np.int64)
+            leaves, (k, bins, *_) = np.array(tree["leaf_value"].split(), dtype=float), splits
+            children = roots[-1] + np.where(splits[2:] < 0, len(k) + ~splits[2:], splits[2:])  # ~i names leaf i
+            sign = self.signs[self.order[k]]
+            nodes += [
+                np.vstack([self.order[k], np.where(sign > 0, children, children[::-1])]).T,
+                np.full((len(leaves), 3), -1),
+            ]
+            values += [sign * edges[firsts[k] + bins], unit * leaves]
+            roots.append(roots[-1] + len(k) + len(leaves))
+        return Forest(np.vstack(nodes), np.concatenate(values), np.reshape(roots[:-1], (len(models), -1)))
+
+
+class _Grower:
+    """One model. Rows of weight zero are held out: LightGBM learns nothing from them, yet tracks their values."""
+
+    def __init__(self, binned: _Binned, weights: FloatArray, options: dict[str, Any]) -> None:
+        self._booster, self._weights = _lightgbm().Booster(_OPTIONS | options, binned.data), weights
+        self.values: FloatArray = np.zeros(len(weights))
+
+    def grow(self, objective: Objective) -> None:
+        """Add a tree. `values` are those before it."""
+
+        def gradients(values: FloatArray, _: object) -> tuple[FloatArray, FloatArray]:
+            self.values = values.copy()
+            return -self._weights * np.round(objective(values)[1], 4), self._weights  # rounding frees splits of units
+
+        self._booster.update(fobj=gradients)
+
+    def trees(self, count: int) -> list[dict[str, str]]:
+        blocks = self._booster.model_to_string(count).partition("end of trees")[0].split("\nTree=")[1:]
+        grown = [dict(line.split("=", 1) for line in block.splitlines() if "=" in line) for block in blocks]
+        return grown + [{"leaf_value": "0"}] * (count - len(grown))
+
+
+def _lightgbm() -> Any:
+    try:
+        import lightgbm
+    except OSError as error:
+        raise EmiError(f"LightGBM cannot start ({error}): install OpenMP, as libgomp1 or with brew as libomp") from None
+    return lightgbm

@@ -1,0 +1,183 @@
+"""Smooth curves in one column and surfaces in two, as Gaussian processes on the knots of a grid.
+
+Each is added only if its marginal likelihood earns it a place, which also sets its size and its length scale.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from emistats.numerics.dictionary import LEVELS, Grid, Located
+from emistats.support.arrays import FloatArray, IntArray
+
+_LENGTHS = {1: (0.04, 0.08, 0.16, 0.32, 0.64), 2: (0.12, 0.2, 0.35, 0.6, 1.2)}  # in widths of the column
+_BASIS = {1: 30, 2: 11}  # functions for each column
+_WAVES = 4  # for each column, in the screen
+_FINE = np.arange(1, 25)
+_COSINES = np.cos(np.pi * np.linspace(0, 1, len(LEVELS))[:, None] * _FINE)
+_MOST_SMOOTHS, _TRIED = 6, 2
+_EVIDENCE = 5.0  # the log Bayes factor asked of a smooth, beyond the log of the number of candidates
+_VARIANCES = np.exp(np.linspace(-2, 16, 37))[:, None]  # over that which its best direction's information allows
+
+
+@dataclass
+class _Smooth:
+    columns: tuple[int, ...]
+    at_knots: FloatArray  # (knot, or pair of knots) x function, for coefficients with a standard normal prior
+    at_rows: FloatArray
+
+
+class Smooths:
+    """f = (free terms) a + the smooths chosen so far. `dependence` is each column's design effect."""
+
+    def __init__(self, grid: Grid, rows: Located, dependence: FloatArray) -> None:
+        self._grid, self._rows, self._dependence = grid, rows, dependence
+        self.chosen: list[_Smooth] = []
+
+    @cached_property
+    def _places(self) -> FloatArray:
+        return _places(self._grid.knots)
+
+    def screen(self, response: FloatArray, weights: FloatArray) -> list[tuple[int, ...]]:
+        """The likeliest smooths for these residuals, by their scores on a few cosines taken as orthogonal."""
+        count, order = self._rows.ranks.shape[1], np.arange(1, _WAVES + 1 if self._rows.ranks.shape[1] <= 15 else 3)
+        if not count:
+            return []
+        pull = weights * (response - np.average(response, weights=weights))
+        at_knots = (self._rows.hats.T @ np.column_stack([pull, weights])).reshape(count + 1, -1, 2)
+        tables = _COSINES - (at_knots[:, :, 1] @ _COSINES / weights.sum())[:, None]
+        alone = np.einsum("jk,jkf->jf", at_knots[:, :, 0], tables) ** 2
+        alone /= np.einsum("jk,jkf->jf", at_knots[:, :, 1], tables**2) + 1e-6 * weights.sum()
+        odds: dict[tuple[int, ...], float] = {
+            (j,): value for j, value in enumerate(_log_odds(alone / self._dependence[:, None], 1 / _FINE))
+        }
+        if 2 <= count <= 60:
+            # Single precision halves the time of a step that every fit takes.
+            turns = np.pi / (len(LEVELS) - 1) * self._rows.positions[:, :count].T[:, None].astype(np.float32)
+            waves = np.cos(turns * order[:, None].astype(np.float32)).reshape(-1, len(pull))
+            shares, pull = (
+                (weights / weights.sum()).astype(np.float32),
+                (pull / np.sqrt(weights.sum())).astype(np.float32),
+            )
+            waves -= (waves @ shares)[:, None]
+            squares = ((waves * pull) @ waves.T) ** 2 / (((powers := waves**2) * shares) @ powers.T + 1e-6)
+            squares = squares.reshape(count, len(order), count, -1).swapaxes(1, 2).reshape(count, count, -1)
+            squares /= np.maximum.outer(self._dependence[:count], self._dependence[:count])[:, :, None]
+            both = _log_odds(squares, np.outer(1.0 / order, 1.0 / order).ravel())
+            odds |= {(j, k): both[j, k] for j, k in np.argwhere(np.triu(both > 0, 1)).tolist()}
+        taken = [smooth.columns for smooth in self.chosen]
+        likely = [
+            each for each, value in odds.items() if value > 3 and value > self._asked(each) - 2 and each not in taken
+        ]
+        return sorted(likely, key=lambda each: -odds[each])[:_TRIED]
+
+    def fit(self, free: FloatArray, response: FloatArray, weights: FloatArray, resize: bool) -> FloatArray:
+        """Add all smooths that earn a place, and return f at the rows. `resize` first revisits those chosen."""
+        self._response, self._weights, self._free = response, weights, free.shape[1]
+        self._design, self._gram = np.empty((len(free), 0)), np.empty((0, 0))
+        self._add(np.hstack([free, *(smooth.at_rows for smooth in self.chosen)]))
+        for _ in range(len(self.chosen) * resize):
+            smooth = self.chosen.pop(0)
+            kept = np.r_[: self._free, self._free + smooth.at_rows.shape[1] : len(self._gram)]
+            self._design, self._gram = self._design[:, kept], self._gram[np.ix_(kept, kept)]
+            self._add(np.empty((len(free), 0)))
+            self.chosen.append(self._sized(smooth.columns)[1])
+            self._add(self.chosen[-1].at_rows)
+        while len(self.chosen) < _MOST_SMOOTHS and (likely := self.screen(response - self._fitted, weights)):
+            odds, best = max(map(self._sized, likely), key=lambda found: found[0])
+            if odds < 0:
+                break
+            self.chosen.append(best)
+            self._add(best.at_rows)
+        return self._fitted
+
+    def parts(self) -> tuple[FloatArray, FloatArray, IntArray, FloatArray]:
+        """The free terms' coefficients, a curve for each column, and the pairs of columns with their surfaces."""
+        size = self._places.shape[1]
+        free, *blocks = np.split(
+            self._coefficients, np.cumsum([self._free, *(s.at_rows.shape[1] for s in self.chosen)])[:-1]
+        )
+        curves, pairs, surfaces = np.zeros(self._places.shape), [], []
+        for smooth, block in zip(self.chosen, blocks, strict=True):
+            if len(smooth.columns) == 1:
+                curves[smooth.columns] += smooth.at_knots @ block
+            else:
+                pairs.append(smooth.columns)
+                surfaces.append(smooth.at_knots @ block)
+        return free, curves, np.array(pairs, dtype=np.int64).reshape(-1, 2), np.reshape(surfaces, (-1, size, size))
+
+    def leverage(self, weights: FloatArray) -> FloatArray:
+        return weights * np.einsum("ij,ij->i", self._design @ self._covariance, self._design)
+
+    def _asked(self, columns: tuple[int, ...]) -> float:
+        count = len(self._dependence)
+        return _EVIDENCE + np.log(count if len(columns) == 1 else count * (count - 1) / 2)
+
+    def _add(self, block: FloatArray) -> None:
+        """Solve again with further columns."""
+        weighted = block.T * self._weights
+        cross = weighted @ self._design
+        self._design, self._gram = (
+            np.hstack([self._design, block]),
+            np.block([[self._gram, cross.T], [cross, weighted @ block]]),
+        )
+        prior = np.where(np.arange(len(self._gram)) < self._free, 1e-9 * self._gram.diagonal() + 1e-12, 1.0)
+        self._covariance = np.linalg.inv(self._gram + np.diag(prior))
+        self._coefficients = self._covariance @ ((self._weights * self._response) @ self._design)
+        self._fitted = self._design @ self._coefficients
+
+    def _sized(self, columns: tuple[int, ...]) -> tuple[float, _Smooth]:
+        """The best length and variance, given the present terms, and its evidence beyond what is asked."""
+        kind, effect = len(columns), self._dependence[list(columns)].max()
+        bases = [_root(_kernel(self._places[j], _LENGTHS[kind][0]), _BASIS[kind], 1e-9, scaled=False) for j in columns]
+        basis = self._rows.interpolate(columns[0], bases[0])
+        if kind == 2:
+            basis = (basis[:, :, None] * self._rows.interpolate(columns[1], bases[1])[:, None]).reshape(len(basis), -1)
+        rooted = basis * np.sqrt(self._weights)[:, None]
+        overlap = self._design.T @ (basis * self._weights[:, None])
+        information = (rooted.T @ rooted - overlap.T @ self._covariance @ overlap) / effect
+        score = (self._weights * (self._response - self._fitted)) @ basis / effect
+
+        best = -np.inf, np.zeros((len(score), 0))
+        for length in _LENGTHS[kind]:
+            roots = [
+                _root(each.T @ _kernel(self._places[j], length) @ each, 99, 1e-6)
+                for j, each in zip(columns, bases, strict=True)
+            ]
+            root = roots[0] if kind == 1 else np.kron(*roots)
+            sizes, axes = np.linalg.eigh(root.T @ information @ root)
+            sizes = np.maximum(sizes, 0.0)
+            variances = _VARIANCES / (sizes[-1] + 1e-12)
+            gain = variances * (score @ root @ axes) ** 2 / (1 + variances * sizes) - np.log1p(variances * sizes)
+            if (odds := gain.sum(axis=1).max() / 2) > best[0]:
+                variance = variances[gain.sum(axis=1).argmax(), 0]
+                best = odds, root @ axes[:, variance * sizes > 0.05] * np.sqrt(variance / effect)
+        at_knots = (bases[0] if kind == 1 else np.kron(*bases)) @ best[1]
+        return best[0] - self._asked(columns), _Smooth(columns, at_knots, basis @ best[1])
+
+
+def _places(knots: FloatArray) -> FloatArray:
+    """Each column's knots on [0, 1], with long tails drawn in. Ranks would carry the sample's own roughness."""
+    quarter, middle = knots.shape[1] // 4 + 1, knots.shape[1] // 2
+    spread = knots[:, -1 - quarter] - knots[:, quarter]
+    spread = np.where(spread > 0, spread, np.ptp(knots, axis=1) / 4 + 1e-300)
+    drawn = np.arcsinh((knots - knots[:, middle, None]) / spread[:, None])
+    return (drawn - drawn[:, :1]) / (np.ptp(drawn, axis=1)[:, None] + 1e-300)
+
+
+def _kernel(places: FloatArray, length: float) -> FloatArray:
+    """The rational quadratic, a mixture of squared exponentials of about this length."""
+    return (1 + np.subtract.outer(places, places) ** 2 / (6 * length**2)) ** -3.0
+
+
+def _root(matrix: FloatArray, most: int, least: float, scaled: bool = True) -> FloatArray:
+    sizes, axes = np.linalg.eigh(matrix)
+    kept = np.flatnonzero(sizes > least * sizes[-1])[-most:]
+    return axes[:, kept] * (np.sqrt(sizes[kept]) if scaled else 1.0)
+
+
+def _log_odds(squares: FloatArray, spectrum: FloatArray) -> FloatArray:
+    """The log Bayes factor of standard normal scores, at the best of a few prior variances along this spectrum."""
+    variances = np.array([2.0, 10.0, 50.0])[:, None] * spectrum
+    return (squares @ (variances / (1 + variances)).T - np.log1p(variances).sum(axis=1)).max(axis=-1) / 2

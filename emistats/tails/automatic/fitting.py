@@ -1,0 +1,153 @@
+"""The automatic tail's steps, in order. docs/conditional.md describes each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emistats.errors import EmiError
+from emistats.numerics.dictionary import LEVELS, Dictionary
+from emistats.numerics.forest import FOLDS
+from emistats.numerics.quantile_regression import Vertex, quantile_regression
+from emistats.numerics.weighted import weighted_median, weighted_quantile
+from emistats.numerics.whitening import DependentColumnsError
+from emistats.support.arrays import BoolArray, FloatArray
+from emistats.tails.automatic.body import fit_body
+from emistats.tails.automatic.estimate import fit_chance, fit_gpd, share_to_keep
+from emistats.tails.automatic.features import ROWS_AT_ONCE, Features
+from emistats.tails.automatic.learning import Learner, folds_of
+from emistats.tails.automatic.model import Foot, Learnt, Standard
+from emistats.tails.automatic.recorded import GOLDEN, Recorded, as_recorded, atom_of
+from emistats.tails.params import Sample
+
+_MOST_ROWS, _MOST_RISES = 200_000, 2
+_APART = 1e-7
+_CURVE = np.linspace(0, 1, 33)
+_PLAIN_GROWTH = 1.15
+
+
+def learn(sample: Sample, vertex: Vertex, level: float, bounds: tuple[float, float]) -> Learnt:
+    origin, unit, median_beta, start = _linear_start(sample, vertex)
+    make_features = Features.learn(sample.rows.x, sample.weights, median_beta / unit, (sample.y - start) / unit)
+    features = make_features(sample.rows.x)
+    rows = recorded(sample, features, unit)
+    features, weights = features[rows.source], rows.weights
+    y, start, floor = (rows.y - origin) / unit, (start[rows.source] - origin) / unit, (rows.edge - origin) / unit
+
+    everywhere: BoolArray = np.ones(len(y), dtype=bool)
+    some = _thinned(rows, everywhere)
+    dictionary = Dictionary(features[some], weights[some])
+    learner = Learner.of(dictionary, features[some], weights[some], rows.groups[some], None)
+    body, learner = fit_body(learner, rows.in_body[some], y[some], start[some])
+    dictionary, dependence = learner.dictionary, learner.dependence
+    folds = folds_of(dictionary.grid, features, rows.groups, dependence)
+    grid, centre, log_spread = learner.dictionary.grid, np.empty(len(y)), np.empty(len(y))
+    for part in (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(y), ROWS_AT_ONCE)):
+        centre[part], log_spread[part], located = body(features[part], grid, folds[part])
+        features[part] = located.columns
+    spread, beyond_pile = np.exp(log_spread), rows.y > rows.pile
+    standardised = np.where(beyond_pile, (y - centre) / spread, np.min((y - centre) / spread))
+
+    def over(level: float) -> tuple[float, FloatArray, BoolArray]:
+        """The threshold's spreads above the centre, the excesses over it, and the rows that pass it."""
+        spreads = float(weighted_quantile(standardised, weights, level))
+        excess = (y - np.maximum(centre + spreads * spread, floor)) / spread
+        return spreads, excess, excess > _APART
+
+    def among(which: BoolArray, values: np.ndarray) -> tuple[Learner, FloatArray, np.ndarray]:
+        """What a function learns from at these rows: them, their terms and their values."""
+        kept = _thinned(rows, which)
+        own = (
+            learner.take(which)
+            if some.all()
+            else Learner.of(dictionary, features[kept], weights[kept], rows.groups[kept], dependence)
+        )
+        return own, standard.terms(centre[kept], log_spread[kept], own.rows), values[kept]
+
+    spreads_above, excess, top = first = over(level)
+    if (count := len(np.unique(np.round(excess[top], 7)))) < 2 or top.sum() < 3:
+        raise EmiError(
+            f"the automatic tail needs 3 excesses that are not all equal, and {len(y):,} rows leave {top.sum()}, with "
+            f"{count} different values: add rows, or move tau0 towards 0.5"
+        )
+    standard, raised_to = Standard.learn(centre, log_spread, standardised, weights, top), None
+    for rises in range(_MOST_RISES + 1):
+        found = fit_gpd(*among(top, excess), bounds, bool(body.forest))
+        if rises == _MOST_RISES or (kept := share_to_keep(found)) == 1:
+            break
+        raised_to = 1 - kept * float(np.average(top, weights=weights))
+        spreads_above, excess, top = over(raised_to)
+
+    foot, past = None, everywhere
+    if rows.pile > -np.inf or raised_to:
+        spreads, rise, past = (None, (y - floor) / spread, beyond_pile) if rows.pile > -np.inf else first
+        curve = _ramp_curve(rise[past & ~top], -excess[past & ~top], weights[past & ~top])
+        foot = Foot(spreads, fit_chance(*among(everywhere, past)), curve, rows.pile)
+    below = origin, unit, make_features, grid, body, spreads_above, floor, standard, fit_chance(*among(past, top))
+    above = found.scale, found.shape, found.shape_offset, bounds, level, vertex.beta
+    learnt = Learnt(*below, *above, foot, None, rows.rounding, raised_to, found.converged, dependence)
+    return replace(learnt, growth=_growth(learnt, sample.rows.x, rows))
+
+
+def recorded(sample: Sample, features: FloatArray, unit: float) -> Recorded:
+    """The rows are told apart by a mixture of their features that depends on neither their signs nor their order."""
+    ranks = np.unique(sample.y, return_inverse=True)[1]
+    trend = (sample.weights * np.sqrt(ranks / ranks.max())) @ features[:, :-1] / sample.weights.sum()
+    return as_recorded(sample.y, sample.weights, np.round(features[:, :-1] @ trend, 7), unit)
+
+
+def _linear_start(sample: Sample, vertex: Vertex) -> tuple[float, float, FloatArray, FloatArray]:
+    """The response's median, a typical distance from the linear median, and that fit's coefficients and values."""
+    x, y, weights = sample.rows.x, sample.y, sample.weights
+    in_body = y != atom_of(y, weights)
+    rows = slice(None) if in_body.all() else in_body
+    try:
+        beta = quantile_regression(x[rows], y[rows], 0.5, weights[rows]).beta
+    except DependentColumnsError:  # a category lies wholly in the atom; this is only a start
+        beta = vertex.beta
+    start = x @ beta
+    start += weighted_median((y - start)[rows], weights[rows])
+    apart = np.abs(y - start) > vertex.tolerance
+    apart &= in_body if (apart & in_body).any() else True
+    return weighted_median(y, weights), weighted_median(np.abs(y - start)[apart], weights[apart]), beta, start
+
+
+def _thinned(rows: Recorded, which: BoolArray) -> BoolArray:
+    """At most about _MOST_ROWS of these rows, evenly through their order. More would only take memory."""
+    share = _MOST_ROWS / np.count_nonzero(which)
+    return which if share >= 1 else which & (rows.groups // FOLDS * GOLDEN % 1 < share)
+
+
+def _ramp_curve(above_foot: FloatArray, below_top: FloatArray, weights: FloatArray) -> FloatArray:
+    """How far up from the foot to the working threshold the responses between them lie, at even steps of chance."""
+    if not len(weights):
+        return _CURVE
+    parts = np.clip(above_foot / np.maximum(above_foot + below_top, _APART), 0, 1)
+    return np.concatenate([[0], weighted_quantile(parts, weights, _CURVE[1:-1]), [1]])
+
+
+def _growth(learnt: Learnt, x: FloatArray, rows: Recorded) -> FloatArray:
+    """How fast the scale grows towards each end of each column, over its value there.
+
+    Beyond the range it goes on as a straight line, where a log-linear scale would explode. The slope is the lesser
+    of two chords', so that growth which has stopped is not resumed.
+    """
+    growth, features = np.zeros((2, x.shape[1])), learnt.features
+    varying = np.flatnonzero(features.varying)
+    numeric = [j for j in varying if ((x[:, j] > features.low[j]) & (x[:, j] < features.high[j])).any()]
+    if not numeric:
+        return growth
+    typical = x[rows.source[np.searchsorted(np.cumsum(rows.weights), rows.weights.sum() * (np.arange(4) + 0.493) / 4)]]
+    own, quartiles = np.searchsorted(varying, numeric), np.searchsorted(LEVELS, [0, 0.25, 0.5, 0.75, 1])
+    marks = features.mean[own, None] + features.sd[own, None] * learnt.grid.knots[own][:, quartiles]
+    moved = np.tile(typical, (len(numeric), 5, 1, 1))
+    for k, j in enumerate(numeric):
+        moved[k, :, :, j] = marks[k, :, None]
+    tails = learnt.at(moved.reshape(-1, x.shape[1]))
+    scales = np.exp(np.log(tails.scale * (1 + tails.shape)).reshape(len(numeric), 5, -1).mean(axis=2))
+    for side, (end, inner) in enumerate([(0, [1, 2]), (4, [3, 2])]):
+        chords = (1 - scales[:, inner] / scales[:, [end]]) / np.maximum(
+            np.abs(marks[:, inner] - marks[:, [end]]), 1e-300
+        )
+        plain = scales[:, end] > _PLAIN_GROWTH * scales[:, 2]
+        growth[side, numeric] = np.where(plain, np.maximum(chords.min(axis=1), 0), 0.0)
+    return growth
