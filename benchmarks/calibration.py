@@ -2,14 +2,16 @@
 
 import argparse
 import warnings
-import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from emistats import CalibrationWarning, emi
+from benchmarks.designs import DESIGNS
+from emistats import CalibrationWarning, EmiError, EmiFit, emi
+from emistats.studies.designs import arse, generator
 from emistats.support.arrays import FloatArray
 
 Response = Callable[[FloatArray, np.random.Generator], FloatArray]
@@ -33,41 +35,74 @@ def _locscale(x: FloatArray, rng: np.random.Generator) -> FloatArray:
     return 5 + x.sum(axis=1) + (1 + 0.9 * x[:, 0]) * _noise(x, rng)
 
 
+def _idle(law: str, *parameters: float) -> Response:
+    return lambda x, rng: getattr(rng, law)(*parameters, size=len(x))
+
+
 CONSTANT = {"tail": "conditional", "scale": "~ 1"}
 SLOPED = {"tail": "conditional", "scale": "~ x1"}
-SIZES = [(200, 2), (1000, 2), (1000, 10), (1000, 30), (10_000, 10)]
-# name: response, options, whether rows have relative weights, sizes
-CASES: dict[str, tuple[Response, dict[str, Any], bool, list[tuple[int, int]]]] = {
-    "true: pooled, t(4), idle covariates": (_noise, {}, False, SIZES),
-    "true: pooled, exponential, idle covariates": (lambda x, rng: rng.exponential(size=len(x)), {}, False, SIZES[:4]),
-    "true: constant tail, shifted t(4)": (_shifted, CONSTANT, False, SIZES),
-    "true: log-linear scale": (_log_linear, SLOPED, False, SIZES),
-    "true: log-linear scale, lognormal weights": (_log_linear, SLOPED, True, SIZES[1:3]),
-    "true: automatic tail, location-scale": (_locscale, {"tail": "conditional"}, False, SIZES[:3]),
-    "wrong: pooled, location-scale": (_locscale, {}, False, [(1000, 2)]),
-    "wrong: pooled, location-scale, lower tail": (_locscale, {"tau0": 0.2}, False, [(1000, 2), (3000, 2)]),
+AUTOMATIC = {"tail": "conditional"}
+SIZES = [(300, 2), (1000, 2), (1000, 10), (3000, 2), (1000, 30), (10_000, 10)]
+# name: response, options, sizes
+TRUE_MODELS: dict[str, tuple[Response, dict[str, Any], list[tuple[int, int]]]] = {
+    "pooled, t(4), idle covariates": (_noise, {}, SIZES),
+    "pooled, exponential": (_idle("exponential"), {}, SIZES[:4]),
+    "pooled, Pareto of shape 0.67": (_idle("pareto", 1.5), {}, SIZES[:4]),
+    "pooled, bounded, shape -0.33": (_idle("beta", 1, 3), {}, SIZES[:4]),
+    "regression, constant scale": (_shifted, CONSTANT, SIZES),
+    "regression, log-linear scale": (_log_linear, SLOPED, SIZES),
+    "automatic, location-scale": (_locscale, AUTOMATIC, SIZES[:4]),
+    "automatic, log-linear scale": (_log_linear, AUTOMATIC, SIZES[:4]),
 }
+# Samples take turns at these. The weights have nothing to do with the response.
+VARIANTS = ("upper tail", "lower tail", "relative weights", "whole weights")
+TOO_FAR = 0.25
 
 
-def alarms(name: str, n: int, p: int, draws: int) -> int:
-    response, options, weighted, _ = CASES[name]
-    count = 0
-    for draw in range(draws):
-        rng = np.random.default_rng([zlib.crc32(name.encode()), n, p, draw])
-        x = rng.uniform(-1, 1, (n, p))
-        data = pd.DataFrame(x, columns=[f"x{j + 1}" for j in range(p)]).assign(y=response(x, rng))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            emi("y ~ .", data, solver="newton", weights=rng.lognormal(size=n) if weighted else None, **options)
-        count += any(warning.category is CalibrationWarning for warning in caught)
-    return count
+def fit_and_warning(data: pd.DataFrame, variant: str, rng: np.random.Generator, **options: Any) -> tuple[EmiFit, bool]:
+    weights = {"relative weights": rng.lognormal(0, 0.7, len(data)), "whole weights": rng.integers(1, 4, len(data))}
+    formula, tau0 = ("-y ~ .", 0.2) if variant == "lower tail" else ("y ~ .", 0.8)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = emi(formula, data, tau0, solver="newton", weights=weights.get(variant), **options)
+    return fit, any(warning.category is CalibrationWarning for warning in caught)
+
+
+def false_alarms(draws: int) -> Iterator[dict[str, Any]]:
+    for name, (response, options, sizes) in TRUE_MODELS.items():
+        for (n, p), draw in product(sizes, range(draws)):
+            rng, variant = generator(f"{name} {n} {p}", draw), VARIANTS[draw % len(VARIANTS)]
+            x = rng.uniform(-1, 1, (n, p))
+            data = pd.DataFrame(x, columns=[f"x{j + 1}" for j in range(p)]).assign(y=response(x, rng))
+            warned = fit_and_warning(data, variant, rng, **options)[1]
+            yield {"model": name, "variant": variant, "warned": warned}
+
+
+def misses(draws: int) -> Iterator[dict[str, Any]]:
+    """The pooled tail on every design, with the root mean square of its 0.999 quantile's relative error."""
+    for (name, design), draw in product(DESIGNS.items(), range(draws)):
+        rng, variant = generator(f"calibration {name}", draw), VARIANTS[draw % len(VARIANTS)]
+        data, new = design.draw(rng, 200, max(design.n, 3000))
+        try:
+            fit, warned = fit_and_warning(data, variant, rng)
+        except EmiError:  # a refusal prints no number
+            continue
+        quantile = -fit.predict(new, 0.001) if variant == "lower tail" else fit.predict(new, 0.999)
+        error = np.sqrt(arse(quantile.to_numpy(), design.truth(new, 0.999)))
+        yield {"model": name, "variant": variant, "warned": warned, "error": error}
+
+
+def show(title: str, fits: pd.DataFrame) -> None:
+    print(f"\n| {title} | warnings |\n|---|---|")
+    for name, some in [*fits.groupby("model", sort=False), *fits.groupby("variant", sort=False), ("all", fits)]:
+        print(f"| {name} | {some['warned'].sum():,} of {len(some):,} ({some['warned'].mean():.1%}) |", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
-    parser.add_argument("--draws", type=int, default=100, help="samples for each row of the table")
+    parser.add_argument("--draws", type=int, default=100, help="samples for each model and size")
     draws = parser.parse_args().draws
-    print(f"| model | N | p | warnings in {draws} fits |\n|---|---|---|---|")
-    for name, (*_, sizes) in CASES.items():
-        for n, p in sizes:
-            print(f"| {name} | {n:,} | {p} | {alarms(name, n, p, draws)} |", flush=True)
+    show("true model", pd.DataFrame(false_alarms(draws)))
+    pooled = pd.DataFrame(misses(draws))
+    show(f"pooled tail over {TOO_FAR:.0%} off", pooled[pooled["error"] > TOO_FAR])
+    show("pooled tail under 10% off", pooled[pooled["error"] < 0.1])

@@ -1,3 +1,4 @@
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -6,9 +7,13 @@ import pytest
 
 from emistats import CalibrationWarning, datasets, emi
 from emistats.fit import fitted_of
-from emistats.model.calibration import calibration_table
+from emistats.model.calibration import calibration_table, clearest_miss
 from emistats.model.counts import calibrate
+from emistats.model.residuals import Residuals
+from emistats.model.scores import excess_scores
+from emistats.model.suspects import wild_rows
 from emistats.tails.params import Rows, Sample, TailParams
+from emistats.tails.ramp import Ramp
 
 pytestmark = pytest.mark.filterwarnings("error::emistats.CalibrationWarning")
 
@@ -40,10 +45,79 @@ def test_the_pooled_tail_is_off_where_the_spread_varies(seed, response, tau0):
         emi(f"{response} ~ a + b", locscale(seed), tau0, solver="newton")
 
 
-def test_the_market_fit_is_silent(shared_data):
-    assert not calibration_table(
-        fitted_of(emi("loss ~ marketret + ted", shared_data("covar_weekly_1986_2020.csv")))
-    ).off.any()
+def test_on_market_losses_the_pooled_tail_is_off_and_the_automatic_tail_is_not():
+    with pytest.warns(CalibrationWarning, match="low threshold.* score test"):
+        emi("loss ~ marketret + mktsd", datasets.load_market())
+    emi("loss ~ marketret + mktsd", datasets.load_market(), tail="conditional")
+
+
+def doubling(seed, n=8000):
+    rng = np.random.default_rng(seed)
+    x = rng.random(n)
+    return pd.DataFrame({"x": x, "y": (1 + x) * 10 * rng.pareto(10, n), "w": rng.lognormal(0, 0.4, n)})
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("response", "options"), [("y", {}), ("-y", {"tau0": 0.2}), ("y", {"weights": "w"})])
+def test_a_scale_that_doubles_is_found(seed, response, options):
+    with pytest.warns(CalibrationWarning, match="score test"):
+        emi(f"{response} ~ x", doubling(seed), solver="newton", **options)
+
+
+def test_a_spread_that_follows_a_product_is_found():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.uniform(-1, 1, (3000, 4)), columns=list("abcd"))
+    with pytest.warns(CalibrationWarning, match="'b' and 'd'"):
+        emi("y ~ .", data.assign(y=np.exp(data.b * data.d) * rng.standard_t(5, 3000)), solver="newton")
+
+
+def test_under_two_in_a_hundred_true_models_are_off():
+    alarms = 0
+    for seed, weights in enumerate([None, "whole", "relative"] * 100):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame(rng.normal(size=(1000, 3))).add_prefix("x").assign(y=rng.pareto(4, 1000))
+        given = {"whole": rng.integers(1, 9, 1000), "relative": rng.lognormal(size=1000)}.get(weights)
+        alarms += quiet_table("y ~ .", data, solver="newton", weights=given).off.any()
+    assert alarms < 6
+
+
+@pytest.mark.parametrize(("stretch", "off"), [(1.0, False), (1.4, True)])
+def test_a_tail_that_rises_from_a_pile_is_judged_by_its_own_chances(stretch, off):
+    """Zero, or with a chance from 0.05 to 0.5 uniform up to 1, or with a chance of 0.02 an exponential beyond."""
+    rng, n = np.random.default_rng(0), 20_000
+    x, level, ones = rng.random(n), rng.random(n), np.ones(n)
+    wet = 0.05 + 0.45 * x
+    y = np.where(level < 0.02, 1 + np.log(0.02 / level), np.maximum((wet - level) / (wet - 0.02), 0))
+    ramp = Ramp(0 * ones, ones, wet / 0.2, ones / 10, np.linspace(0, 1, 9), 0.0)
+    sample, tail = Sample(Rows(x[:, None]), stretch * y, ones), TailParams(ones - np.log(10), 0 * ones, ones, ramp)
+    residuals = Residuals.of(sample, tail, 0.0)
+    assert calibrate(sample, tail, residuals, 0.2, 0.0, [x, rng.random(n)]).off.any() == off
+    assert not len(wild_rows(sample, tail, residuals))
+
+
+def test_the_scores_are_standard():
+    scores = excess_scores(-np.log((np.arange(200_000) + 0.5) / 200_000))
+    np.testing.assert_allclose([scores.mean(axis=1), scores.var(axis=1)], [[0, 0], [1, 1]], atol=1e-4)
+
+
+def test_the_check_makes_no_copy_of_the_design():
+    rng, n = np.random.default_rng(0), 50_000
+    sample = Sample(Rows(rng.random((n, 100))), rng.exponential(size=n), np.ones(n))
+    tail = TailParams(np.full(n, np.log(5)), np.zeros(n), np.ones(n))
+    tracemalloc.start()
+    calibrate(sample, tail, Residuals.of(sample, tail, 0.0), 0.2, 0.0, list(sample.rows.x.T))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < sample.rows.x.nbytes / 2
+
+
+def test_one_response_is_singular():
+    y = -np.log((np.arange(4000) + 0.5) / 4000)
+    fitted = fitted_of(emi("y ~ 1", {"y": y}))
+    sample, tail = fitted.in_sample
+    tail = tail._replace(scale=np.full(4000, (y[:2].mean() - np.log(5)) / np.log(2)))
+    miss = clearest_miss(fitted, sample, tail, Residuals.of(sample, tail, 0.0))
+    assert "1 response lies beyond its fitted 0.9 quantile" in miss
 
 
 def test_errors_that_cancel_overall_are_found_in_groups():
@@ -75,13 +149,14 @@ def test_counts_equal_repeated_rows():
     data = locscale(2, 400).assign(w=np.arange(400) % 4 + 1, d=np.arange(400) % 9 > 0)
     weighted = quiet_table("y ~ a + d", data, weights="w")
     pd.testing.assert_frame_equal(weighted, quiet_table("y ~ a + d", data.loc[data.index.repeat(data.w)]))
-    assert weighted.group.str.contains("d\\[").sum() == 8  # both values of the dummy, at four levels
+    assert weighted.group.str.contains("with .*d\\[").sum() == 8  # both values of the dummy, at four levels
 
 
 @pytest.mark.parametrize(("scale", "off"), [(1.05, False), (1.5, True)])
 def test_a_small_p_value_alone_is_no_fault(scale, off):
     n = 400_000
     sample = Sample(Rows(np.ones((n, 1))), np.random.default_rng(0).exponential(size=n), np.ones(n))
-    found = calibrate(sample, TailParams(np.full(n, np.log(5)), np.zeros(n), np.full(n, scale)), 0.2, 0.0, [])
+    tail = TailParams(np.full(n, np.log(5)), np.zeros(n), np.full(n, scale))
+    found = calibrate(sample, tail, Residuals.of(sample, tail, 0.0), 0.2, 0.0, [])
     assert found.p_value.min() < 1e-6
     assert found.off.any() == off

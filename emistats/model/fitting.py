@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from emistats.errors import CalibrationWarning, ConvergenceWarning, EmiError, WeightsWarning, keyword, warn
 from emistats.inputs.frame import ModelFrame
-from emistats.model.calibration import calibration_fault
 from emistats.model.estimator import estimate
+from emistats.model.faults import coded_values, faults, in_words
 from emistats.model.fitted import Fitted, sample_of
+from emistats.model.piles import pile_refusal
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import choose_threshold
 from emistats.numerics.whitening import DependentColumnsError
@@ -27,22 +28,40 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
             "narrow: divide them by their mean, which makes them relative",
             WeightsWarning,
         )
-    with naming_columns(frame):
+    with _naming_codes(frame), naming_columns(frame):
         if settings.automatic_tau0:
             settings = replace(settings, tau0=choose_threshold(sample, settings).tau0)
         model = estimate(sample, settings, start)
-    if refusal := model.tail.refusal(frame.y):
-        raise EmiError(f"the response {frame.response!r} {refusal}")
+        fitted = Fitted(frame, settings, model, len(sample.y))
+        if refusal := pile_refusal(fitted) or model.tail.refusal(frame.y):
+            raise EmiError(f"the response {frame.response!r} {refusal}")
+        found = faults(fitted)
     if model.solver and not model.solver.converged:
         warn(
             f"trust-constr stopped with a KKT residual of {model.solver.kkt_residual:.1e}: "
             f"compare with {keyword('solver', 'newton')} and run cross_check() before relying on this fit",
             ConvergenceWarning,
         )
-    fitted = Fitted(frame, settings, model, len(sample.y))
-    if fault := calibration_fault(fitted):
-        warn(fault, CalibrationWarning)
+    if not model.tail.converged():
+        warn(
+            f"{model.tail.algorithm} did not converge for the {model.tail.kind} tail: look at fit.plot(), and compare "
+            "with another tail or tau0, before relying on this fit",
+            ConvergenceWarning,
+        )
+    if found:
+        warn(in_words(found), CalibrationWarning)
     return fitted
+
+
+@contextmanager
+def _naming_codes(frame: ModelFrame) -> Iterator[None]:
+    """Missing-value codes can make a fit fail for what seems another reason, such as ties."""
+    try:
+        yield
+    except EmiError as error:
+        if codes := coded_values(frame)[0]:
+            raise EmiError(f"{in_words(codes)}. As it stands, {error}") from None
+        raise
 
 
 @contextmanager

@@ -34,7 +34,15 @@ class Settings(Options):
         return replace(self, solver="newton", **changes)
 
     def tau_or_default(self, tau: Any) -> Any:
-        return self.side.level_beyond(DEFAULT_CHANCE) if tau is None else tau
+        if tau is not None:
+            return tau
+        level = self.side.level_beyond(DEFAULT_CHANCE)
+        if self.side.beyond(self.tau0, level):
+            raise EmiError(
+                f"no level was given, and the default of {level:g} falls short of tau0={self.tau0:g}: ask for a level "
+                f"beyond tau0, such as {keyword('tau', self.side.level_beyond(self.chance / 10))}"
+            )
+        return level
 
     def log_ratio(self, tau: object) -> float:
         """log r: how many times rarer than the threshold the tau quantile is."""

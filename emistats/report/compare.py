@@ -88,7 +88,7 @@ def _fit_sections(fits: Sequence[Fitted], header: list[str]) -> list[Section]:
 
 def _cautions(intervals: Intervals) -> list[str]:
     fit, notes = intervals.fitted, facts.cautions(intervals)
-    if fit.model.solver and not fit.model.solver.converged:
+    if not facts.converged(fit):
         notes.append(f"Warning: {facts.solver(fit)}.")
     if flagged := facts.flagged_rows(fit):
         notes.append(f"Flagged rows: {flagged}.")

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from emistats.errors import literal
-from emistats.inputs.messages import counted
+from emistats.inputs.messages import counted, first_few
 from emistats.model.arguments import DEFAULTS, keywords_of, usual_side
-from emistats.model.calibration import ALL_ROWS, calibration_fault, calibration_table
+from emistats.model.calibration import ALL_ROWS, calibration_table
+from emistats.model.faults import faults, in_words
 from emistats.model.fitted import Fitted
 from emistats.model.uncertainty import Intervals
 from emistats.numerics.mpec import KKT_TOLERANCE
@@ -54,10 +55,15 @@ def tail(fitted: Fitted) -> str:
     return f"{fitted.settings.side.name} side; {fitted.model.tail.describe(fitted.terms.extra, fitted.settings)}"
 
 
+def converged(fitted: Fitted) -> bool:
+    report = fitted.model.solver
+    return report.converged if report else fitted.model.tail.converged()
+
+
 def solver(fitted: Fitted) -> str:
     report = fitted.model.solver
     if report is None:
-        return fitted.model.tail.algorithm
+        return f"{fitted.model.tail.algorithm} {'converged' if converged(fitted) else 'did not converge'}"
     verdict = "converged" if report.converged else f"missed its tolerance of {KKT_TOLERANCE:.0e}"
     restart = "; it was restarted from Newton's maximum" if report.restarted else ""
     progress = f"in {counted(report.iterations, 'iteration')}, KKT residual {report.kkt_residual:.1e}"
@@ -78,8 +84,23 @@ def exceedances(fitted: Fitted) -> dict[float, tuple[float, float]]:
 
 def cautions(intervals: Intervals) -> list[str]:
     """What is wrong with this fit or its intervals."""
-    faults = [intervals.fitted.history, calibration_fault(intervals.fitted)]
-    return [f"Warning: {fault}." for fault in faults if fault] + intervals.account().cautions
+    texts = [intervals.fitted.history, in_words(faults(intervals.fitted))]
+    return [f"Warning: {text}." for text in texts if text] + _pinned_by_ties(intervals) + intervals.account().cautions
+
+
+def _pinned_by_ties(intervals: Intervals) -> list[str]:
+    fitted = intervals.fitted
+    x, tolerance = fitted.sample.rows.x, fitted.model.tolerance
+    on_threshold = np.abs(fitted.sample.y - x @ fitted.model.beta) <= tolerance
+    if on_threshold.sum() <= x.shape[1]:  # any quantile regression passes through so many
+        return []
+    errors = intervals.conf_int()["std_error"].iloc[: x.shape[1]]
+    pinned = list(errors.index[errors * np.maximum(x.max(axis=0), -x.min(axis=0)) <= tolerance])
+    note = (
+        f"The standard error of {first_few(pinned)} is 0 because of ties: {on_threshold.sum():,} responses lie exactly "
+        "on the threshold and hold it there in every draw. That does not make the estimate exact."
+    )
+    return [note] if pinned else []
 
 
 def explanations(fitted: Fitted) -> list[str]:

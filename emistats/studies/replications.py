@@ -9,8 +9,8 @@ import pandas as pd
 from emistats.api import emi
 from emistats.errors import CalibrationWarning
 from emistats.fit import EmiFit, fitted_of
-from emistats.model.calibration import calibration_fault
 from emistats.model.estimator import fit_threshold
+from emistats.model.faults import faults
 from emistats.numerics.gpd_path import Ladder
 from emistats.numerics.quantile_regression import quantile_regression
 from emistats.studies.designs import arse, generator, paper_model
@@ -74,7 +74,7 @@ def score_batch(task: Replication) -> Records:
         EXACT: pooled.predict(online, LEVELS, exact=True).to_numpy(),
         CONDITIONAL: conditional.predict(online, LEVELS).to_numpy(),
     }
-    cell = vars(task) | {"warned": calibration_fault(fitted_of(pooled)) is not None}
+    cell = vars(task) | {"warned": bool(faults(fitted_of(pooled)))}
     records = []
     for n in ONLINE_SIZES:
         for j, tau in enumerate(LEVELS):

@@ -56,6 +56,7 @@ class Tail(ABC):
     own_excess: ClassVar[bool] = True  # it models each row's excess over that row's threshold
     interpolates: ClassVar[bool] = False  # `params` only approximates `exact_params`
     has_drivers: ClassVar[bool] = False  # a summary must show how it varies, since no coefficient does
+    models_piles: ClassVar[bool] = False  # it stays right where the linear threshold lies on a pile of least values
     algorithm: ClassVar[str] = "Newton's method"
     notes: ClassVar[tuple[str, ...]] = ()  # what the reader of a summary must know
 
@@ -84,6 +85,10 @@ class Tail(ABC):
 
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
         return self.kind
+
+    def converged(self) -> bool:
+        """Whether `algorithm` met its tolerance. trust-constr, where it is used, gives its own report."""
+        return True
 
     def flagged(self, sample: Sample, fitted: TailParams, options: Options) -> dict[str, int]:
         """The number of training rows that each remark concerns."""

@@ -56,7 +56,7 @@ def calibration(fitted: Fitted, ax: Any) -> Figure:
     table = calibration_table(fitted)
     shown = [group for group in (ALL_ROWS, *BY_THRESHOLD) if group in set(table["group"])]
     if table["off"].any():
-        worst = table.loc[table.loc[table["off"], "p_value"].idxmin(), "group"]
+        worst = table.loc[table.loc[table["off"], "surprise"].idxmax(), "group"]
         shown += [] if worst in shown else [worst]
     levels = list(table["tau"].unique())
 
