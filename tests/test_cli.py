@@ -66,11 +66,12 @@ def strict(text):
     return json.loads(text, parse_constant=pytest.fail)
 
 
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_the_demo_prints_intervals_and_both_tails(run, monkeypatch):
     monkeypatch.setattr("emistats.cli.demo._DRAWS", 59)
     done = run("demo")
     assert (done.code, done.err) == (0, "")
-    assert "Lower 95%" in done.out
+    assert done.out.count("Lower 95%") == 2 and "Warning: the pooled tail" in done.out
     market = datasets.load_market()
     fits = [emi("loss ~ marketret + mktsd", market, tail=tail) for tail in ("pooled", "conditional")]
     expected = [f"{q:.1f}" for each in fits for q in each.predict(market.tail(1), [0.99, 0.995, 0.999]).iloc[0]]
@@ -104,7 +105,9 @@ def test_summary_gives_the_librarys_table_in_every_format(run, fit, data):
     }
     assert printed["csv"] == expected.to_csv()
     assert printed["latex"].strip() == expected.to_latex().strip()
-    assert [row["upper"] for row in strict(printed["json"])["table"]] == expected.to_frame().upper.tolist()
+    assert [row["upper"] for row in strict(printed["json"])["table"]] == [
+        None if np.isnan(upper) else upper for upper in expected.to_frame().upper
+    ]
     clustered = run("summary m.emi --n-boot 59 --cluster term --data data.csv --format csv")
     assert clustered.out == fit.summary(59, scheme="cluster", cluster=data.term).to_csv()
     data[::-1].to_csv("reversed.csv", index=False)

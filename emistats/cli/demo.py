@@ -20,7 +20,7 @@ from emistats.tails.kinds import TailName
 _FORMULA = "loss ~ marketret + mktsd"
 _LEVELS = [0.99, 0.995, 0.999]
 _TAILS: tuple[TailName, ...] = ("pooled", "automatic")
-_DRAWS = 399
+_DRAWS, _AUTOMATIC_DRAWS = 399, 49  # few enough for a wait of seconds
 
 
 def define(commands: Any) -> None:
@@ -53,16 +53,18 @@ def _show(data: pd.DataFrame) -> None:
         f"{data.index[0]:%Y} to {data.index[-1]:%Y}, given the return (marketret) and the daily volatility (mktsd) "
         "of the week before. First comes the paper's estimator, the pooled tail."
     )
-    with gathered_warnings() as caught:
+    with gathered_warnings():  # each summary states its fit's warnings
         fits = {tail: emi(_FORMULA, data, tail=tail) for tail in _TAILS}
     print(fits["pooled"].summary(_DRAWS), end="\n\n")
-    for _, message in caught:
-        _paragraph(f"Caution: {message}.")
 
     _paragraph(
-        "The automatic tail fits each week's excess over its own threshold, and lets the tail vary with the "
-        "covariates. Here are both tails' loss quantiles (%) for the last five weeks. The 0.99 quantile is the loss "
-        "that one such week in 100 should exceed."
+        "The automatic tail fits each week's excess over its own threshold, and lets the tail vary with the covariates."
+    )
+    print(fits["automatic"].summary(_AUTOMATIC_DRAWS), end="\n\n")
+
+    _paragraph(
+        "Here are both tails' loss quantiles (%) for the last five weeks. The 0.99 quantile is the loss that one such "
+        "week in 100 should exceed."
     )
     quantiles = pd.concat({f"{tail} tail": fit.predict(data.tail(), _LEVELS) for tail, fit in fits.items()}, axis=1)
     print(quantiles.rename(columns=str).to_string(float_format="{:.1f}".format, col_space=8), end="\n\n")

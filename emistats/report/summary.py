@@ -7,9 +7,11 @@ from emistats.model.uncertainty import Intervals
 from emistats.report import facts
 from emistats.report.estimates import parts, percent, written
 from emistats.report.formats import Report
+from emistats.report.second_opinion import second_opinion
 from emistats.report.table import TIE, Figure, Row, Section, Table
 
 # The least estimated effects that earn a variable its rows.
+_LEAST_SHIFT = 0.1  # of the scale
 _LEAST_RATIO = 1.1
 _LEAST_CHANGE = 0.05
 
@@ -23,7 +25,7 @@ def summarise(digits: int, intervals: Intervals) -> Summary:
     blocks, notes = parts(fitted, frame), [*facts.cautions(intervals), *facts.explanations(fitted)]
     if (drivers := intervals.drivers()) is not None:
         frame = pd.concat([frame, drivers.set_axis([f"{what}: {name} {value}" for what, name, value in drivers.index])])
-        driver_blocks, driver_notes = _drivers(drivers)
+        driver_blocks, driver_notes = _drivers(drivers, float(fitted.tail_at_means.scale[0]))
         blocks, notes = blocks | driver_blocks, notes + driver_notes
 
     header = ("Estimate", "Std. error", f"Lower {percent(level)}", f"Upper {percent(level)}")
@@ -32,6 +34,9 @@ def summarise(digits: int, intervals: Intervals) -> Summary:
         for title, block in blocks.items()
         if len(block)
     ]
+    beside, quantiles, remarks = second_opinion(fitted, digits)
+    if quantiles:
+        frame = pd.concat([frame, pd.DataFrame({"estimate": quantiles})])
     about = [
         ("Call", facts.call(fitted)),
         ("Rows", facts.rows(fitted)),
@@ -46,13 +51,14 @@ def summarise(digits: int, intervals: Intervals) -> Summary:
         (account.name, f"{account.source}; {account.kind}"),
     ]
     title = f"Extreme conditional quantiles of {fitted.frame.response}"
-    return Summary(Table(title, about, sections, checks, notes), frame)
+    return Summary(Table(title, about, sections + beside, checks, notes + remarks), frame)
 
 
-def _drivers(drivers: pd.DataFrame) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """The rows of the variables that move the scale or the shape, strongest first, and notes that name the rest."""
-    ratios, changes = drivers.loc["scale ratio"], drivers.loc["shape change"]
+def _drivers(drivers: pd.DataFrame, scale: float) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The rows of the variables that move each part of the tail, strongest first, and notes that name the rest."""
+    shifts, ratios, changes = (drivers.loc[what] for what in ("threshold change", "scale ratio", "shape change"))
     effects = {
+        "Threshold drivers (change)": (shifts, shifts["estimate"] / (_LEAST_SHIFT * scale)),
         "Scale drivers (ratio)": (ratios, np.log(ratios["estimate"]) / np.log(_LEAST_RATIO)),
         "Shape drivers (change)": (changes, changes["estimate"] / _LEAST_CHANGE),
     }
@@ -65,7 +71,8 @@ def _drivers(drivers: pd.DataFrame) -> tuple[dict[str, pd.DataFrame], list[str]]
         rest = [name for name in rest if name not in movers]
     note = (
         "Drivers compare a typical row (medians, commonest levels) with one variable set to its 5% or 95% point or "
-        f"another level. Listed are estimated scale ratios beyond a factor of {_LEAST_RATIO:g} and shape changes "
-        f"beyond {_LEAST_CHANGE:g}, with the variable's other values."
+        f"another level. Listed are estimated threshold changes beyond {_LEAST_SHIFT:g} of the scale, scale ratios "
+        f"beyond a factor of {_LEAST_RATIO:g} and shape changes beyond {_LEAST_CHANGE:g}, with the variable's other "
+        "values."
     )
     return blocks, [note + (f" Not listed, as their estimated effects are smaller: {', '.join(rest)}." if rest else "")]

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from emistats import EmiError, EmiFit, compare, datasets, emi
+from emistats import ConvergenceWarning, EmiError, EmiFit, compare, datasets, emi
 from emistats.fit import fitted_of
+from emistats.model.contrasts import contrast_rows
 from emistats.model.estimator import SolverReport
 from emistats.rbridge.crosscheck import CrossCheck
 from emistats.report import facts
@@ -82,6 +83,64 @@ def test_solver_trouble_and_a_chosen_threshold_are_told(fits):
     assert "missed its tolerance" in flat(compare(fit, n_boot=3))
 
 
+def test_a_tail_says_whether_it_converged(fits, boots, monkeypatch):
+    assert "Solver: Fisher scoring converged" in flat(fits[2].summary(boot=boots[2]))
+    monkeypatch.setattr(type(fitted_of(fits[2]).model.tail), "converged", lambda self: False)
+    assert "Solver: Fisher scoring did not converge" in flat(fits[2].summary(boot=boots[2]))
+    assert "Warning: Fisher scoring did not converge" in flat(compare(fits[2], boot=boots[2:]))
+    assert "automatic tail fails its own checks" in flat(fits[0].summary(boot=boots[0]))
+    with pytest.warns(ConvergenceWarning, match="Fisher scoring did not converge"):
+        emi(FORMULA, MARKET, tail="conditional")
+
+
+@pytest.mark.parametrize(("tau0", "tau"), [(0.8, 0.999), (0.2, 0.01)])
+def test_the_pooled_summary_shows_the_automatic_tail_at_real_rows(tau0, tau):
+    pooled, automatic = emi(FORMULA, MARKET, tau0), emi(FORMULA, MARKET, tau0, tail="conditional")
+    summary, thresholds = pooled.summary(3), pooled.predict(tau=tau0)
+    for place, share in (("low", 0.05), ("middle", 0.5), ("high", 0.95)):
+        row = MARKET[thresholds == np.quantile(thresholds, share, method="nearest")]
+        expected = [fit.predict(row, tau).item() for fit in (pooled, automatic)]
+        names = [f"{tail} tail, {place} threshold: quantile {tau}" for tail in ("pooled", "automatic")]
+        np.testing.assert_allclose(summary.to_frame().loc[names, "estimate"], expected, rtol=1e-6)
+        (line,) = [line for line in str(summary).splitlines() if line.startswith(f"  {place}: {tau} ")]
+        np.testing.assert_allclose(list(map(float, line.split()[-3:-1])), expected, atol=0.051)
+    for text in (summary.to_latex(), summary.to_markdown(), summary.to_html(), summary.to_csv()):
+        assert "automatic" in text.lower() and f": {tau}" in text.replace("quantile ", "")
+
+
+def test_the_pooled_summary_says_if_the_automatic_tail_cannot_be_fitted(fits, boots, monkeypatch):
+    def refuse(*_):
+        raise EmiError("too few rows")
+
+    monkeypatch.setattr(type(fitted_of(fits[2]).model.tail), "fit", refuse)
+    assert "automatic tail could not be fitted" in flat(fits[0].summary(boot=boots[0]))
+
+
+def test_a_variable_that_moves_only_the_threshold_is_listed():
+    rng = np.random.default_rng(0)
+    x = rng.random(3000)
+    text = flat(emi("y ~ x", {"x": x, "y": 5 * x + rng.exponential(size=3000)}, tail="conditional").summary(3))
+    assert "Threshold drivers (change) x: low" in text
+    assert "Not listed" not in text
+
+
+def test_contrasts_take_counts_as_repeated_rows():
+    data = MARKET.head(600).assign(g=np.where(np.arange(600) % 3, "a", "b"))
+    data["w"] = 1 + 4 * (data["g"] == "b") + 3 * (data["mktsd"] > 1)
+    weighted, repeated = (
+        contrast_rows(fitted_of(emi("loss ~ mktsd + g", rows, weights=weights)).frame)
+        for rows, weights in ((data, "w"), (data.loc[data.index.repeat(data["w"])], None))
+    )
+    pd.testing.assert_frame_equal(weighted, repeated)
+    assert list(weighted.iloc[0]) == [np.quantile(data["mktsd"].repeat(data["w"]), 0.5, method="lower"), "b"]
+
+
+def test_a_standard_error_of_zero_is_put_down_to_ties(fits, boots):
+    fit = emi("y ~ 1", {"y": np.random.default_rng(0).poisson(2, 3000)}, tail="conditional", scale="~ 1")
+    assert "standard error of 'Intercept' is 0 because of ties" in flat(fit.summary(9))
+    assert "ties" not in flat(fits[1].summary(boot=boots[1]))
+
+
 def test_dependence_is_noted_until_blocks_are_drawn():
     fit = emi("flow ~ 1", datasets.load_river())
     assert 'scheme="block"' in flat(fit.summary(3))
@@ -94,7 +153,8 @@ def test_only_the_variables_that_move_the_tail_are_tabulated():
     data["y"] = (2 + 1.5 * data["x7"]) * rng.standard_t(4, 1500)
     text = flat(emi("y ~ .", data, tail="conditional").summary(3))
     assert "x7: high" in text
-    assert text.count(": high") <= 4
+    assert text.partition("Scale drivers")[2].count(": high") <= 4
+    assert text.count(": high") <= 8
     assert "x28, x29." in text
     assert "refined threshold" in text
 

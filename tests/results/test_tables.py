@@ -30,8 +30,8 @@ def written(row, digits):
 
 def test_a_summary_and_tidy_hold_the_intervals_asked_for(case):
     summary, expected = case.fit.summary(boot=case.boot, **INTERVAL), all_intervals(case, case.boot, **INTERVAL)
-    assert_allclose(summary.to_frame(), expected)
-    assert_allclose(pd.read_csv(io.StringIO(summary.to_csv()), index_col=0), expected)
+    assert_allclose(summary.to_frame().dropna(), expected)  # a pooled tail's last rows have no interval
+    assert_allclose(pd.read_csv(io.StringIO(summary.to_csv()), index_col=0), summary.to_frame())
     tidy = case.fit.tidy(boot=case.boot, **INTERVAL)
     assert_allclose(tidy[["estimate", "std.error", "conf.low", "conf.high"]], expected)
 
@@ -109,9 +109,10 @@ def test_a_summary_lists_the_variables_that_move_the_scale_by_a_tenth(named_case
     summary, ratios = case.fit.summary(boot=case.boot, **INTERVAL), case.boot.drivers(**INTERVAL).loc["scale ratio"]
     moves = np.log(ratios["estimate"]).abs().groupby("variable").max() >= np.log(1.1)
     assert moves.to_dict() == {"x": True, "g": False}
+    scale_drivers = read.text(summary).partition("Scale drivers")[2].partition("Exceedances")[0]
     for value, row in ratios.loc["x"].iterrows():
-        assert read.cells(summary, f"x: {value}") == written(row, 2)
-    assert "effects are smaller: g." in read.text(summary)
+        assert " ".join([f"x: {value}", *written(row, 2)]) in scale_drivers
+    assert "g:" not in scale_drivers
 
 
 @pytest.mark.parametrize("show", ["std_error", "interval"])
