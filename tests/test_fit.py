@@ -128,7 +128,8 @@ def test_copies_predict_identically(fit):
         pd.testing.assert_series_equal(twin.predict(simulated(9, 1)), fit.predict(simulated(9, 1)), check_exact=True)
 
 
-def test_the_market_fit_is_calibrated(shared_data):
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
+def test_the_market_fit_is_calibrated_over_all_rows(shared_data):
     market = shared_data("covar_weekly_1986_2020.csv")
     fit = emi("loss ~ marketret + ted", market)
     assert 0.005 < (market.loss > fit.predict(tau=0.99)).mean() < 0.02

@@ -24,7 +24,7 @@ def with_examples():
 
 
 @pytest.mark.parametrize("page", list(with_examples()))
-def test_the_examples_run_without_a_warning_of_ours(page, tmp_path, monkeypatch, capsys, recwarn):
+def test_the_examples_run_with_only_the_warnings_that_they_announce(page, tmp_path, monkeypatch, capsys, recwarn):
     monkeypatch.chdir(tmp_path)
     # Made-up stand-ins for a reader's own files.
     rng, days = np.random.default_rng(0), pd.bdate_range("1990-01-01", "2022-12-31")
@@ -34,7 +34,9 @@ def test_the_examples_run_without_a_warning_of_ours(page, tmp_path, monkeypatch,
     for code in examples(page):
         exec(compile(code, page.name, "exec"), namespace)
     pyplot.close("all")
-    assert [str(w.message) for w in recwarn if issubclass(w.category, emistats.EmiWarning)] == []
+    ours = [str(w.message) for w in recwarn if issubclass(w.category, emistats.EmiWarning)]
+    assert [text for text in ours if "tail does not describe the training rows" not in text] == []
+    assert bool(ours) == ("CalibrationWarning" in "".join(examples(page)))
 
     if page.name == "README.md":
         shown = re.search(r"^```text\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)[1]

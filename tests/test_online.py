@@ -7,6 +7,7 @@ import pytest
 
 from emistats import EmiError, ShapeWarning, emi
 
+pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 CONDITIONAL = {"tail": "conditional"}
 MODELS = [
     ("y ~ a + b", {}),
@@ -35,7 +36,6 @@ def predictor():
 
 
 @pytest.mark.parametrize(("formula", "options"), MODELS)
-@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 @pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
 def test_the_predictor_equals_predict(formula, options):
     train, new = simulated(), simulated(200, 1, spread=1.5)
@@ -75,7 +75,6 @@ def test_bad_rows_are_refused(predictor, rows, message):
         predictor(rows)
 
 
-@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 @pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
 def test_a_clipped_shape_is_not_silent():
     f = emi("y ~ b", simulated(), tail="conditional", shape="~ a").predictor()
@@ -90,7 +89,6 @@ def test_a_stream_is_lazy(predictor):
 
 @pytest.mark.parametrize(("formula", "options"), [MODELS[0], MODELS[7], MODELS[9], ("y ~ . - g", {"tau0": "auto"})])
 @pytest.mark.parametrize("window", [None, 400])
-@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_an_update_equals_a_fresh_fit(formula, options, window):
     data = simulated(600).round({"y": 2})
     data.loc[[5, 450], "b"] = np.nan

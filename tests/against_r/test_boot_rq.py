@@ -19,6 +19,7 @@ writeBin(as.vector(t(draws)), "draws")
 
 @pytest.mark.r
 @pytest.mark.parametrize(("scheme", "tau0", "digits"), [("pairs", 0.8, 4), ("pairs", 0.2, 1), ("block", 0.9, 4)])
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_each_draw_has_the_check_loss_of_boot_rq(tmp_path, scheme, tau0, digits):
     data = datasets.load_market().head(600).round({"loss": digits, "marketret": digits, "mktsd": digits})
     fit = emi("loss ~ marketret + mktsd", data, tau0=tau0, tail="conditional", scale="~ 1")

@@ -18,6 +18,7 @@ from emistats.rbridge import session
 from emistats.rbridge.crosscheck import SCRIPT, CrossCheck
 from emistats.tails.pooled import tail as pooled
 
+pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 FORMULA = "loss ~ marketret + mktsd"
 
 
@@ -118,12 +119,10 @@ class TestRightFits:
         data = simulate(403).assign(y=lambda data: (10 * data["y"]).round() / 10)
         assert "do not count as excesses" in passing_notes(emi("y ~ g", data))
 
-    @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
     def test_with_the_shape_on_a_bound(self):
         assert "on a bound" in passing_notes(emi("y ~ x", simulate(shape=-1)))
         assert "on a bound" in passing_notes(emi("y ~ x", simulate(shape=0.8), shape_bounds=(0, 0.3)))
 
-    @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
     def test_with_rows_under_min_exceed(self):
         assert "min_exceed=20" in passing_notes(emi("y ~ x", simulate().eval("y = y + 10 * x")))
 
@@ -174,7 +173,6 @@ class TestWrongFits:
         assert {f"{name} at the means", "0.999 quantile at the means"} <= set(wrong)
         assert "check loss" not in wrong
 
-    @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
     def test_a_shape_held_on_a_bound_that_does_not_bind(self, fit, market):
         stuck = emi(FORMULA, market, shape_bounds=(-0.5, -0.5), solver="newton")
         assert "shape at the means" in failures(with_fitted(fit, model=fitted_of(stuck).model))

@@ -1,6 +1,9 @@
+import pytest
+
 from emistats import compare, datasets, emi
 
 
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_a_term_of_a_later_fit_stays_with_its_own_kind():
     market = datasets.load_market()
     fits = [emi("loss ~ vix", market, tail="conditional", scale=scale) for scale in ("~ 1", "~ vix", "~ mktsd")]

@@ -79,6 +79,7 @@ def test_the_program_is_solved_at_the_weighted_means(named_case, by_hand, name):
 
 @pytest.mark.parametrize("tail", [{}, {"tail": "conditional", "scale": "~ x"}, {"tail": "conditional"}])
 @pytest.mark.parametrize(("tau0", "tau", "weights"), [(0.773, 0.996, "count"), (0.213, 0.004, "relative")])
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_a_predictor_gives_scipys_quantile_and_counts_what_it_saw(data, tail, tau0, tau, weights):
     data.loc[100, ["x", weights]] = 5, 0  # a row that is not used does not widen the training range
     fit = emi("y ~ x + firm", data, tau0, weights=weights, solver="newton", **tail)

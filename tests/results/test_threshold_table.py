@@ -33,6 +33,7 @@ def delta_method_error(shape, scale, chance, count):
 @pytest.mark.parametrize(
     ("side", "options"), [("upper", {}), ("lower", REGRESSION), ("upper", {"tail": "conditional"}), ("lower", {})]
 )
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_the_estimates_are_explicit_fits_with_delta_method_bounds(data, typical, side, options):
     choice, sign = chosen(data, side, **options), 1 if side == "upper" else -1
     assert list(choice.table.index) == CANDIDATES[side]
