@@ -180,8 +180,16 @@ class EmiFit:
 
     @lazy_on_dask
     def tail_params(self, new: object = None, *, exact: bool = False) -> pd.DataFrame:
-        """The threshold at each row, and the shape and scale of the GPD beyond it."""
+        """The threshold at each row, and the shape and scale of the GPD beyond it.
+
+        Where the automatic tail has raised its threshold or found a pile, it warns: the GPD holds only further out.
+        """
         rows, tail = self._fitted.tail_at(new, exact)
+        if tail.upper.ramp:
+            warn(
+                "this fit's GPD starts beyond tau0, as its summary says, and the threshold and scale here are that "
+                "GPD's, carried back to tau0. They give the far quantiles only: use predict() for the tau0 quantile"
+            )
         return rows.labelled([tail.threshold, tail.shape, tail.scale], ["threshold", "shape", "scale"], many=True)
 
     def solve_mpec(self, row: object = None) -> MpecSolution:

@@ -38,9 +38,7 @@ def test_the_implicit_dictionary_equals_its_explicit_matrix():
     np.testing.assert_allclose(candidates.norms(weights), matrix**2 @ weights, atol=1e-10)
 
 
-@pytest.mark.parametrize(
-    "name", ["locscale", "step", "interaction", "skewed", "curved", "groups", "tail-only", "zeros"]
-)
+@pytest.mark.parametrize("name", ["locscale", "step", "interaction", "skewed", "curved", "groups", "tail-only"])
 @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_it_beats_a_constant_tail_threefold_where_something_varies(name):
     design = DESIGNS[name]

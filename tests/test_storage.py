@@ -1,3 +1,4 @@
+import contextlib
 import datetime
 import json
 import os
@@ -333,7 +334,8 @@ def test_files_of_every_format_version_open_whole(version, name):
     fit = load(SAVED / f"version{version}" / f"{name}.emi")
     rows = pd.read_csv(SAVED / f"version{version}" / "predictions.csv")
     np.testing.assert_allclose(fit.predict(rows), rows[name], rtol=1e-9)
-    assert np.isfinite(fit.bootstrap(5).conf_int()).all(axis=None)
+    with pytest.warns(RevisionWarning) if name == "automatic" else contextlib.nullcontext():
+        assert np.isfinite(fit.bootstrap(5).conf_int()).all(axis=None)
 
 
 @pytest.mark.parametrize("name", KINDS)

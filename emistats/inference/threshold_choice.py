@@ -78,7 +78,10 @@ def select_threshold(
     row = new_rows(frame, pd.DataFrame([typical_row(frame)])).rows
     with naming_columns(frame):
         choice = choose_threshold(sample, settings, levels, test_all=True)
-        estimates = [_estimates(sample, settings.for_refits(tau0=each.tau0), row, tau) for each in choice.candidates]
+        estimates = [
+            _estimates(sample, settings.for_refits(tau0=each.tau0, keep_threshold=True), row, tau)
+            for each in choice.candidates
+        ]
     tests = pd.DataFrame(map(asdict, choice.candidates))
     tests["rejected"] = tests.index < choice.rejected
     return ThresholdChoice(choice.tau0, tau, tests.join(pd.DataFrame(estimates)).set_index("tau0"), frame.response)

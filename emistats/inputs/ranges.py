@@ -40,7 +40,7 @@ class Range(NamedTuple):
 
 def training_ranges(terms: Terms) -> dict[str, Range]:
     designs, levels = terms.designs.values(), terms.covariates
-    seen = {name: ends for design in designs for name, ends in design.ranges.items() if not levels[name]}
+    seen = {name: ends for design in designs for name, ends in design.ranges.items() if levels[name] is None}
     limits = dict.fromkeys(seen, (-math.inf, math.inf))
     for factor in (factor for design in designs for factor in design.factors):
         for name, (below, above) in _limits(syntax_tree(factor.expression.code), seen, factor.memory):

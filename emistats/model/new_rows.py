@@ -49,5 +49,5 @@ def new_rows(terms: Terms, new: object) -> NewRows:
     matrices = {role: design.matrix(table) for role, design in terms.designs.items()}
     complete = ~np.isnan(sum(matrix[:, 0] for matrix in matrices.values()))
     rows = rows_of(matrices)
-    numbers = {name: as_numbers(table[name], name) for name, levels in terms.covariates.items() if not levels}
+    numbers = {name: as_numbers(table[name], name) for name, levels in terms.covariates.items() if levels is None}
     return NewRows(rows if complete.all() else rows.take(complete), complete, table.index, numbers)

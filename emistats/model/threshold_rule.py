@@ -59,7 +59,7 @@ def choose_threshold(
         if not test_all and forward_stop(at_worst) < len(candidates):
             break
         # The pooled tail does not model a row's own excess, so it cannot take heteroscedasticity out of it.
-        at_level = settings.for_refits(tau0=tau0, tail=with_own_excess(settings.tail))
+        at_level = settings.for_refits(tau0=tau0, tail=with_own_excess(settings.tail), keep_threshold=True)
         try:
             candidates.append(_test(sample, at_level))
         except EmiError as error:

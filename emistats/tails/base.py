@@ -30,6 +30,7 @@ class Options:
     shape_bounds: tuple[float, float]
     min_exceed: int
     rough: bool = False  # about four digits will do, as in a bootstrap draw
+    keep_threshold: bool = False  # the GPD must start at tau0, as when tau0 itself is under test
 
 
 class DependentTailColumnsError(DependentColumnsError):

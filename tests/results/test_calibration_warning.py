@@ -40,15 +40,17 @@ def misses(fit, data):
             too_many = stats.gamma.cdf(due / lump, seen / lump) if seen else 1
             p_value = 2 * min(too_few, too_many) * 4 * len(groups)
             if p_value < 0.01 and not due / 2 < seen < 2 * due:
-                figures = f"{seen:,.0f} responses lie beyond their fitted {tau:.10g} quantile where {due:,.1f} are due"
+                lie = "response lies beyond its" if round(seen) == 1 else "responses lie beyond their"
+                figures = f"{seen:,.0f} {lie} fitted {tau:.10g} quantile where {due:,.1f} are due"
                 found.append((p_value, f"training rows: {group}{figures}"))
     return found
 
 
 @pytest.mark.parametrize("tau0", [0.773, 0.213])
 @pytest.mark.parametrize("unevenness", [0.0, 0.8], ids=["unweighted", "relative"])
-def test_the_warning_names_the_clearest_miss_if_there_is_any(tau0, unevenness):
+def test_the_warning_names_the_clearest_miss_if_there_is_any(tau0, unevenness, monkeypatch):
     """The spread varies more and more with `a`, so the fits run from right, through doubtful, to wrong."""
+    monkeypatch.setattr("emistats.model.counts._SCORE_FALSE_ALARMS", 0)  # the counts alone
     verdicts = set()
     for seed, slope in enumerate(np.linspace(0, 2.5, 16)):
         rng = np.random.default_rng(seed)

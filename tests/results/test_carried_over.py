@@ -29,6 +29,7 @@ def reloaded(tmp_path):
 
 
 @pytest.mark.parametrize("name", OPTIONS)
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_every_option_outlasts_a_file_and_an_update(data, reloaded, name):
     options = OPTIONS[name] | {"solver": "newton"}
     fit, fresh = emi("y ~ x + g", data[:580], **options), emi("y ~ x + g", data, **options)

@@ -12,6 +12,8 @@ import pytest
 from emistats import emi
 from emistats.cli import main
 
+pytestmark = pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
+
 
 @pytest.mark.parametrize("tau0", [0.773, 0.213])
 @pytest.mark.parametrize("tail", [{}, {"tail": "conditional", "scale": "~ x"}], ids=["pooled", "regression"])

@@ -19,7 +19,7 @@ _SCALE = Prior((FLAT, 0.2, 0.2, 0.08), RIDGE_SDS, 0.8, (0.1, 0.3), 0.8, 4)
 _SHAPE = Prior((0.12, 0.12, 0.06, 0.03), (0.02, 0.05), 0.9, (0.05, 0.12), 0.8, 2)
 _USUAL_SHAPE = 0.15
 _SHAPE_BIAS = 3.0  # maximum likelihood falls short of the shape by about this over the number of excesses
-_MOST_ROUNDS = 8
+_MOST_ROUNDS, _SETTLED = 8, 0.1  # a fit that still moves by more than this gets further rounds
 _BOUNDED_ODDS, _BOUNDED_MEAN, _BOUNDED_SD = 0.6, -0.4, 0.3  # the prior of a tail with an end point
 _SHORT = 50
 _RISE, _FEWEST_ABOVE = 0.7, 40
@@ -93,14 +93,19 @@ def fit_gpd(
     if learner.dependence:  # few rows of a run are excesses
         learner = replace(learner, dependence=replace(learner.dependence, effects=learner.design_effects**0.7))
     scale_fit, shape_fit = learner.regression(terms, _SCALE), learner.regression(terms, _SHAPE)
-    for _ in range(_MOST_ROUNDS):
+    for rounds in range(1, 4 * _MOST_ROUNDS):
         (size_step, size_precision), (shape_step, shape_precision) = scoring(log_size, shape)
+        if rounds > _MOST_ROUNDS:  # a fit that swings to and fro needs shorter steps
+            size_step, shape_step = size_step / 2, shape_step / 2
         scale_fit.set_weights(size_precision)
         shape_fit.set_weights(shape_precision)
-        previous = np.array([log_size, shape])
+        previous, held = np.array([log_size, shape]), np.array([log_size, np.clip(shape, low, high)])
         log_size = scale_fit.update(log_size + size_step)
         shape = _USUAL_SHAPE + shape_fit.update(shape - _USUAL_SHAPE + shape_step)
-        if (moved := np.average((previous - [log_size, shape]) ** 2, axis=1, weights=weights).sum()) < 0.02**2:
+        change = np.average((previous - [log_size, shape]) ** 2, axis=1, weights=weights).sum()
+        # A shape beyond a bound may drift on without changing the fit.
+        moved = np.average((held - [log_size, np.clip(shape, low, high)]) ** 2, axis=1, weights=weights).sum()
+        if change < 0.02**2 or (rounds >= _MOST_ROUNDS and moved < _SETTLED**2):
             break
     scale, shapes = scale_fit.surface(), shape_fit.surface()
     if smoothed := learner.smoothed(scale_fit, lambda fitted: scoring(fitted, shape)[0]):
@@ -128,7 +133,7 @@ def fit_gpd(
         scale,
         shapes,
         _USUAL_SHAPE + offset + shape_shift,
-        bool(moved < 0.1**2),
+        bool(moved < _SETTLED**2),
         hazards,
         weights,
         typical,
@@ -144,7 +149,7 @@ def _bounded_shift(
     A few excesses can show an end point plainly, since the likelihood is far from normal there. So the present fit
     is averaged with a common shape below 0, by their marginal likelihoods.
     """
-    present, count = float(np.average(shape, weights=weights)), weights.sum()
+    present, count = float(np.clip(np.average(shape, weights=weights), *bounds)), weights.sum()
     if count > 5 * _SHORT or excess.max() > 6:
         return 0.0, 0.0
     shapes = np.arange(-0.975, 0.6, 0.05)
@@ -165,7 +170,7 @@ def _bounded_shift(
     return chance * float(np.log(own)), target - present
 
 
-def share_to_keep(found: Excesses) -> float:
+def share_to_keep(found: Excesses, noise: float) -> float:
     """The share of the excesses above which they follow a GPD: 1 if all do.
 
     Freed of their own scale and shape, the excesses over each of a rising series of levels get a plain GPD. A level
@@ -200,7 +205,7 @@ def share_to_keep(found: Excesses) -> float:
         best = own[j + 1 :] + sum(xlogy(each, each / ladder.total[rungs[j]]) for each in counts)
         if (
             2 * np.max(best - [likelihood(j, k) for k in range(j + 1, count + 1)])
-            < _REJECTED_FROM * found.design_effect
+            < _REJECTED_FROM * found.design_effect * noise
         ):
             return 1.0 if j == 0 else float(shares[j + 1])  # the first to pass may still hold a little of the body
     return float(shares[count])

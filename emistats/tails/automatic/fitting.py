@@ -17,6 +17,7 @@ from emistats.tails.automatic.features import ROWS_AT_ONCE, Features
 from emistats.tails.automatic.learning import Learner, folds_of
 from emistats.tails.automatic.model import Foot, Learnt, Standard
 from emistats.tails.automatic.recorded import GOLDEN, Recorded, as_recorded, atom_of
+from emistats.tails.base import Options
 from emistats.tails.params import Sample
 
 _MOST_ROWS, _MOST_RISES = 200_000, 2
@@ -25,7 +26,8 @@ _CURVE = np.linspace(0, 1, 33)
 _PLAIN_GROWTH = 1.15
 
 
-def learn(sample: Sample, vertex: Vertex, level: float, bounds: tuple[float, float]) -> Learnt:
+def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Learnt:
+    bounds = options.shape_bounds
     origin, unit, median_beta, start = _linear_start(sample, vertex)
     make_features = Features.learn(sample.rows.x, sample.weights, median_beta / unit, (sample.y - start) / unit)
     features = make_features(sample.rows.x)
@@ -72,7 +74,8 @@ def learn(sample: Sample, vertex: Vertex, level: float, bounds: tuple[float, flo
     standard, raised_to = Standard.learn(centre, log_spread, standardised, weights, top), None
     for rises in range(_MOST_RISES + 1):
         found = fit_gpd(*among(top, excess), bounds, bool(body.forest))
-        if rises == _MOST_RISES or (kept := share_to_keep(found)) == 1:
+        # A bootstrap draw has its own noise on top of the sample's.
+        if options.keep_threshold or rises == _MOST_RISES or (kept := share_to_keep(found, 1 + options.rough)) == 1:
             break
         raised_to = 1 - kept * float(np.average(top, weights=weights))
         spreads_above, excess, top = over(raised_to)

@@ -31,7 +31,7 @@ class AutomaticTail(Learnt, Tail):
 
     @classmethod
     def fit(cls, sample: Sample, vertex: Vertex, level: float, options: Options) -> tuple[Tail, None]:
-        return cls(**vars(learn(sample, vertex, level, options.shape_bounds))), None
+        return cls(**vars(learn(sample, vertex, level, options))), None
 
     def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
         return self.at(rows.x)
