@@ -85,10 +85,11 @@ class ExcessDraws(Draws):
 
     threshold: FloatArray
     scale: FloatArray
+    possible: tuple[float, float] = (-np.inf, np.inf)  # no response lies short of a pile
     bias_share: ClassVar[float] = 0.5  # repeated rows overfit, so the draws overstate the bias about twofold
 
     def stretched(self, values: FloatArray) -> FloatArray:
         return np.arcsinh((values - self.threshold) / self.scale)
 
     def restored(self, values: FloatArray) -> FloatArray:
-        return self.threshold + self.scale * np.sinh(values)
+        return np.clip(self.threshold + self.scale * np.sinh(values), *self.possible)

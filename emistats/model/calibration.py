@@ -62,7 +62,8 @@ def _calibration(
         for position, name in enumerate(design.columns)
         if position or not design.has_intercept
     }
-    found = calibrate(sample, tail, residuals, settings.chance, fitted.model.tolerance, list(covariates.values()))
+    model, columns = fitted.model, list(covariates.values())
+    found = calibrate(sample, tail, residuals, settings.chance, model.tolerance, columns, model.tail.design_effect())
     names = list(covariates)
     groups = [ALL_ROWS, *settings.side.ordered(BY_THRESHOLD)]
     groups += [f"rows with {part} {name}" for name in names for part in PARTS]

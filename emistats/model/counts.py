@@ -47,11 +47,20 @@ class Calibration:
 
 
 def calibrate(
-    sample: Sample, tail: TailParams, found: Residuals, chance: float, tolerance: float, covariates: list[FloatArray]
+    sample: Sample,
+    tail: TailParams,
+    found: Residuals,
+    chance: float,
+    tolerance: float,
+    covariates: list[FloatArray],
+    design_effect: float = 1.0,
 ) -> Calibration:
     """Count the responses beyond fitted quantiles. `chance` is that of passing the threshold."""
     weights, threshold, log_ratios = sample.weights, tail.quantile(0.0), np.log(_RARITIES)
-    lumps, due_to_pass = _lumps(sample, found, threshold), chance * tail.share_due(0.0)
+    lumps, due_to_pass = (
+        design_effect * _lumps(sample, found, threshold, bool(tail.rounding)),
+        chance * tail.share_due(0.0),
+    )
     tests = score_tests(slices_of([threshold, *covariates], weights), found, due_to_pass, weights, lumps)
 
     at_passed, y = tail.take(found.rows), sample.y[found.rows]
@@ -89,16 +98,17 @@ def _by_group(slices: Slices, terms: list[FloatArray]) -> FloatArray:
     return np.column_stack([thirds[:, 0].sum(axis=1), thirds.reshape(len(terms), -1)]).T
 
 
-def _lumps(sample: Sample, found: Residuals, threshold: FloatArray) -> FloatArray:
+def _lumps(sample: Sample, found: Residuals, threshold: FloatArray, jittered: bool) -> FloatArray:
     """For each row, the weight that stands or falls with it.
 
     That is its own if weights are relative. Otherwise, exceedances that share a threshold are independent, unless
     they all share one response too: then they are copies of one draw, whether as counts or as repeated rows.
+    A row that was `jittered` to undo rounding took all its weight to one place.
     """
     if not sample.has_counts:
         return sample.weights
     same_draw, same_row = (_weight_of_equals(each, found.weights) for each in (found.hazards, threshold[found.rows]))
-    copies = np.where(same_draw == same_row, same_draw, 1.0)
+    copies = np.where((same_draw == same_row) | jittered, same_draw, 1.0)
     lumps = np.full(len(threshold), np.average(copies, weights=found.weights))
     lumps[found.rows] = copies
     return lumps

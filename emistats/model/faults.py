@@ -36,6 +36,8 @@ def faults(fitted: Fitted) -> list[Fault]:
     explained[wild] = True
     found += _capped(fitted, residuals.rows, ~explained)
     found += _dropped(fitted)
+    if doubt := fitted.model.tail.doubt(tail):
+        found.append(Fault("miss", doubt))
     if miss := clearest_miss(fitted, sample, tail, residuals):
         found.append(Fault("miss", f"{miss}; {'if that remains, ' if found else ''}{fitted.model.tail.remedy()}"))
     return found
@@ -92,7 +94,8 @@ def _capped(fitted: Fitted, passed: IntArray, rows: BoolArray) -> Iterator[Fault
         yield Fault(
             "cap",
             f"in the tail, {_listed(places)}. If {'that is a cap' if len(piles) == 1 else 'those are caps'}, quantiles "
-            "near there and beyond are wrong, because the fit takes no account of censoring: use uncapped values",
+            "near there and beyond are wrong, because the fit takes no account of censoring: use uncapped values. "
+            "Round numbers that were reported in place of nearby ones do little harm",
         )
 
 

@@ -85,6 +85,8 @@ def _dependence_message(frame: ModelFrame, error: DependentColumnsError) -> str:
             f"{fault} among the rows beyond the threshold, as happens when a level has no exceedance: "
             "drop the term, merge rare levels, or move tau0 towards 0.5"
         )
+    if any("bs(" in name for name in names):
+        return f"{fault}, as when ties put a spline's knots on an end of its range: give it knots=, or drop a term"
     if not constant:
         return f"{fault}: drop one of them from the formula"
     twin = " and so repeats the 'Intercept'" if len(names) == 2 else ""

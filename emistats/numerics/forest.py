@@ -95,7 +95,6 @@ def boost(
     rows: Located,
     usable: BoolArray,
     weights: FloatArray,
-    groups: IntArray,
     objective: Objective,
     unit: float,
     design_effect: float,
@@ -104,45 +103,39 @@ def boost(
 ) -> Forest | None:
     """Trees whose values are in `unit`s, if they predict the steps out of fold beyond doubt.
 
-    `groups` numbers the distinct rows in an order of their own, so the trees do not depend on the order
-    given or on how repeats are written. A few trees on half the rows must show promise first. Less is asked
-    where trees are `expected`, because they served an earlier step.
+    A few trees on half the rows must show promise first. Less is asked where trees are `expected`, because they
+    served an earlier step.
     """
     assert rows.folds is not None
-    _, first, group = np.unique(groups, return_index=True, return_inverse=True)
-    columns, folds, mass = rows.columns, rows.folds[first], np.bincount(group, weights).astype(float)
-    own = objective(np.zeros(len(columns)))[1][first]
-    binned = _Binned(columns[first], usable, mass, own)
+    folds, own = rows.folds, objective(np.zeros(len(weights)))[1]
+    binned = _Binned(rows.columns, usable, weights, own)
 
-    def at_groups(values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        if len(first) == len(group):  # the rows are in the groups' order
-            return objective(unit * values)
-        loss, step = objective(unit * values[group])
-        return loss[first], step[first]
+    def in_units(values: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return objective(unit * values)
 
     def evidence(values: FloatArray, counted: FloatArray) -> float:
         pull = counted * (values - np.average(values, weights=counted)) * own
-        return float(pull.sum() / np.sqrt(design_effect * pull @ (pull / mass) + 1e-300))
+        return float(pull.sum() / np.sqrt(design_effect * pull @ (pull / weights) + 1e-300))
 
     if len(np.unique(folds)) < FOLDS:
         return None
-    half = _Grower(binned, mass * (folds % 2), {"learning_rate": 0.3, "feature_fraction_bynode": 1.0})
+    half = _Grower(binned, weights * (folds % 2), {"learning_rate": 0.3, "feature_fraction_bynode": 1.0})
     for _ in range(_TRIAL_ROUNDS):
-        half.grow(at_groups)
-    if evidence(half.values, mass * (1 - folds % 2)) < _EVIDENCE[expected][0]:
+        half.grow(in_units)
+    if evidence(half.values, weights * (1 - folds % 2)) < _EVIDENCE[expected][0]:
         return None
 
-    growers = [_Grower(binned, mass * (folds != fold), {}) for fold in range(FOLDS)]
+    growers = [_Grower(binned, weights * (folds != fold), {}) for fold in range(FOLDS)]
     least, rounds, best = np.inf, 0, growers[0].values
     for done in range(most_rounds):
         for grower in growers:
-            grower.grow(at_groups)
+            grower.grow(in_units)
         unseen = np.choose(folds, [grower.values for grower in growers])
-        if (loss := float(mass @ at_groups(unseen)[0])) < least - 1e-4 * mass.sum() / _PATIENCE:
+        if (loss := float(weights @ in_units(unseen)[0])) < least - 1e-4 * weights.sum() / _PATIENCE:
             least, rounds, best = loss, done, unseen
         if done >= rounds + _PATIENCE:
             break
-    if not rounds or evidence(best, mass) < _EVIDENCE[expected][1]:
+    if not rounds or evidence(best, weights) < _EVIDENCE[expected][1]:
         return None
     return binned.forest([grower.trees(rounds) for grower in growers], unit)
 

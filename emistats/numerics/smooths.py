@@ -16,6 +16,7 @@ _BASIS = {1: 30, 2: 11}  # functions for each column
 _WAVES = 4  # for each column, in the screen
 _FINE = np.arange(1, 25)
 _COSINES = np.cos(np.pi * np.linspace(0, 1, len(LEVELS))[:, None] * _FINE)
+_ROWS_AT_ONCE = 10_000
 _MOST_SMOOTHS, _TRIED = 6, 2
 _EVIDENCE = 5.0  # the log Bayes factor asked of a smooth, beyond the log of the number of candidates
 _VARIANCES = np.exp(np.linspace(-2, 16, 37))[:, None]  # over that which its best direction's information allows
@@ -75,13 +76,14 @@ class Smooths:
     def fit(self, free: FloatArray, response: FloatArray, weights: FloatArray, resize: bool) -> FloatArray:
         """Add all smooths that earn a place, and return f at the rows. `resize` first revisits those chosen."""
         self._response, self._weights, self._free = response, weights, free.shape[1]
-        self._design, self._gram = np.empty((len(free), 0)), np.empty((0, 0))
-        self._add(np.hstack([free, *(smooth.at_rows for smooth in self.chosen)]))
+        self._blocks: list[FloatArray] = []  # of the design, kept apart since joining them would double the memory
+        self._gram = np.empty((0, 0))
+        self._add(free, *(smooth.at_rows for smooth in self.chosen))
         for _ in range(len(self.chosen) * resize):
             smooth = self.chosen.pop(0)
-            kept = np.r_[: self._free, self._free + smooth.at_rows.shape[1] : len(self._gram)]
-            self._design, self._gram = self._design[:, kept], self._gram[np.ix_(kept, kept)]
-            self._add(np.empty((len(free), 0)))
+            kept = np.r_[: self._free, self._free + self._blocks.pop(1).shape[1] : len(self._gram)]
+            self._gram = self._gram[np.ix_(kept, kept)]
+            self._add()
             self.chosen.append(self._sized(smooth.columns)[1])
             self._add(self.chosen[-1].at_rows)
         while len(self.chosen) < _MOST_SMOOTHS and (likely := self.screen(response - self._fitted, weights)):
@@ -95,9 +97,7 @@ class Smooths:
     def parts(self) -> tuple[FloatArray, FloatArray, IntArray, FloatArray]:
         """The free terms' coefficients, a curve for each column, and the pairs of columns with their surfaces."""
         size = self._places.shape[1]
-        free, *blocks = np.split(
-            self._coefficients, np.cumsum([self._free, *(s.at_rows.shape[1] for s in self.chosen)])[:-1]
-        )
+        free, *blocks = self._coefficients
         curves, pairs, surfaces = np.zeros(self._places.shape), [], []
         for smooth, block in zip(self.chosen, blocks, strict=True):
             if len(smooth.columns) == 1:
@@ -108,24 +108,28 @@ class Smooths:
         return free, curves, np.array(pairs, dtype=np.int64).reshape(-1, 2), np.reshape(surfaces, (-1, size, size))
 
     def leverage(self, weights: FloatArray) -> FloatArray:
-        return weights * np.einsum("ij,ij->i", self._design @ self._covariance, self._design)
+        firsts = range(0, len(weights), _ROWS_AT_ONCE)
+        parts = (np.hstack([block[first : first + _ROWS_AT_ONCE] for block in self._blocks]) for first in firsts)
+        return weights * np.concatenate([np.einsum("ij,ij->i", part @ self._covariance, part) for part in parts])
 
     def _asked(self, columns: tuple[int, ...]) -> float:
         count = len(self._dependence)
         return _EVIDENCE + np.log(count if len(columns) == 1 else count * (count - 1) / 2)
 
-    def _add(self, block: FloatArray) -> None:
+    def _products(self, columns: FloatArray) -> FloatArray:
+        return np.concatenate([block.T @ columns for block in self._blocks])
+
+    def _add(self, *blocks: FloatArray) -> None:
         """Solve again with further columns."""
-        weighted = block.T * self._weights
-        cross = weighted @ self._design
-        self._design, self._gram = (
-            np.hstack([self._design, block]),
-            np.block([[self._gram, cross.T], [cross, weighted @ block]]),
-        )
+        for block in blocks:
+            self._blocks.append(block)
+            cross = self._products(block * self._weights[:, None])
+            self._gram = np.block([[self._gram, cross[: len(self._gram)]], [cross.T]])
         prior = np.where(np.arange(len(self._gram)) < self._free, 1e-9 * self._gram.diagonal() + 1e-12, 1.0)
         self._covariance = np.linalg.inv(self._gram + np.diag(prior))
-        self._coefficients = self._covariance @ ((self._weights * self._response) @ self._design)
-        self._fitted = self._design @ self._coefficients
+        joined = self._covariance @ self._products(self._weights * self._response)
+        self._coefficients = np.split(joined, np.cumsum([block.shape[1] for block in self._blocks])[:-1])
+        self._fitted = np.sum([block @ each for block, each in zip(self._blocks, self._coefficients, strict=True)], 0)
 
     def _sized(self, columns: tuple[int, ...]) -> tuple[float, _Smooth]:
         """The best length and variance, given the present terms, and its evidence beyond what is asked."""
@@ -134,9 +138,9 @@ class Smooths:
         basis = self._rows.interpolate(columns[0], bases[0])
         if kind == 2:
             basis = (basis[:, :, None] * self._rows.interpolate(columns[1], bases[1])[:, None]).reshape(len(basis), -1)
-        rooted = basis * np.sqrt(self._weights)[:, None]
-        overlap = self._design.T @ (basis * self._weights[:, None])
-        information = (rooted.T @ rooted - overlap.T @ self._covariance @ overlap) / effect
+        weighted = basis * self._weights[:, None]
+        overlap = self._products(weighted)
+        information = (basis.T @ weighted - overlap.T @ self._covariance @ overlap) / effect
         score = (self._weights * (self._response - self._fitted)) @ basis / effect
 
         best = -np.inf, np.zeros((len(score), 0))

@@ -91,6 +91,14 @@ class Tail(ABC):
         """Whether `algorithm` met its tolerance. trust-constr, where it is used, gives its own report."""
         return True
 
+    def doubt(self, fitted: TailParams) -> str | None:
+        """A reason of its own to distrust its far quantiles, given the tail at the training rows."""
+        return None
+
+    def design_effect(self) -> float:
+        """How many times more a count of exceedances varies than it would if the rows were independent."""
+        return 1.0
+
     def flagged(self, sample: Sample, fitted: TailParams, options: Options) -> dict[str, int]:
         """The number of training rows that each remark concerns."""
         return {ON_BOUND: int(np.isin(fitted.shape, options.shape_bounds).sum())}

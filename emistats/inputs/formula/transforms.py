@@ -189,7 +189,7 @@ def natural_spline(
     first = 0 if intercept else 1
     inner = _given(knots, np.quantile(x[(x >= lower) & (x <= upper)], np.linspace(0, 1, (df or 1) + first)[1:-1]))
     if np.any((inner <= lower) | (inner >= upper)):
-        raise ValueError("the knots must lie strictly inside the range of the values")
+        raise ValueError("the knots must lie strictly inside the range of the values, which ties can undo: give knots=")
     every_knot = np.concatenate([[lower] * 4, inner, [upper] * 4])
     curvature = BSpline(every_knot, np.eye(len(inner) + 4), 3)([lower, upper], nu=2)[:, first:]
     return NaturalSpline(every_knot, first, np.linalg.qr(curvature.T, mode="complete")[0][:, 2:])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from emistats.model.settings import Settings
@@ -41,6 +42,14 @@ class Record:
     @property
     def n_outside(self) -> int:
         return int(self.far[self.tested].any(axis="columns").sum())
+
+    @property
+    def n_tied(self) -> int:
+        """Rows whose forecast is nearest to a value so common that it alone could upset the count of exceedances."""
+        values, counts = np.unique(self.column("observed"), return_counts=True)
+        nearest = np.searchsorted((values[1:] + values[:-1]) / 2, self.column("forecast"))
+        tied = np.count_nonzero(counts[nearest] > max(5, self.chance * self.nobs / 2))
+        return int(tied) if 2 * tied > self.nobs else 0
 
     @property
     def chance(self) -> float:

@@ -108,6 +108,12 @@ def _notes(result: Record, outcomes: dict[str, Outcome]) -> list[str]:
             "Warning: some rows share a date. The tests and the traffic light take rows as successive and "
             "independent, so they overstate the evidence if such rows move together: backtest each series on its own."
         )
+    if tied := result.n_tied:
+        notes.append(
+            f"Warning: in {counted(tied, 'row')} the forecast is near a value that many responses share, as with "
+            "counts or zeros. The tests and the traffic light assume no ties, and can reject a right model: compare "
+            "the losses."
+        )
     if result.chance * result.nobs < _FEW_DUE:
         notes.append(
             f"With {result.due_text} exceedances due, the large-sample p-values are rough: the dynamic quantile test "

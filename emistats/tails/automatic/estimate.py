@@ -22,7 +22,7 @@ _SHAPE_BIAS = 3.0  # maximum likelihood falls short of the shape by about this o
 _MOST_ROUNDS, _SETTLED = 8, 0.1  # a fit that still moves by more than this gets further rounds
 _BOUNDED_ODDS, _BOUNDED_MEAN, _BOUNDED_SD = 0.6, -0.4, 0.3  # the prior of a tail with an end point
 _SHORT = 50
-_RISE, _FEWEST_ABOVE = 0.7, 40
+_RISE, _FEWEST_ABOVE, _FEWEST_IF_HEAVY = 0.7, 40, 10
 _REJECTED_FROM = 12.0  # true GPDs pass this in under 1% of samples
 
 
@@ -177,7 +177,9 @@ def share_to_keep(found: Excesses, noise: float) -> float:
     is rejected if its fit, carried up to a higher one, is far less likely there than that level's own.
     """
     weights = found.weights
-    count = int(np.log(_FEWEST_ABOVE / weights.sum()) / np.log(_RISE))
+    # A few rare events above a calm body pass for a tail without a mean.
+    fewest = _FEWEST_ABOVE if found.typical_shape < 0.8 else _FEWEST_IF_HEAVY
+    count = int(np.log(fewest / weights.sum()) / np.log(_RISE))
     if count < 2:
         return 1.0
     common = np.full(len(weights), found.typical_shape)
@@ -185,7 +187,7 @@ def share_to_keep(found: Excesses, noise: float) -> float:
     shares = _RISE ** np.arange(count + 1)
     levels = np.append(0.0, weighted_quantile(ladder.values, ladder.mass, 1 - shares[1:]))
     rungs = ladder.rungs_above(levels)
-    if rungs[-1] < 10:
+    if rungs[-1] < _FEWEST_IF_HEAVY - 2:
         return 1.0
     shapes, scales = fit_path(ladder, levels, (-0.9, 3.0))
 

@@ -20,7 +20,7 @@ from emistats.tails.automatic.recorded import GOLDEN, Recorded, as_recorded, ato
 from emistats.tails.base import Options
 from emistats.tails.params import Sample
 
-_MOST_ROWS, _MOST_RISES = 200_000, 2
+_MOST_ROWS, _MOST_RISES = 100_000, 2
 _APART = 1e-7
 _CURVE = np.linspace(0, 1, 33)
 _PLAIN_GROWTH = 1.15
@@ -31,17 +31,17 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
     origin, unit, median_beta, start = _linear_start(sample, vertex)
     make_features = Features.learn(sample.rows.x, sample.weights, median_beta / unit, (sample.y - start) / unit)
     features = make_features(sample.rows.x)
-    rows = recorded(sample, features, unit)
+    rows = as_recorded(sample.y, sample.weights, features[:, :-1], unit, options.rough)
     features, weights = features[rows.source], rows.weights
     y, start, floor = (rows.y - origin) / unit, (start[rows.source] - origin) / unit, (rows.edge - origin) / unit
 
     everywhere: BoolArray = np.ones(len(y), dtype=bool)
-    some = _thinned(rows, everywhere)
+    some = _thinned(everywhere)
     dictionary = Dictionary(features[some], weights[some])
-    learner = Learner.of(dictionary, features[some], weights[some], rows.groups[some], None)
+    learner = Learner.of(dictionary, features[some], weights[some], np.flatnonzero(some), None)
     body, learner = fit_body(learner, rows.in_body[some], y[some], start[some])
     dictionary, dependence = learner.dictionary, learner.dependence
-    folds = folds_of(dictionary.grid, features, rows.groups, dependence)
+    folds = folds_of(dictionary.grid, features, np.arange(len(y)), dependence)
     grid, centre, log_spread = learner.dictionary.grid, np.empty(len(y)), np.empty(len(y))
     for part in (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(y), ROWS_AT_ONCE)):
         centre[part], log_spread[part], located = body(features[part], grid, folds[part])
@@ -57,11 +57,11 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
 
     def among(which: BoolArray, values: np.ndarray) -> tuple[Learner, FloatArray, np.ndarray]:
         """What a function learns from at these rows: them, their terms and their values."""
-        kept = _thinned(rows, which)
+        kept = _thinned(which)
         own = (
             learner.take(which)
             if some.all()
-            else Learner.of(dictionary, features[kept], weights[kept], rows.groups[kept], dependence)
+            else Learner.of(dictionary, features[kept], weights[kept], np.flatnonzero(kept), dependence)
         )
         return own, standard.terms(centre[kept], log_spread[kept], own.rows), values[kept]
 
@@ -91,13 +91,6 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
     return replace(learnt, growth=_growth(learnt, sample.rows.x, rows))
 
 
-def recorded(sample: Sample, features: FloatArray, unit: float) -> Recorded:
-    """The rows are told apart by a mixture of their features that depends on neither their signs nor their order."""
-    ranks = np.unique(sample.y, return_inverse=True)[1]
-    trend = (sample.weights * np.sqrt(ranks / ranks.max())) @ features[:, :-1] / sample.weights.sum()
-    return as_recorded(sample.y, sample.weights, np.round(features[:, :-1] @ trend, 7), unit)
-
-
 def _linear_start(sample: Sample, vertex: Vertex) -> tuple[float, float, FloatArray, FloatArray]:
     """The response's median, a typical distance from the linear median, and that fit's coefficients and values."""
     x, y, weights = sample.rows.x, sample.y, sample.weights
@@ -114,10 +107,10 @@ def _linear_start(sample: Sample, vertex: Vertex) -> tuple[float, float, FloatAr
     return weighted_median(y, weights), weighted_median(np.abs(y - start)[apart], weights[apart]), beta, start
 
 
-def _thinned(rows: Recorded, which: BoolArray) -> BoolArray:
+def _thinned(which: BoolArray) -> BoolArray:
     """At most about _MOST_ROWS of these rows, evenly through their order. More would only take memory."""
     share = _MOST_ROWS / np.count_nonzero(which)
-    return which if share >= 1 else which & (rows.groups // FOLDS * GOLDEN % 1 < share)
+    return which if share >= 1 else which & (np.arange(len(which)) // FOLDS * GOLDEN % 1 < share)
 
 
 def _ramp_curve(above_foot: FloatArray, below_top: FloatArray, weights: FloatArray) -> FloatArray:

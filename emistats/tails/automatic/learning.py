@@ -19,12 +19,12 @@ Scoring = Callable[[FloatArray], tuple[FloatArray, FloatArray]]  # from f to the
 
 @dataclass(frozen=True)
 class Learner:
-    """Rows on a dictionary's knots. `groups` are as in `Recorded`."""
+    """Rows on a dictionary's knots. `places` are their positions in `Recorded`."""
 
     dictionary: Dictionary
     rows: Located
     weights: FloatArray
-    groups: IntArray
+    places: IntArray
     dependence: Dependence | None
 
     @classmethod
@@ -33,17 +33,17 @@ class Learner:
         dictionary: Dictionary,
         features: FloatArray,
         weights: FloatArray,
-        groups: IntArray,
+        places: IntArray,
         dependence: Dependence | None,
     ) -> "Learner":
-        folds = folds_of(dictionary.grid, features, groups, dependence)
-        return cls(dictionary, dictionary.grid.locate(features, folds), weights, groups, dependence)
+        folds = folds_of(dictionary.grid, features, places, dependence)
+        return cls(dictionary, dictionary.grid.locate(features, folds), weights, places, dependence)
 
     def take(self, which: BoolArray) -> "Learner":
         if which.all():
             return self
         rows = np.flatnonzero(which)
-        return Learner(self.dictionary, self.rows.take(rows), self.weights[rows], self.groups[rows], self.dependence)
+        return Learner(self.dictionary, self.rows.take(rows), self.weights[rows], self.places[rows], self.dependence)
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -81,8 +81,7 @@ class Learner:
 
     def boosted(self, objective: Objective, unit: float, expected: bool, most_rounds: int = 300) -> Forest | None:
         """Trees for what is left, if they earn their place. Where they are `expected`, fewer rows will do."""
-        size = len(np.unique(self.groups))
-        if size < (_FEWEST_IF_EXPECTED if expected else _FEWEST_FOR_TREES) or not self.rows.ranks.size:
+        if len(self.weights) < (_FEWEST_IF_EXPECTED if expected else _FEWEST_FOR_TREES) or not self.rows.ranks.size:
             return None
         usable = np.ptp(self.rows.columns, axis=0) > 0
         if self.dependence:
@@ -90,10 +89,10 @@ class Learner:
         if not usable[:-1].any():
             return None
         effect = self.design_effects[usable].max()
-        return boost(self.rows, usable, self.weights, self.groups, objective, unit, effect, expected, most_rounds)
+        return boost(self.rows, usable, self.weights, objective, unit, effect, expected, most_rounds)
 
 
-def folds_of(grid: Grid, features: FloatArray, groups: IntArray, dependence: Dependence | None) -> IntArray:
+def folds_of(grid: Grid, features: FloatArray, places: IntArray, dependence: Dependence | None) -> IntArray:
     """Dependent rows share a fold, or trees would earn their place by recalling a row's neighbours."""
-    blocks = np.searchsorted(grid.knots[dependence.time], features[:, dependence.time]) if dependence else groups
+    blocks = np.searchsorted(grid.knots[dependence.time], features[:, dependence.time]) if dependence else places
     return blocks % FOLDS

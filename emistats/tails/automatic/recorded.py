@@ -1,4 +1,4 @@
-"""The response as it was recorded: a pile of zeros, and values rounded to a coarse step."""
+"""The response as it was recorded: a pile of zeros, copied rows, and values rounded to a coarse step."""
 
 from dataclasses import dataclass
 
@@ -15,12 +15,12 @@ GOLDEN = (np.sqrt(5) - 1) / 2
 
 @dataclass(frozen=True)
 class Recorded:
-    """Rows in an order of their own. Where ties had to be spread, a row with a large weight stands several times."""
+    """Distinct rows in an order of their own. Where ties had to be spread, a row stands several times."""
 
     source: IntArray  # each one's position in the sample
+    place: IntArray  # each sample row's position here
     y: FloatArray
     weights: FloatArray
-    groups: IntArray  # equal rows share a number
     in_body: BoolArray  # false in a pile or another atom, which has no spread
     pile: float  # the lowest value, if it holds many rows; else -inf
     edge: float  # where the other responses begin
@@ -38,36 +38,56 @@ def atom_of(y: FloatArray, weights: FloatArray) -> float | None:
     return float(values[mode]) if mass[mode] >= max(_ATOM_SHARE, 5 * np.sort(mass)[-2]) else None
 
 
-def as_recorded(y: FloatArray, weights: FloatArray, key: FloatArray, unit: float) -> Recorded:
-    """`key` tells the rows' covariates apart, and `unit` is the size of a typical residual."""
-    source, atom = np.lexsort((weights, key, y)), atom_of(y, weights)
-    values, position = np.unique(y[source], return_inverse=True)
-    mass, gaps = np.bincount(position, weights[source]).astype(float), np.diff(values)
-    widths = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
-    free = values != atom
-    step = weighted_median(widths[free], mass[free])
-    pile = float(values[0]) if values[0] == atom else -np.inf
-    coarse = step > _COARSE * unit and weighted_median(mass[free], mass[free]) >= 4
-    y, weights, key, rounding = y[source], weights[source], key[source], None
+def as_recorded(y: FloatArray, weights: FloatArray, features: FloatArray, unit: float, resampled: bool) -> Recorded:
+    """`unit` is the size of a typical residual. The copies that made a `resampled` sample count as real rows."""
+    values, position = np.unique(y, return_inverse=True)
+    mass, gaps, atom = np.bincount(position, weights).astype(float), np.diff(values), atom_of(y, weights)
+    widths, free = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)), values != atom
+    step, pile = weighted_median(widths[free], mass[free]), float(values[0]) if values[0] == atom else -np.inf
+
+    # A mixture of the features that depends on neither their signs nor their order tells the rows apart.
+    key = np.round(features @ ((weights * np.sqrt(position / position.max())) @ features / weights.sum()), 7)
+    order = np.lexsort((key, y))
+    same = np.flatnonzero((np.diff(y[order]) == 0) & (np.diff(key[order]) == 0))
+    starts = np.ones(len(y), dtype=bool)
+    starts[same + 1] = np.any([column[order[same]] != column[order[same + 1]] for column in features.T], axis=0)
+    group, source = np.cumsum(starts) - 1, order[starts]
+    weights, position = np.bincount(group, weights[order]).astype(float), position[source]
+
+    copied = _are_copies(weights, key[source], _is_graded(gaps, mass) | ~free[position])
+    effect = np.average(np.where(copied, weights, 1.0), weights=weights * free[position]) - resampled
+    draws = np.where(copied | ~free[position], 1.0, weights)
+    shared = np.bincount(position, draws)  # by how many independent rows each value is
+    coarse = step > _COARSE * unit and weighted_median(shared[free], mass[free]) >= 4
+    times = np.maximum(np.round(coarse * draws / max(1.0, draws.sum() / _MOST_COPIES)), 1).astype(np.int64)
+    each, place = np.repeat(np.arange(len(times)), times), np.empty(len(y), dtype=np.int64)
+    place[order] = (np.cumsum(times) - times)[group] + (np.arange(len(y)) - np.flatnonzero(starts)[group]) % times[
+        group
+    ]
+    position, y, rounding = position[each], values[position[each]], None
     if coarse:
-        copies = np.maximum(np.round(weights / max(1.0, weights.sum() / _MOST_COPIES)), 1).astype(np.int64)
-        copied = np.repeat(np.arange(len(y)), copies)
-        source, y, weights, key, position = (
-            source[copied],
-            y[copied],
-            (weights / copies)[copied],
-            key[copied],
-            position[copied],
-        )
         # Machado and Santos Silva (2005) jitter counts at random. An even sequence does it with no noise.
-        y = y + np.where(free, np.minimum(widths, np.maximum(step, widths * (mass >= 4))), 0)[position] * _within_step(
-            mass, free, position
-        )
+        spans = free * np.minimum(widths, np.maximum(step, widths * (shared >= 4)))
+        y = y + spans[position] * _within_step(shared, free, position)
         if np.allclose(steps := (values - values[0]) / step, np.round(steps), rtol=0, atol=0.01):
             rounding = float(values[0]), step
-    groups = np.cumsum(np.append(True, (y[1:] != y[:-1]) | (key[1:] != key[:-1]))) - 1
-    edge = pile + (gaps[0] / 2 if coarse else 0.0)
-    return Recorded(source, y, weights, groups, free[position], pile, edge, rounding)
+    weights, edge = (weights / times)[each] / max(effect, 1.0), pile + coarse * gaps[0] / 2
+    return Recorded(source[each], place, y, weights, free[position], pile, edge, rounding)
+
+
+def _is_graded(gaps: FloatArray, mass: FloatArray) -> bool:
+    """Whether the values fill a scale, even or not. Neighbouring gaps of a continuous response are seldom alike."""
+    return len(gaps) < 20 or bool(np.average(np.abs(np.diff(np.log(gaps))) < 0.4, weights=mass[1:-1]) > 0.5)
+
+
+def _are_copies(weights: FloatArray, key: FloatArray, may_tie: BoolArray) -> BoolArray:
+    """Which distinct rows are one draw, however often they are written. Their weight is no further evidence.
+
+    Those are the rows whose covariates go with no other response, or whose response could not tie by chance,
+    unless it is a heap or a cap.
+    """
+    _, pattern, responses = np.unique(key, return_inverse=True, return_counts=True)
+    return (responses[pattern] == 1) | (~may_tie & (weights <= 10 * np.median(weights)))
 
 
 def _within_step(mass: FloatArray, free: BoolArray, position: IntArray) -> FloatArray:

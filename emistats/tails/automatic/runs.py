@@ -27,7 +27,7 @@ def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray]
 
     The means of short runs then differ from their neighbours' by more than chance, which no smooth effect or
     regular cycle can cause. But where each value of such a column has its own rows and they differ widely, they are
-    real groups, unless it is the only covariate.
+    real groups.
     """
     count = int(min(weights.sum() // _SHORTEST_RUN, _MOST_RUNS))
     pulls = [_pull(each, weights) for each in scores]
@@ -40,9 +40,8 @@ def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray]
         effect = max(_roughness(np.bincount(run, pull)[sizes > 0], sizes[sizes > 0]) for pull in pulls)
         if effect > max(np.exp(7 / np.sqrt(np.count_nonzero(sizes))), _LEAST_EFFECT):
             found.append((effect, j, run))
-    if not found or (
-        rows.ranks.shape[1] > 1 and any(_are_groups(rows.columns[:, j], weights, pulls) for _, j, _ in found)
-    ):
+    size = 5 if rows.ranks.shape[1] > 1 else 50  # a sole covariate is often a time
+    if not found or any(_are_groups(rows.columns[:, j], weights, pulls, size) for _, j, _ in found):
         return None
     effect, time, run = max(found, key=lambda each: each[0])
     ranks = np.array([_pull(each, weights) / weights for each in rows.positions.T])
@@ -53,10 +52,10 @@ def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray]
     )
 
 
-def _are_groups(column: FloatArray, weights: FloatArray, pulls: list[FloatArray]) -> bool:
+def _are_groups(column: FloatArray, weights: FloatArray, pulls: list[FloatArray], size: int) -> bool:
     values, group = np.unique(column, return_inverse=True)
     between = max(np.sum(np.bincount(group, pull) ** 2 / np.bincount(group, weights)) for pull in pulls)
-    return bool(weights.sum() >= 5 * len(values) and between - len(values) > _GROUP_SHARE * weights.sum())
+    return bool(weights.sum() >= size * len(values) and between - len(values) > _GROUP_SHARE * weights.sum())
 
 
 def _pull(values: FloatArray, weights: FloatArray) -> FloatArray:

@@ -11,10 +11,11 @@ import numpy as np
 from emistats.numerics.effects import Surface
 from emistats.numerics.quantile_regression import Vertex
 from emistats.support.arrays import FloatArray
-from emistats.tails.automatic.fitting import learn, recorded
+from emistats.tails.automatic.fitting import learn
 from emistats.tails.automatic.kernel import packed
 from emistats.tails.automatic.learning import folds_of
 from emistats.tails.automatic.model import Learnt
+from emistats.tails.automatic.recorded import as_recorded
 from emistats.tails.base import Options, Tail
 from emistats.tails.kernels import Layout, Packed
 from emistats.tails.params import Rows, Sample, TailParams
@@ -39,10 +40,21 @@ class AutomaticTail(Learnt, Tail):
     def converged(self) -> bool:
         return self.settled
 
+    def doubt(self, fitted: TailParams) -> str | None:
+        if not self.raised_to or (shape := np.median(fitted.shape)) < 1:
+            return None
+        return (
+            f"the shape is {shape:.2g} even above a raised threshold, as when a few rare events lie far above a calm "
+            "body, so the far quantiles may be wrong many times over: look at fit.plot(), and add rows or fit log(y)"
+        )
+
+    def design_effect(self) -> float:
+        return float(self.dependence.effects.max()) ** 0.7 if self.dependence else 1.0  # few of a run are excesses
+
     def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:
-        rows = recorded(sample, features := self.features(sample.rows.x), self.unit)
-        first = np.unique(rows.source, return_index=True)[1]
-        return rows.y[first], self.at(sample.rows.x, folds_of(self.grid, features, rows.groups[first], self.dependence))
+        features = self.features(sample.rows.x)
+        rows = as_recorded(sample.y, sample.weights, features[:, :-1], self.unit, False)
+        return rows.y[rows.place], self.at(sample.rows.x, folds_of(self.grid, features, rows.place, self.dependence))
 
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
         surfaces = self._surfaces()
