@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gmean
 
+from benchmarks import hard_designs, structure
 from benchmarks.designs import DESIGNS
+from benchmarks.invented_designs import AFTERWARDS, DEVELOPED
+from benchmarks.structure import header
 from emistats import EmiError, EmiWarning, emi
 from emistats.inputs.frame import model_frame
 from emistats.numerics.quantile_regression import check_loss, quantile_regression
@@ -87,10 +90,6 @@ def held_out(task: tuple[str, pd.DataFrame, int]) -> list[list[float]]:
     return [[check_loss(r, 0.995).mean(), np.mean(r > 0) / 0.005] for r in residuals]
 
 
-def header(*names: str) -> None:
-    print(f"\n| {' | '.join(names)} |\n{'|---' * len(names)}|")
-
-
 def pair(values: FloatArray) -> str:
     return "refused (ties)" if np.isnan(values).any() else " / ".join(f"{value:.2g}" for value in values)
 
@@ -127,9 +126,20 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="folder of the real data sets")
     parser.add_argument("--splits", type=int, default=30, help="random splits of each real data set")
+    parts = ("smooth", "hard", "developed", "afterwards", "growth", "real")
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts, help="default: all")
     arguments = parser.parse_args()
-    report_designs()
-    if arguments.data.is_dir():
+    if "smooth" in arguments.parts:
+        report_designs()
+    if "hard" in arguments.parts:
+        structure.report_hard()
+    for part, designs in {"developed": DEVELOPED, "afterwards": AFTERWARDS}.items():
+        if part in arguments.parts:
+            structure.report_designs(part, designs)
+    if "growth" in arguments.parts:
+        structure.report_growth([*hard_designs.NAMES, *DESIGNS])
+    if "real" in arguments.parts and arguments.data.is_dir():
         report_real(arguments.data, arguments.splits)
-    else:
+        structure.report_real(arguments.data)
+    elif "real" in arguments.parts:
         print(f"\nThe real data sets were left out, because there is no folder {arguments.data}.")

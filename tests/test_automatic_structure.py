@@ -253,3 +253,11 @@ def test_a_backtest_says_when_ties_upset_its_tests(quantile):
     assert "assume no ties" in " ".join(str(backtest("y ~ a", data, tau=0.85, **options).summary()).split())
     data["y"] = np.random.default_rng(0).exponential(size=1600)
     assert "ties" not in str(backtest("y ~ a", data, tau=0.85, **options).summary())
+
+
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
+def test_a_summary_says_when_its_quantile_has_an_impossible_sign():
+    data = draw(lambda x, u: 20 + stats.t.ppf(u, 1.5), 400)
+    data = data[data.y > 0]
+    fit = automatic(data, "y ~ 1", tau0=0.2, shape_bounds=(0.8, 2))
+    assert "quantile at the means is negative" in " ".join(str(fit.summary(2)).split())

@@ -30,8 +30,9 @@ def sign_fault(terms: Terms, measure: str, results: FloatArray, floor: float) ->
         remedy = "read them as 0"
     else:
         remedy = f"read them as 0, or fit log1p({name}), since log({name}) cannot take its zeros"
+    rows = f" in {np.count_nonzero(negative.any(axis=1)):,} of {counted(len(results), 'row')}" * (len(results) > 1)
     return (
-        f"the {measure} is negative in {np.count_nonzero(negative.any(axis=1)):,} of {counted(len(results), 'row')} "
+        f"the {measure} is negative{rows} "
         f"(down to {results[negative].min():.3g}), but {name} is never negative in the training rows. "
         f"If it cannot be, {remedy}"
     )

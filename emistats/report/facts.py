@@ -10,6 +10,7 @@ from emistats.model.arguments import DEFAULTS, keywords_of, usual_side
 from emistats.model.calibration import ALL_ROWS, calibration_table
 from emistats.model.faults import faults, in_words
 from emistats.model.fitted import Fitted
+from emistats.model.negatives import sign_fault
 from emistats.model.uncertainty import Intervals
 from emistats.numerics.mpec import KKT_TOLERANCE
 
@@ -84,7 +85,10 @@ def exceedances(fitted: Fitted) -> dict[float, tuple[float, float]]:
 
 def cautions(intervals: Intervals) -> list[str]:
     """What is wrong with this fit or its intervals."""
-    texts = [intervals.fitted.history, in_words(faults(intervals.fitted))]
+    fitted = intervals.fitted
+    quantiles = intervals.conf_int()["estimate"].filter(regex=r"^quantile [\d.e-]+$").to_numpy()
+    negative = sign_fault(fitted.terms, "quantile at the means", quantiles[None], fitted.floor)
+    texts = [fitted.history, in_words(faults(fitted)), negative]
     return [f"Warning: {text}." for text in texts if text] + _pinned_by_ties(intervals) + intervals.account().cautions
 
 

@@ -46,7 +46,7 @@ def as_recorded(y: FloatArray, weights: FloatArray, features: FloatArray, unit: 
     step, pile = weighted_median(widths[free], mass[free]), float(values[0]) if values[0] == atom else -np.inf
 
     # A mixture of the features that depends on neither their signs nor their order tells the rows apart.
-    key = np.round(features @ ((weights * np.sqrt(position / position.max())) @ features / weights.sum()), 7)
+    key = np.round(features @ ((weights * np.sqrt(position / position.max())) @ features / weights.sum()), 11)
     order = np.lexsort((key, y))
     same = np.flatnonzero((np.diff(y[order]) == 0) & (np.diff(key[order]) == 0))
     starts = np.ones(len(y), dtype=bool)
