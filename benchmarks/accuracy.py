@@ -61,7 +61,7 @@ def predictions(method: str, formula: str, train: pd.DataFrame, new: pd.DataFram
         try:
             return emi(formula, train, solver="newton", **options).predict(new, tau=levels).to_numpy().T
         except EmiError as error:
-            if method != "pooled" or "ties" not in str(error):
+            if method == "automatic" or "ties" not in str(error):
                 raise
             return np.full((len(levels), len(new)), np.nan)
 
