@@ -261,3 +261,10 @@ def test_a_summary_says_when_its_quantile_has_an_impossible_sign():
     data = data[data.y > 0]
     fit = automatic(data, "y ~ 1", tau0=0.2, shape_bounds=(0.8, 2))
     assert "quantile at the means is negative" in " ".join(str(fit.summary(2)).split())
+
+
+def test_a_resample_s_repeated_rows_pass_neither_for_structure_nor_for_runs():
+    fitted = fitted_of(automatic(draw(lambda x, u: x.a + stats.t.ppf(u, 5), 1000)))
+    counts = np.random.default_rng(0).poisson(1.0, (30, 1000)).astype(float)
+    tails = [fitted.refitter(rough=True)(fitted.sample.reweighted(each)).tail for each in counts]
+    assert sum(bool(tail.dependence or tail.body.centre_grid or tail.raised_to) for tail in tails) <= 2

@@ -137,7 +137,7 @@ def fit_gpd(
         hazards,
         weights,
         typical,
-        float(learner.design_effects.max()) ** 0.5,
+        learner.noise * float(learner.design_effects.max()) ** 0.5,
     )
 
 
@@ -170,7 +170,7 @@ def _bounded_shift(
     return chance * float(np.log(own)), target - present
 
 
-def share_to_keep(found: Excesses, noise: float) -> float:
+def share_to_keep(found: Excesses) -> float:
     """The share of the excesses above which they follow a GPD: 1 if all do.
 
     Freed of their own scale and shape, the excesses over each of a rising series of levels get a plain GPD. A level
@@ -207,7 +207,7 @@ def share_to_keep(found: Excesses, noise: float) -> float:
         best = own[j + 1 :] + sum(xlogy(each, each / ladder.total[rungs[j]]) for each in counts)
         if (
             2 * np.max(best - [likelihood(j, k) for k in range(j + 1, count + 1)])
-            < _REJECTED_FROM * found.design_effect * noise
+            < _REJECTED_FROM * found.design_effect
         ):
             return 1.0 if j == 0 else float(shares[j + 1])  # the first to pass may still hold a little of the body
     return float(shares[count])

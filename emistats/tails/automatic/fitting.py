@@ -38,7 +38,7 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
     everywhere: BoolArray = np.ones(len(y), dtype=bool)
     some = _thinned(everywhere)
     dictionary = Dictionary(features[some], weights[some])
-    learner = Learner.of(dictionary, features[some], weights[some], np.flatnonzero(some), None)
+    learner = Learner.of(dictionary, features[some], weights[some], np.flatnonzero(some), None, 1 + options.rough)
     body, learner = fit_body(learner, rows.in_body[some], y[some], start[some])
     dictionary, dependence = learner.dictionary, learner.dependence
     folds = folds_of(dictionary.grid, features, np.arange(len(y)), dependence)
@@ -61,7 +61,7 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
         own = (
             learner.take(which)
             if some.all()
-            else Learner.of(dictionary, features[kept], weights[kept], np.flatnonzero(kept), dependence)
+            else Learner.of(dictionary, features[kept], weights[kept], np.flatnonzero(kept), dependence, learner.noise)
         )
         return own, standard.terms(centre[kept], log_spread[kept], own.rows), values[kept]
 
@@ -74,8 +74,7 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
     standard, raised_to = Standard.learn(centre, log_spread, standardised, weights, top), None
     for rises in range(_MOST_RISES + 1):
         found = fit_gpd(*among(top, excess), bounds, bool(body.forest))
-        # A bootstrap draw has its own noise on top of the sample's.
-        if options.keep_threshold or rises == _MOST_RISES or (kept := share_to_keep(found, 1 + options.rough)) == 1:
+        if options.keep_threshold or rises == _MOST_RISES or (kept := share_to_keep(found)) == 1:
             break
         raised_to = 1 - kept * float(np.average(top, weights=weights))
         spreads_above, excess, top = over(raised_to)

@@ -1,7 +1,7 @@
 """What each function of the automatic tail may learn from: its rows, and how far to trust each column."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ class Learner:
     weights: FloatArray
     places: IntArray
     dependence: Dependence | None
+    noise: float  # 2 in a bootstrap draw, which has its own noise on top of the sample's
 
     @classmethod
     def of(
@@ -35,15 +36,16 @@ class Learner:
         weights: FloatArray,
         places: IntArray,
         dependence: Dependence | None,
+        noise: float,
     ) -> "Learner":
         folds = folds_of(dictionary.grid, features, places, dependence)
-        return cls(dictionary, dictionary.grid.locate(features, folds), weights, places, dependence)
+        return cls(dictionary, dictionary.grid.locate(features, folds), weights, places, dependence, noise)
 
     def take(self, which: BoolArray) -> "Learner":
         if which.all():
             return self
         rows = np.flatnonzero(which)
-        return Learner(self.dictionary, self.rows.take(rows), self.weights[rows], self.places[rows], self.dependence)
+        return replace(self, rows=self.rows.take(rows), weights=self.weights[rows], places=self.places[rows])
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -59,7 +61,7 @@ class Learner:
     def smoothed(self, base: Regression, scoring: Scoring, passes: int = 2) -> tuple[Surface, FloatArray] | None:
         """The additive fit with the smooths that it lacks, and its values at the rows, each as if left out."""
         fitted: FloatArray = base.fitted
-        smooths = Smooths(self.dictionary.grid, self.rows, self.design_effects)
+        smooths = Smooths(self.dictionary.grid, self.rows, self.noise * self.design_effects)
         step, precision = scoring(fitted)
         if not smooths.screen(step, precision):
             return None
@@ -88,7 +90,7 @@ class Learner:
             usable[[self.dependence.time, -1]] = False  # the index too tells the time
         if not usable[:-1].any():
             return None
-        effect = self.design_effects[usable].max()
+        effect = self.noise * self.design_effects[usable].max()
         return boost(self.rows, usable, self.weights, objective, unit, effect, expected, most_rounds)
 
 

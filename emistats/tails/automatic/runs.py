@@ -22,7 +22,7 @@ class Dependence:
     effects: FloatArray
 
 
-def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray]) -> Dependence | None:
+def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray], noise: float) -> Dependence | None:
     """Look along each covariate for runs in any of these residual scores.
 
     The means of short runs then differ from their neighbours' by more than chance, which no smooth effect or
@@ -30,7 +30,7 @@ def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray]
     real groups.
     """
     count = int(min(weights.sum() // _SHORTEST_RUN, _MOST_RUNS))
-    pulls = [_pull(each, weights) for each in scores]
+    pulls = [_pull(each, weights) / np.sqrt(noise) for each in scores]
     found = []
     for j in range(rows.ranks.shape[1] if count >= _FEWEST_RUNS else 0):
         rank = np.interp(rows.positions[:, j], np.arange(len(LEVELS)), LEVELS)
@@ -47,6 +47,7 @@ def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray]
     ranks = np.array([_pull(each, weights) / weights for each in rows.positions.T])
     shared = (ranks @ (weights * ranks[time]) / weights.sum()) ** 2
     clustered = np.max([[_cluster_effect(rank * pull, weights, run) for rank in ranks] for pull in pulls], axis=0)
+    clustered /= noise
     return Dependence(
         time, np.maximum(np.where(clustered > 1.5, np.minimum(clustered, effect), 1.0), _MARGIN * effect * shared)
     )
