@@ -31,6 +31,8 @@ record = backtest(formula, market, tau=0.99, window=520, step=13, tail="conditio
 print(models)
 
 # %% [markdown]
+# The constant scale is too small in stormy weeks, and its warning goes with it into the table's notes.
+#
 # ## Tables
 #
 # `to_latex` gives a whole float, with its notes, that needs only booktabs. The same objects have `to_markdown`,

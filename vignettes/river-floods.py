@@ -8,11 +8,13 @@
 # ## The data
 
 # %%
+import warnings
+
 import pandas as pd
 import statsmodels.formula.api as smf
 from matplotlib import pyplot
 
-from emistats import datasets, emi
+from emistats import ExtrapolationWarning, datasets, emi
 
 river = datasets.load_river()
 train, held_out = river[river.date < "1984"], river[river.date >= "1984"]
@@ -46,7 +48,8 @@ assert not (train.flow > pooled.predict(tau=0.99)).any()
 #
 # ## The cure
 #
-# `tail="conditional"` fits each day's excess over that day's own threshold. It gives no warning.
+# `tail="conditional"` fits each day's excess over that day's own threshold. It warns too, but of a far smaller
+# miss: its 0.95 quantile is somewhat high on days when only one of flow and rain is. Over all days the count is right.
 
 # %% Diagnostics of the automatic tail: the excesses follow the QQ line, and the exceedances are near those due
 conditional = emi(formula, train, tau0=0.8, tail="conditional")
@@ -58,7 +61,8 @@ goodness = pd.DataFrame({name: fit.goodness_of_fit(n_boot=39) for name, fit in f
 print(goodness[["statistic", "p_value"]].round(3))
 
 # %% tags=["remove-cell"]
-assert conditional.glance().calibrated.item()
+assert not conditional.glance().calibrated.item()
+assert abs((train.flow > conditional.predict(tau=0.95)).mean() - 0.05) < 0.005
 assert goodness.p_value["pooled"] == 1 / 40 and goodness.p_value["conditional"] > 0.05
 
 # %% [markdown]
@@ -68,9 +72,11 @@ assert goodness.p_value["pooled"] == 1 / 40 and goodness.p_value["conditional"] 
 # ## The held-out years
 #
 # We count the days that passed each forecast, and score the forecasts by the check loss, which the true quantile
-# minimises. Plain quantile regression at each level is the yardstick.
+# minimises. Plain quantile regression at each level is the yardstick. One of those days follows a flood far
+# beyond any in training. Each forecast of it would give an `ExtrapolationWarning`, so we note that once and keep it.
 
 # %%
+warnings.simplefilter("ignore", ExtrapolationWarning)
 forecasts = {
     tau: {name: fit.predict(held_out, tau) for name, fit in fits.items()}
     | {"plain": smf.quantreg(formula, train).fit(q=tau).predict(held_out)}
@@ -89,6 +95,7 @@ scores = pd.DataFrame.from_dict(scores, orient="index")
 print(scores.round(3))
 
 # %% The flow in the first half of 1984, with the pooled and conditional forecasts of its 0.99 quantile
+warnings.simplefilter("ignore", ExtrapolationWarning)
 days = held_out[held_out.date < "1984-07"]
 figure, ax = pyplot.subplots(figsize=(7, 3), layout="constrained")
 ax.plot(days.date, days.flow, ".", color="0.3", markersize=3, label="observed")
