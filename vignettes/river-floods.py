@@ -73,7 +73,7 @@ assert goodness.p_value["pooled"] == 1 / 40 and goodness.p_value["conditional"] 
 #
 # We count the days that passed each forecast, and score the forecasts by the check loss, which the true quantile
 # minimises. Plain quantile regression at each level is the yardstick. One of those days follows a flood far
-# beyond any in training. Each forecast of it would give an `ExtrapolationWarning`, so we note that once and keep it.
+# beyond any in training. Each forecast of it would give an `ExtrapolationWarning`, which we silence here.
 
 # %%
 warnings.simplefilter("ignore", ExtrapolationWarning)

@@ -7,7 +7,7 @@ from scipy.stats import genpareto
 from emistats import emi
 
 
-@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
+@pytest.mark.filterwarnings("ignore::emistats.EmiWarning")
 def test_the_mean_shape_of_small_gpd_samples_is_the_true_one():
     # The prior is centred on this shape, so it pulls neither way. The mean has a standard error of 0.004.
     samples = genpareto.rvs(0.15, size=(300, 500), random_state=0)

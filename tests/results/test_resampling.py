@@ -3,6 +3,8 @@
 No public result shows a resample, so this file reaches inside the package.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,8 @@ from arch.bootstrap import optimal_block_length
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from emistats import BootstrapWarning, emi
+from emistats import BootstrapWarning, EmiFit, emi
+from emistats.fit import fitted_of
 from emistats.inference.draws import draw_generator
 from emistats.inference.resampling import Blocks, Clusters, Pairs, RandomWeights
 from emistats.tails.params import Rows, Sample
@@ -119,6 +122,10 @@ def test_intervals_at_rows_are_those_of_explicit_refits(named_case, by_hand, new
     case, tau = named_case(name), named_case(name).tau(0.02)
     boot = case.fit.bootstrap(9, seed=7)
     refits = [emi("y ~ x + g", case.data, **case.options, weights=w) for w in resamples(Pairs(), case.weights, 9, 7)]
+    if case.kind == "automatic":  # it would take whole weights for copies, which a resample's are not
+        fitted = fitted_of(case.fit)
+        samples = [fitted.sample.reweighted(w) for w in resamples(Pairs(), case.weights, 9, 7)]
+        refits = [EmiFit(replace(fitted, model=fitted.refitter(rough=True)(sample))) for sample in samples]
     tail, thresholds = case.fit.tail_params(new).to_numpy(), [refit.tail_params(new)["threshold"] for refit in refits]
     for measure in ("predict", "expected_shortfall"):
         estimate, *draws = (getattr(fit, measure)(new, tau) for fit in (case.fit, *refits))

@@ -57,7 +57,7 @@ def as_recorded(y: FloatArray, weights: FloatArray, features: FloatArray, unit: 
     copied = _are_copies(weights, key[source], _is_graded(gaps, mass) | ~free[position])
     effect = np.average(np.where(copied, weights, 1.0), weights=weights * free[position]) - resampled
     draws = np.where(copied | ~free[position], 1.0, weights)
-    shared = np.bincount(position, draws)  # by how many independent rows each value is
+    shared = np.bincount(position, draws).astype(float)  # by how many independent rows each value is
     coarse = step > _COARSE * unit and weighted_median(shared[free], mass[free]) >= 4
     times = np.maximum(np.round(coarse * draws / max(1.0, draws.sum() / _MOST_COPIES)), 1).astype(np.int64)
     each, place = np.repeat(np.arange(len(times)), times), np.empty(len(y), dtype=np.int64)
