@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.designs import DESIGNS
-from emistats import CalibrationWarning, EmiError, EmiFit, emi
+from emistats import CalibrationWarning, EmiError, EmiFit, EmiWarning, emi
 from emistats.studies.designs import arse, generator
 from emistats.support.arrays import FloatArray
 
@@ -87,7 +87,9 @@ def misses(draws: int) -> Iterator[dict[str, Any]]:
             fit, warned = fit_and_warning(data, variant, rng)
         except EmiError:  # a refusal prints no number
             continue
-        quantile = -fit.predict(new, 0.001) if variant == "lower tail" else fit.predict(new, 0.999)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", EmiWarning)
+            quantile = -fit.predict(new, 0.001) if variant == "lower tail" else fit.predict(new, 0.999)
         error = np.sqrt(arse(quantile.to_numpy(), design.truth(new, 0.999)))
         yield {"model": name, "variant": variant, "warned": warned, "error": error}
 

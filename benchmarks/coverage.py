@@ -21,7 +21,6 @@ from emistats.inference.bootstrap import excess_draws
 from emistats.inference.draws import draw_generator
 from emistats.inference.intervals import METHODS, Draws
 from emistats.inference.resampling import Pairs
-from emistats.model.estimator import estimate
 from emistats.model.uncertainty import DEFAULT_METHOD
 from emistats.numerics import gpd
 from emistats.numerics.quantile_regression import quantile_regression
@@ -81,11 +80,7 @@ def semiparametric(fit: EmiFit, rows: Rows, n_boot: int, rng: np.random.Generato
         drawn = np.repeat(np.arange(fit.nobs), Pairs().weights(sample, rng).astype(int))
         tail = fitted_of(fit).model.params(sample.rows.take(drawn))
         y = np.where(sample.y[drawn] > tail.threshold, tail.quantile(rng.exponential(size=fit.nobs)), sample.y[drawn])
-        models.append(
-            estimate(
-                Sample(sample.rows.take(drawn), y, sample.weights), fitted_of(fit).settings, fitted_of(fit).model.beta
-            )
-        )
+        models.append(fitted_of(fit).refitter(rough=True)(Sample(sample.rows.take(drawn), y, sample.weights)))
     return np.stack([model.params(rows)[:3] for model in models], axis=1), np.array([model.beta for model in models])
 
 

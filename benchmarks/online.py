@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import COLUMNS, FORMULA, faster, model_one, r_seconds, seconds, slower
+from benchmarks.invented_designs import DEVELOPED
 from emistats import Predictor, emi
 
 TYPED = {
@@ -38,8 +39,12 @@ def measure() -> Iterator[str]:
         yield slower(
             f"predictor, 1e6 rows, {tail} tail", seconds(partial(predictor, x), 7), "`X @ beta`", product, most
         )
-    data = with_categories(data)
+    plain, data = data, with_categories(data)
     for terms, formula in TYPED.items():
         for tail, options in TAILS.items():
             one = one_dict(emi(formula, data, tail=tail, solver="newton", **options).predictor(0.99), data)
+            refit = r_seconds("fpot", plain, 101)  # each time, since the machine's speed drifts
             yield faster(f"predictor, one dict with {terms}, {tail} tail", one, "one `fpot`", refit, 100)
+    boxed = DEVELOPED["box"].draw(np.random.default_rng(0), 1)[0]
+    one = one_dict(emi("y ~ .", boxed, tail="automatic").predictor(0.99), boxed)
+    yield faster("predictor, one dict, automatic tail with trees", one, "one `fpot`", refit, 100)
