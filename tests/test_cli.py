@@ -105,9 +105,7 @@ def test_summary_gives_the_librarys_table_in_every_format(run, fit, data):
     }
     assert printed["csv"] == expected.to_csv()
     assert printed["latex"].strip() == expected.to_latex().strip()
-    assert [row["upper"] for row in strict(printed["json"])["table"]] == [
-        None if np.isnan(upper) else upper for upper in expected.to_frame().upper
-    ]
+    assert [row["upper"] for row in strict(printed["json"])["table"]] == expected.to_frame().upper.tolist()
     clustered = run("summary m.emi --n-boot 59 --cluster term --data data.csv --format csv")
     assert clustered.out == fit.summary(59, scheme="cluster", cluster=data.term).to_csv()
     data[::-1].to_csv("reversed.csv", index=False)

@@ -20,10 +20,10 @@ from emistats.tails.kinds import with_own_excess
 _POINTS = (0.05, 0.5, 0.95)
 
 
-def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], dict[str, float], list[str]]:
-    """The section to print, its quantiles by name, and its notes. All are empty for a tail that needs none."""
+def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], list[str]]:
+    """The section to print, and its notes. Both are empty for a tail that needs none."""
     if fitted.model.tail.own_excess:
-        return [], {}, []
+        return [], []
     settings = fitted.settings.for_refits(tail=with_own_excess(fitted.settings.tail))
     kinds = fitted.model.tail.kind, settings.tail.kind
     try:
@@ -33,11 +33,7 @@ def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], dict[str
         is_sound = facts.converged(other) and all(fault.cause != "miss" for fault in faults(other))
     except (EmiError, MemoryError, np.linalg.LinAlgError) as error:
         cause = str(error) or "there is too little memory"
-        return (
-            [],
-            {},
-            [f"The {kinds[1]} tail could not be fitted, so its quantiles are not shown beside these: {cause}."],
-        )
+        return [], [f"The {kinds[1]} tail could not be fitted, so its quantiles are not shown beside these: {cause}."]
 
     side, sample = settings.side, fitted.sample
     thresholds = side.turned(sample.rows.x @ fitted.model.beta)
@@ -45,7 +41,6 @@ def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], dict[str
     places = places if np.ptp(thresholds) else {"any": places["middle"]}
     levels = summary_levels(fitted) or [side.level_beyond(settings.chance / 10)]
     rows = []
-    named: dict[str, float] = {}
     for place, at in places.items():
         tails = [each.model.params(sample.rows.take(slice(at, at + 1))) for each in (fitted, other)]
         by_level = {
@@ -55,8 +50,6 @@ def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], dict[str
         # With no standard error to go by, a tenth of the furthest excess decides the digits.
         unit = abs(by_level[levels[-1]][0] - thresholds[at]) / 10
         for tau, (own, second) in by_level.items():
-            label = f"{place} threshold: quantile {tau:.10g}"
-            named |= {f"{kinds[0]} tail, {label}": own, f"{kinds[1]} tail, {label}": second}
             cells = [
                 rounded((each, unit, 10 * unit, 10 * unit), digits)[0]
                 for each in (thresholds[at], own, second, own - second)
@@ -70,4 +63,4 @@ def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], dict[str
     if not is_sound:
         note += f" But the {kinds[1]} tail fails its own checks here: fit it to see why."
     header = ("Threshold", *(kind.capitalize() for kind in kinds), "Gap")
-    return [Section("Quantiles by threshold", header, rows)], named, [note]
+    return [Section("Quantiles by threshold", header, rows)], [note]

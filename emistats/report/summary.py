@@ -34,9 +34,7 @@ def summarise(digits: int, intervals: Intervals) -> Summary:
         for title, block in blocks.items()
         if len(block)
     ]
-    beside, quantiles, remarks = second_opinion(fitted, digits)
-    if quantiles:
-        frame = pd.concat([frame, pd.DataFrame({"estimate": quantiles})])
+    beside, remarks = second_opinion(fitted, digits)
     about = [
         ("Call", facts.call(fitted)),
         ("Rows", facts.rows(fitted)),

@@ -30,8 +30,8 @@ def written(row, digits):
 
 def test_a_summary_and_tidy_hold_the_intervals_asked_for(case):
     summary, expected = case.fit.summary(boot=case.boot, **INTERVAL), all_intervals(case, case.boot, **INTERVAL)
-    assert_allclose(summary.to_frame().dropna(), expected)  # a pooled tail's last rows have no interval
-    assert_allclose(pd.read_csv(io.StringIO(summary.to_csv()), index_col=0), summary.to_frame())
+    assert_allclose(summary.to_frame(), expected)
+    assert_allclose(pd.read_csv(io.StringIO(summary.to_csv()), index_col=0), expected)
     tidy = case.fit.tidy(boot=case.boot, **INTERVAL)
     assert_allclose(tidy[["estimate", "std.error", "conf.low", "conf.high"]], expected)
 
