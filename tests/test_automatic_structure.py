@@ -268,3 +268,10 @@ def test_a_resample_s_repeated_rows_pass_neither_for_structure_nor_for_runs():
     counts = np.random.default_rng(0).poisson(1.0, (30, 1000)).astype(float)
     tails = [fitted.refitter(rough=True)(fitted.sample.reweighted(each)).tail for each in counts]
     assert sum(bool(tail.dependence or tail.body.centre_grid or tail.raised_to) for tail in tails) <= 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sites_of_correlated_rows_do_not_mislead_at_new_sites(seed):
+    rng, site = np.random.default_rng(seed), np.repeat(np.arange(300), 10)
+    data = draw(box, 300, seed).iloc[site].assign(y=0.8 * rng.normal(size=300)[site] + 0.6 * rng.normal(size=3000))
+    assert stats.norm.sf(automatic(data).predict(NEW, tau=0.99)).mean() < 0.025

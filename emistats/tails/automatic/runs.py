@@ -11,6 +11,7 @@ from emistats.support.arrays import FloatArray, IntArray
 _FEWEST_RUNS, _MOST_RUNS, _SHORTEST_RUN = 20, 128, 20
 _GROUP_SHARE = 0.04  # of the variance
 _LEAST_EFFECT = 2.5
+_FEWEST_SITES = 50
 _MARGIN = 2.5  # runs that are short beside the dependence show under half of it
 
 
@@ -31,6 +32,8 @@ def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray]
     """
     count = int(min(weights.sum() // _SHORTEST_RUN, _MOST_RUNS))
     pulls = [_pull(each, weights) / np.sqrt(noise) for each in scores]
+    if sites := _among_sites(rows.columns, weights, pulls, noise):
+        return sites
     found = []
     for j in range(rows.ranks.shape[1] if count >= _FEWEST_RUNS else 0):
         rank = np.interp(rows.positions[:, j], np.arange(len(LEVELS)), LEVELS)
@@ -51,6 +54,27 @@ def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray]
     return Dependence(
         time, np.maximum(np.where(clustered > 1.5, np.minimum(clustered, effect), 1.0), _MARGIN * effect * shared)
     )
+
+
+def _among_sites(columns: FloatArray, weights: FloatArray, pulls: list[FloatArray], noise: float) -> Dependence | None:
+    """Sites have several rows each, all with the same covariates, two of which nearly name the site.
+
+    A site's own level says nothing about the next site, so where its rows move together it is one piece of evidence.
+    """
+    counts = []
+    for column in columns.T[:-1]:
+        counts.append(len(np.unique(column)))
+        if 2 * counts[-1] > len(weights):
+            return None
+    if len(counts) < 2 or sorted(counts)[-2] < _FEWEST_SITES:
+        return None
+    site = np.unique(columns[:, :-1], axis=0, return_inverse=True)[1].ravel()
+    if sorted(counts)[-2] < 0.5 * (size := site.max() + 1):
+        return None
+    effect = max(_cluster_effect(pull, weights, site) for pull in pulls) - (noise - 1)
+    if effect < 1 + 5 * np.sqrt(2 / size):
+        return None
+    return Dependence(int(np.argmax(counts)), np.full(columns.shape[1], 1.5 * effect))  # the fit has taken some
 
 
 def _are_groups(column: FloatArray, weights: FloatArray, pulls: list[FloatArray], size: int) -> bool:
