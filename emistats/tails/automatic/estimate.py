@@ -90,8 +90,8 @@ def fit_gpd(
             (by_shape / shape_information, weights * shape_information),
         ]
 
-    if learner.dependence:  # few rows of a run are excesses
-        learner = replace(learner, dependence=replace(learner.dependence, effects=learner.design_effects**0.7))
+    if learner.dependence:
+        learner = replace(learner, dependence=learner.dependence.among_excesses())
     scale_fit, shape_fit = learner.regression(terms, _SCALE), learner.regression(terms, _SHAPE)
     for rounds in range(1, 4 * _MOST_ROUNDS):
         (size_step, size_precision), (shape_step, shape_precision) = scoring(log_size, shape)
@@ -113,7 +113,7 @@ def fit_gpd(
     if varied := learner.smoothed(shape_fit, lambda fitted: scoring(log_size, _USUAL_SHAPE + fitted)[1]):
         shapes, shape = varied[0], _USUAL_SHAPE + varied[1]
 
-    heavy = np.clip(shape, 0.05, high if high > 0.05 else 0.05)  # a bounded tail's score would have no bound
+    heavy = np.clip(shape, 0.05, max(high, 0.05))  # a bounded tail's score would have no bound
     unit = np.sqrt(1 + 2 * np.average(heavy, weights=weights))
 
     def objective(shift: FloatArray) -> tuple[FloatArray, FloatArray]:

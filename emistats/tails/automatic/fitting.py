@@ -42,7 +42,7 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
     body, learner = fit_body(learner, rows.in_body[some], y[some], start[some])
     dictionary, dependence = learner.dictionary, learner.dependence
     folds = folds_of(dictionary.grid, features, np.arange(len(y)), dependence)
-    grid, centre, log_spread = learner.dictionary.grid, np.empty(len(y)), np.empty(len(y))
+    grid, centre, log_spread = dictionary.grid, np.empty(len(y)), np.empty(len(y))
     for part in (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(y), ROWS_AT_ONCE)):
         centre[part], log_spread[part], located = body(features[part], grid, folds[part])
         features[part] = located.columns

@@ -22,6 +22,10 @@ class Dependence:
     time: int
     effects: FloatArray
 
+    def among_excesses(self) -> "Dependence":
+        """Few rows of a run are excesses, so those depend on each other less."""
+        return Dependence(self.time, self.effects**0.7)
+
 
 def find_dependence(rows: Located, weights: FloatArray, scores: list[FloatArray], noise: float) -> Dependence | None:
     """Look along each covariate for runs in any of these residual scores.

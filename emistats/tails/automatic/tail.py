@@ -49,7 +49,7 @@ class AutomaticTail(Learnt, Tail):
         )
 
     def design_effect(self) -> float:
-        return float(self.dependence.effects.max()) ** 0.7 if self.dependence else 1.0  # few of a run are excesses
+        return float(self.dependence.among_excesses().effects.max()) if self.dependence else 1.0
 
     def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:
         features = self.features(sample.rows.x)
