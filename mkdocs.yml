@@ -43,6 +43,7 @@ nav:
       - docs/risk-measures.md
   - Check and report:
       - docs/intervals.md
+      - docs/tests.md
       - docs/calibration.md
       - docs/diagnostics.md
       - docs/backtest.md

@@ -1,196 +1,156 @@
-"""Coverage of 95% intervals for the 0.995 quantile and for the threshold's coefficients.
+"""Coverage of 95% intervals, and the size of anova's tests.
 
-It takes about 20 minutes on one core. Finished replications are kept in --cache, so a run can be resumed.
+All parts take about 25 minutes on two cores. Finished replications are kept in --cache, so a run can be resumed.
 """
 
 import argparse
+import pickle
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
-from scipy.special import ndtr, ndtri, stdtrit
+from scipy.special import ndtr, stdtrit
 
+from benchmarks import hard_designs
 from benchmarks.designs import DESIGNS
-from emistats import EmiFit, EmiWarning, emi
-from emistats.fit import fitted_of
-from emistats.inference.bootstrap import excess_draws
-from emistats.inference.draws import draw_generator
-from emistats.inference.intervals import METHODS, Draws
-from emistats.inference.resampling import Pairs
-from emistats.model.uncertainty import DEFAULT_METHOD
-from emistats.numerics import gpd
-from emistats.numerics.quantile_regression import quantile_regression
-from emistats.studies.designs import generator
+from emistats import EmiWarning, anova, emi
+from emistats.studies.designs import generator, gpd_quantile
 from emistats.support.arrays import FloatArray
 from emistats.support.parallel import run_tasks
-from emistats.tails.params import SIDES, Rows, Sample, SidedTail, TailParams
 
-LOG_RATIO = np.log(0.2 / 0.005)
-NEW_ROWS = 20
-AUTOCORRELATION = 0.8
-
-
-@dataclass(frozen=True)
-class Case:
-    design: str
-    tail: str
-    scheme: str
-    replications: int
-    n_boot: int
-
-    @property
-    def label(self) -> str:
-        return f"| {self.design} | {self.tail} | {self.scheme} | {self.replications} × {self.n_boot}"  # noqa: RUF001
-
-
-THRESHOLD_ONLY = Case("locscale", "any", "pairs", 1000, 79)  # its 0.8 quantile is exactly linear
-MAIN = [Case(design, "automatic", "pairs", 200, 39) for design in ("locscale", "paper1-p10")]
-CASES = [
-    *MAIN,
-    *(Case(design, "pooled", "pairs", 100, 39) for design in ("locscale", "paper1-p10")),
-    *(Case("autocorrelated", "automatic", scheme, 60, 39) for scheme in ("pairs", "block")),
-    *(Case(case.design, "automatic", "semiparametric", 40, 19) for case in MAIN),
+LEVELS, NEW_ROWS, AUTOCORRELATION = [0.995, 0.999], 30, 0.8
+# design, tail, scheme, samples, draws. Fewer draws than the default keep the study short; t intervals allow for that.
+QUANTILES = [
     *(
-        Case(design, "automatic", "pairs", 20, 19)
-        for design in ("paper1-p30", "paper2-p10", "paper2-p30", "step", "tanh")
+        (design, "automatic", "halves", 160, 19)
+        for design in (
+            *("paper1-p10", "paper1-p30", "paper2-p10", "locscale", "locscale/150", "constant/150", "interaction"),
+            *("step/rounded", "locscale/rounded", "heavy", "normal", "zeros", "shape"),
+        )
     ),
+    ("autocorrelated", "automatic", "block", 160, 19),
+    ("autocorrelated", "automatic", "halves", 40, 19),
+    ("locscale", "pooled", "halves", 40, 39),
+    *((design, "automatic", "halves", 30, 12) for design in ("friedman", "storms")),
 ]
+RETURN_LEVELS = [("pooled", "halves", 600, 39), ("automatic", "halves", 400, 14), ("pooled", "profile", 1000, 0)]
+TESTS = [  # what is added, tail, scheme, samples
+    ("scale", "regression", "halves", 600),
+    *(("trend", tail, scheme, 400) for tail in ("pooled", "regression") for scheme in ("halves", "block")),
+    ("trend", "automatic", "halves", 400),
+]
+TEST_DRAWS = 49
 
 
-def draw(name: str, replication: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """'autocorrelated' is locscale with a Gaussian AR(1) copula through its errors and each covariate."""
-    rng = generator(f"intervals {name}", replication)
-    if name != "autocorrelated":
-        return DESIGNS[name].draw(rng, NEW_ROWS)
-    train, new = DESIGNS["locscale"].draw(rng, NEW_ROWS)
-    shocks = rng.normal(size=(3, 200 + len(train)))
+def autocorrelated(rng: np.random.Generator) -> pd.DataFrame:
+    """locscale with a Gaussian AR(1) copula through its errors and each covariate."""
+    shocks = rng.normal(size=(3, 1200))
     *levels, error_levels = ndtr(lfilter([np.sqrt(1 - AUTOCORRELATION**2)], [1, -AUTOCORRELATION], shocks))[:, 200:]
     x = 2 * np.column_stack(levels) - 1
-    return pd.DataFrame(x, columns=["x1", "x2"]).assign(y=DESIGNS["locscale"].quantile(x, error_levels)), new
+    return pd.DataFrame(x, columns=["x1", "x2"]).assign(y=DESIGNS["locscale"].quantile(x, error_levels))
 
 
-def semiparametric(fit: EmiFit, rows: Rows, n_boot: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
-    """Pairs, with each drawn excess replaced by a fresh one from the fitted GPD."""
-    sample, models = fitted_of(fit).sample, [fitted_of(fit).model]
-    for _ in range(n_boot):
-        drawn = np.repeat(np.arange(fit.nobs), Pairs().weights(sample, rng).astype(int))
-        tail = fitted_of(fit).model.params(sample.rows.take(drawn))
-        y = np.where(sample.y[drawn] > tail.threshold, tail.quantile(rng.exponential(size=fit.nobs)), sample.y[drawn])
-        models.append(fitted_of(fit).refitter(rough=True)(Sample(sample.rows.take(drawn), y, sample.weights)))
-    return np.stack([model.params(rows)[:3] for model in models], axis=1), np.array([model.beta for model in models])
+def draw(name: str, replication: int) -> tuple[pd.DataFrame, pd.DataFrame, FloatArray]:
+    """Training rows, new rows and their true quantiles. After a / stands a number of rows, or "rounded"."""
+    if name in hard_designs.NAMES:
+        train, new, truth = hard_designs.draw(name, 100 + replication)
+        return train, new, np.concatenate([*map(truth, LEVELS)])
+    rng, (base, _, variant) = generator(f"coverage {name}", replication), name.partition("/")
+    design = DESIGNS.get(base, DESIGNS["locscale"])
+    train, new = design.draw(rng, NEW_ROWS, int(variant) if variant.isdigit() else None)
+    train = autocorrelated(rng) if name == "autocorrelated" else train
+    train = train.assign(y=train["y"].round()) if variant == "rounded" else train
+    return train, new, np.concatenate([design.truth(new, tau) for tau in LEVELS])
 
 
-def replicate(case: Case, cache: Path, replication: int) -> dict[str, FloatArray]:
-    """The tails at the new rows and the coefficients, of the fit and of each draw, and their true values."""
-    path = cache / f"{case.design}-{case.tail}-{case.scheme}-{case.n_boot}-{replication}.npz"
-    if not path.exists():
-        train, new = draw(case.design, replication)
+def scored(table: pd.DataFrame, truth: FloatArray | float) -> FloatArray:
+    """Whether the truth is below, whether it is above, and the width over it."""
+    return np.array([truth < table["lower"], truth > table["upper"], (table["upper"] - table["lower"]) / truth])
+
+
+def quantiles(design: str, tail: str, scheme: str, draws: int, replication: int) -> list[FloatArray]:
+    train, new, truth = draw(design, replication)
+    boot = emi("y ~ .", train, tail=tail, solver="newton").bootstrap(draws, scheme, seed=replication, n_jobs=1)
+    found = np.split(scored(boot.predict(new, LEVELS), truth), len(LEVELS), axis=1)
+    if design in ("locscale", "autocorrelated"):  # whose 0.8 quantile is exactly linear
+        found.append(scored(boot.conf_int().iloc[:3], np.array([5, 1, 1]) + stdtrit(4, 0.8) * np.array([1, 0.9, 0])))
+    return found
+
+
+def return_level(tail: str, scheme: str, draws: int, replication: int) -> list[FloatArray]:
+    """48 years that leave 152 exact GPD excesses of shape 0.18."""
+    data, rows_a_year = pd.DataFrame({"y": gpd_quantile(generator("level", replication).random(760), 0.18)}), 760 / 48
+    fit = emi("y ~ 1", data, tail=tail, solver="newton")
+    source = fit.profile() if scheme == "profile" else fit.bootstrap(draws, seed=replication, n_jobs=1)
+    truth = gpd_quantile(np.array(1 - 1 / (100 * rows_a_year)), 0.18)
+    return [scored(source.return_level(data.head(1), 100, rows_per_period=rows_a_year), truth)]
+
+
+def p_value(added: str, tail: str, scheme: str, replication: int) -> float:
+    """locscale with a trend that has no effect, in the scale alone or in the threshold too."""
+    rng = generator(f"size {added} {scheme}", replication)
+    data = autocorrelated(rng) if scheme == "block" else DESIGNS["locscale"].draw(rng, 0)[0]
+    data = data.assign(t=np.arange(len(data)))
+    scale = "~ log(1 + 0.9 * x1)"
+    small, large = (
+        emi(
+            "y ~ x1 + x2" + extra * (added == "trend"),
+            data,
+            tail=tail,
+            scale=scale + extra if tail == "regression" else None,
+            solver="newton",
+        )
+        for extra in ("", " + t")
+    )
+    return anova(small, large, n_boot=TEST_DRAWS, scheme=scheme, seed=replication, n_jobs=1)["p_value"].iloc[-1]
+
+
+def cached(work: Callable[[int], object], folder: Path, replication: int) -> object:
+    if not (path := folder / f"{replication}.pickle").exists():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", EmiWarning)
-            fit = emi("y ~ .", train, tail=case.tail, solver="newton")
-            rows = fitted_of(fit).rows(new).rows
-            if case.scheme == "semiparametric":
-                tails, beta = semiparametric(fit, rows, case.n_boot, np.random.default_rng(replication))
-            else:
-                boot = fit.bootstrap(case.n_boot, scheme=case.scheme, seed=replication, n_jobs=1)
-                tails, beta = (
-                    np.stack([tail.upper[:3] for tail in boot._tails(rows)], axis=1),
-                    np.vstack([fit.params, boot.draws[fit.params.index]]),
-                )
-        design = DESIGNS.get(case.design, DESIGNS["locscale"])
-        true_beta = np.linalg.lstsq(rows.x, design.truth(new, 0.8), rcond=None)[0]
-        np.savez(
-            part := path.with_suffix(".part.npz"),
-            tails=tails,
-            beta=beta,
-            truth=design.truth(new, 0.995),
-            true_beta=true_beta,
-        )
-        part.replace(path)
-    with np.load(path) as stored:
-        return dict(stored)
+            path.with_suffix(".part").write_bytes(pickle.dumps(work(replication)))
+        path.with_suffix(".part").replace(path)
+    return pickle.loads(path.read_bytes())
 
 
-def threshold_intervals(replication: int) -> list[list[FloatArray]]:
-    """The coefficients' intervals by each method. They do not involve the tail, so many more samples are cheap."""
-    train, _ = draw(THRESHOLD_ONLY.design, replication)
-    sample = Sample(
-        Rows(np.column_stack([np.ones(len(train)), train[["x1", "x2"]]])), train.y.to_numpy(), np.ones(len(train))
-    )
-    beta = quantile_regression(sample.rows.x, sample.y, 0.8, sample.weights).beta
-    resamples = (
-        sample.reweighted(Pairs().weights(sample, draw_generator(replication, k))) for k in range(THRESHOLD_ONLY.n_boot)
-    )
-    draws = Draws(beta, np.array([quantile_regression(s.rows.x, s.y, 0.8, s.weights, beta).beta for s in resamples]))
-    return [draws.interval(0.95, method)[2:] for method in METHODS]
+def replicated(work: Callable[..., object], case: tuple, samples: int) -> list:
+    folder = arguments.cache / "-".join(map(str, (work.__name__, *case))).replace("/", "-")
+    folder.mkdir(parents=True, exist_ok=True)
+    each = partial(cached, partial(work, *case), folder)
+    return list(run_tasks(each, range(round(samples * arguments.share)), arguments.jobs, folder.name, 5))
 
 
-def report_threshold(jobs: int) -> None:
-    intervals = np.array(
-        list(run_tasks(threshold_intervals, range(THRESHOLD_ONLY.replications), jobs, "threshold", 20))
-    )
-    truth = np.array([5, 1, 1]) + stdtrit(4, 0.8) * np.array([1, 0.9, 0])
-    for method, by_method in zip(METHODS, intervals.transpose(1, 0, 2, 3), strict=True):
-        print(f"{THRESHOLD_ONLY.label} | coefficients | {method} | {score(by_method, truth)} |", flush=True)
+def coverage(results: list[FloatArray]) -> str:
+    """With the simulation's standard error, the misses below and above, and the median width."""
+    below, above, width = np.transpose(results, (1, 0, 2))
+    covered = 1 - (below + above).mean(axis=1)
+    error = covered.std(ddof=1) / np.sqrt(len(covered))
+    return f"{covered.mean():.3f} ± {error:.3f} | {below.mean():.3f} | {above.mean():.3f} | {np.median(width):.2f}"
 
 
-def limits(tails: TailParams, method: str) -> list[FloatArray]:
-    """The package's intervals, and two remedies that it does not offer."""
-    draws = excess_draws(
-        [SidedTail(tails.take(i), SIDES["upper"]) for i in range(len(tails.shape))],
-        lambda tail: tail.quantile(LOG_RATIO),
-    )
-    if method == "bias-corrected":
-        below = np.clip((draws.values < draws.estimate).mean(axis=0), 0.01, 0.99)
-        levels = ndtr(2 * ndtri(below)[:, None] + ndtri([0.025, 0.975]))
-        return list(
-            np.transpose([np.quantile(v, at, method="weibull") for v, at in zip(draws.values.T, levels, strict=True)])
-        )
-    if method == "studentised":  # by the delta method, in the orthogonal parameters
-        shape, excess = np.maximum(tails.shape, -0.45), gpd.excess_quantile(LOG_RATIO, tails.shape, tails.scale)
-        moved = gpd.excess_quantile(LOG_RATIO, tails.shape + 1e-4, tails.scale * (1 + shape) / (1 + shape + 1e-4))
-        error = np.hypot(excess * np.sqrt(1 + 2 * shape), (moved - excess) / 1e-4 * (1 + shape))
-        pivots = np.quantile((draws.values - draws.estimate) / error[1:], [0.975, 0.025], axis=0, method="weibull")
-        return list(draws.estimate - pivots * error[0])
-    return draws.interval(0.95, method)[2:]
-
-
-def score(intervals: FloatArray, truth: FloatArray) -> str:
-    """Coverage with its standard error, misses on each side, and median width over the truth."""
-    lower, upper = intervals[:, 0], intervals[:, 1]
-    covered = ((lower <= truth) & (truth <= upper)).mean(axis=1)
-    return (
-        f"{covered.mean():.3f} ± {covered.std(ddof=1) / np.sqrt(len(covered)):.3f} | {np.mean(truth < lower):.3f} | "
-        f"{np.mean(truth > upper):.3f} | {np.median((upper - lower) / truth):.2f}"
-    )
-
-
-def report(case: Case, results: list[dict[str, FloatArray]]) -> None:
-    truth = np.array([result["truth"] for result in results])
-    for method in [*METHODS, "bias-corrected", "studentised"] if case in MAIN else [DEFAULT_METHOD]:
-        intervals = np.array([limits(TailParams(*result["tails"]), method) for result in results])
-        print(f"{case.label} | quantile | {method} | {score(intervals, truth)} |", flush=True)
-    if case.design == "autocorrelated":
-        intervals = np.array([Draws(r["beta"][0], r["beta"][1:]).interval(0.95, DEFAULT_METHOD)[2:] for r in results])
-        print(
-            f"{case.label} | coefficients | {DEFAULT_METHOD} | {score(intervals, results[0]['true_beta'])} |",
-            flush=True,
-        )
+def line(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage", description=__doc__)
+    parser.add_argument("--parts", nargs="+", default=["quantiles", "levels", "tests"], help="default: %(default)s")
     parser.add_argument("--cache", type=Path, default=Path("build/coverage"), help="empty it after changing the code")
+    parser.add_argument("--share", type=float, default=1.0, help="of the samples, for a quick look")
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
-    arguments.cache.mkdir(parents=True, exist_ok=True)
-    print("| design | tail | scheme | samples × draws | of | interval | coverage | truth below | truth above | width |")  # noqa: RUF001
-    print("|---" * 10 + "|")
-    for case in CASES:
-        work = partial(replicate, case, arguments.cache)
-        report(case, list(run_tasks(work, range(case.replications), arguments.jobs, case.design)))
-    report_threshold(arguments.jobs)
+    for design, tail, scheme, samples, draws in QUANTILES * ("quantiles" in arguments.parts):
+        results = replicated(quantiles, (design, tail, scheme, draws), samples)
+        for of, found in zip([*LEVELS, "coefficients"], zip(*results, strict=True), strict=False):
+            line(design, tail, scheme, len(results), draws, of, coverage(list(found)))
+    for tail, scheme, samples, draws in RETURN_LEVELS * ("levels" in arguments.parts):
+        results = replicated(return_level, (tail, scheme, draws), samples)
+        line("100-year level", tail, scheme, len(results), draws, coverage([each for (each,) in results]))
+    for *case, samples in TESTS * ("tests" in arguments.parts):
+        rate = np.mean(np.array(results := replicated(p_value, tuple(case), samples)) < 0.05)
+        line(*case, len(results), f"{rate:.3f} ± {np.sqrt(rate * (1 - rate) / len(results)):.3f}")

@@ -1,4 +1,4 @@
-"""The bootstrap of all stages against quantreg's of the threshold alone, each on one core."""
+"""The default summary against 999 draws of quantreg's bootstrap of the threshold alone, each on one core."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -10,6 +10,6 @@ from emistats import emi
 def measure() -> Iterator[str]:
     data = model_one(1000)
     theirs = r_seconds("boot_rq", data, 3)
-    for tail, repeats, most in [("pooled", 3, 2), ("automatic", 1, None)]:
-        ours = seconds(partial(emi(FORMULA, data, tail=tail).bootstrap, 999, n_jobs=1), repeats)
-        yield slower(f"999 bootstrap draws, {tail} tail", ours, "`boot.rq`", theirs, most)
+    for tail, most in [("pooled", 1), ("automatic", 2)]:
+        fresh_draws = partial(emi(FORMULA, data, tail=tail).summary, seed=None, n_jobs=1)
+        yield slower(f"default summary, {tail} tail", seconds(fresh_draws, 3), "999 of `boot.rq`", theirs, most)

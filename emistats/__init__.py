@@ -5,7 +5,7 @@ from emistats.support.version import __version__ as __version__
 
 with _collector_paused():
     from emistats import datasets
-    from emistats.api import compare, emi, load
+    from emistats.api import anova, compare, emi, load
     from emistats.errors import (
         BootstrapWarning,
         CalibrationWarning,
@@ -14,6 +14,7 @@ with _collector_paused():
         EmiWarning,
         ExtrapolationWarning,
         FormulaWarning,
+        IntervalWarning,
         OutsideTailWarning,
         ReadWarning,
         RevisionWarning,
@@ -22,6 +23,7 @@ with _collector_paused():
     )
     from emistats.fit import EmiFit, MpecSolution
     from emistats.inference.bootstrap import Bootstrap
+    from emistats.inference.profile import Profile
     from emistats.inference.threshold_choice import ThresholdChoice, select_threshold
     from emistats.inputs.reader import read_table
     from emistats.online.backtest import Backtest, backtest
@@ -45,15 +47,18 @@ __all__ = [
     "EmiWarning",
     "ExtrapolationWarning",
     "FormulaWarning",
+    "IntervalWarning",
     "MpecSolution",
     "OutsideTailWarning",
     "Predictor",
+    "Profile",
     "ReadWarning",
     "RevisionWarning",
     "ShapeWarning",
     "Summary",
     "ThresholdChoice",
     "WeightsWarning",
+    "anova",
     "backtest",
     "compare",
     "datasets",

@@ -4,15 +4,19 @@ import os
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, keyword
 from emistats.fit import EmiFit, fitted_of
-from emistats.inference.bootstrap import TABLE_DRAWS, Bootstrap, Resampling, intervals_for
+from emistats.inference.anova import anova_table
+from emistats.inference.bootstrap import Bootstrap, Resampling, intervals_for, scheme_and_seed
+from emistats.inference.cross_validation import Plan
+from emistats.inference.profile import Profile
 from emistats.inputs.frame import Missing
 from emistats.model.arguments import DEFAULTS, Solver, Spline, read_arguments
 from emistats.model.fitting import fit_frame
-from emistats.model.uncertainty import CONFIDENCE, DEFAULT_METHOD, Method
+from emistats.model.uncertainty import CONFIDENCE, DEFAULT_METHOD, Levels, Method
 from emistats.report.compare import Comparison, side_by_side
 from emistats.report.estimates import DIGITS, checked_digits
 from emistats.storage.saving import restore
@@ -77,18 +81,23 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> EmiFit:
 def compare(
     *fits: EmiFit,
     names: Sequence[str] | None = None,
-    n_boot: int = TABLE_DRAWS,
-    boot: Sequence[Bootstrap] | None = None,
+    n_boot: int | None = None,
+    boot: Sequence[Bootstrap | Profile] | None = None,
     show: Literal["std_error", "interval"] = "std_error",
     level: float = CONFIDENCE,
     method: Method = DEFAULT_METHOD,
     digits: int = DIGITS,
+    folds: int | None = None,
+    tau: Levels = None,
     **resampling: Unpack[Resampling],
 ) -> Comparison:
     """A table with a column for each fit, in the formats of a summary.
 
     Under each estimate stands its standard error or, with `show="interval"`, its interval. `boot` holds an
     existing bootstrap for each fit. Further keywords, such as `scheme` and `seed`, go to `fit.bootstrap`.
+
+    `folds=5` adds each fit's check loss on rows left out of it, at the level or levels in `tau`, and its gap to the
+    best. This ranks any tails that were fitted to the same rows. The folds keep blocks or clusters whole.
     """
     if not fits or not all(isinstance(fit, EmiFit) for fit in fits):
         raise EmiError("compare takes fits made by emi(), each as its own argument: compare(a, b) or compare(*fits)")
@@ -98,11 +107,30 @@ def compare(
     choice("show", show, ("std_error", "interval"))
     digits = checked_digits(digits)
     given = [None] * len(fits) if boot is None else _each("boot", boot, len(fits))
+    if folds is None and tau is not None:
+        raise EmiError(f"{keyword('tau')} is the level of the out-of-fold check loss: pass {keyword('folds', 5)} too")
+    plan = None if folds is None else Plan([fitted_of(fit).current() for fit in fits], folds, tau)
     sources = [
-        intervals_for(fitted_of(fit), TABLE_DRAWS, n_boot, own, level=level, method=method, **resampling)
+        intervals_for(fitted_of(fit), n_boot, own, level=level, method=method, **resampling)
         for fit, own in zip(fits, given, strict=True)
     ]
-    return side_by_side(sources, header, show, digits)
+    losses = plan.losses(*scheme_and_seed(sources[0].source), resampling.get("n_jobs")) if plan else None
+    return side_by_side(sources, header, show, digits, losses)
+
+
+def anova(*fits: EmiFit, n_boot: int | None = None, **resampling: Unpack[Resampling]) -> pd.DataFrame:
+    """Test each fit against the one before it. One of the two must have all the terms of the other, and more.
+
+    The result has a row for each fit, and the columns statistic, df, p_value and test. The first row has no test.
+
+    Fits with a likelihood and the same exceedances get the likelihood-ratio test. Any others get a Wald test of
+    all the extra coefficients at once, in the threshold, the scale and the shape, with their covariance from
+    `n_boot` resamples. So do all fits with `scheme="block"` or `"cluster"`, for rows that are not independent.
+    The keywords are those of `fit.bootstrap`.
+    """
+    if len(fits) < 2 or not all(isinstance(fit, EmiFit) for fit in fits):
+        raise EmiError("anova takes two or more fits made by emi(), each as its own argument: anova(small, large)")
+    return anova_table([*map(fitted_of, fits)], n_boot, dict(resampling))
 
 
 def _each(name: str, value: object, count: int) -> list[Any]:

@@ -43,6 +43,10 @@ class ExtrapolationWarning(EmiWarning):
     """A new row lies far outside the training range of a numeric variable."""
 
 
+class IntervalWarning(EmiWarning):
+    """An interval or a test is less certain than it looks, as for a level with few rows."""
+
+
 class ShapeWarning(EmiWarning):
     """A shape was clipped to its bounds, or is so large that the tail has no mean."""
 

@@ -12,19 +12,23 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import EmiError, OutsideTailWarning, ShapeWarning, warn
+from emistats.errors import EmiError, ShapeWarning, warn
 from emistats.inference import diagnostics
-from emistats.inference.bootstrap import PLOT_DRAWS, TABLE_DRAWS, Bootstrap, TableOptions, bootstrap, intervals_for
+from emistats.inference.bootstrap import Bootstrap, IntervalOptions, TableOptions, bootstrap, intervals_for
 from emistats.inference.draws import DEFAULT_SEED
-from emistats.inference.resampling import SchemeName
+from emistats.inference.profile import Profile
+from emistats.inference.resampling import DEFAULT_SCHEME, SchemeName
 from emistats.model.estimator import fit_threshold
 from emistats.model.fitted import Fitted
+from emistats.model.likelihood import Likelihood
+from emistats.model.uncertainty import CONFIDENCE
 from emistats.online.partitions import lazy_on_dask
 from emistats.online.predictor import Predictor
 from emistats.online.update import update
 from emistats.rbridge.crosscheck import CrossCheck, cross_check
 from emistats.report import broom
 from emistats.report.estimates import DIGITS, checked_digits
+from emistats.report.glimpse import glimpse
 from emistats.report.summary import Summary, summarise
 from emistats.storage.saving import save
 from emistats.support.validators import flag, one_or_many, probability
@@ -106,6 +110,33 @@ class EmiFit:
         """The number of rows used."""
         return self._fitted.nobs
 
+    @property
+    def llf(self) -> float:
+        """The GPD log-likelihood of the excesses, where the tail is a plain GPD regression.
+
+        That is the regression tail, and the pooled tail with no covariate. It takes the threshold as known, so it
+        can be compared only between fits with the same exceedances. `anova` sees to that.
+        """
+        return Likelihood(self._fitted).maximum
+
+    @property
+    def aic(self) -> float:
+        """2 k - 2 llf, for the k coefficients of the scale and the shape."""
+        return Likelihood(self._fitted).aic
+
+    @property
+    def bic(self) -> float:
+        """k log(exceedances) - 2 llf."""
+        return Likelihood(self._fitted).bic
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the tail's coefficients: the inverse of the observed information of `llf`."""
+        return Likelihood(self._fitted).covariance()
+
+    def profile(self) -> Profile:
+        """Profile-likelihood intervals, for a fit that has an `llf`. They hold the threshold fixed."""
+        return Profile(self._fitted.current(), Likelihood(self._fitted.current()))
+
     @lazy_on_dask
     def predict(
         self, new: object = None, tau: float | Iterable[float] | None = None, *, exact: bool = False
@@ -146,17 +177,8 @@ class EmiFit:
         `value` is one number or one for each row, in the response's units. Where it falls short of the
         threshold u the result is NaN, with an `OutsideTailWarning`.
         """
-        rows, tail = self._fitted.tail_at(new, exact)
-        values, chance = rows.values_of("value", value), self._fitted.settings.chance
-        share = tail.share_beyond(values, self._fitted.model.tolerance)
-        if count := np.count_nonzero(np.isnan(share) & ~np.isnan(values)):
-            warn(
-                f"value falls short of the tau0={self.tau0:g} threshold in {count:,} of {len(rows.index):,} rows. "
-                f"The tail says only that their probability is above {chance:g}, so they get NaN: "
-                "ask about a more extreme value, or fit with a less extreme tau0",
-                OutsideTailWarning,
-            )
-        return rows.labelled([chance * share], ["probability"], many=False)
+        rows, _, chances = self._fitted.probabilities(new, value, exact)
+        return rows.labelled([chances], ["probability"], many=False)
 
     @lazy_on_dask
     def return_level(
@@ -215,33 +237,40 @@ class EmiFit:
 
     def bootstrap(
         self,
-        n_boot: int = TABLE_DRAWS,
-        scheme: SchemeName = "pairs",
+        n_boot: int | None = None,
+        scheme: SchemeName = DEFAULT_SCHEME,
         *,
         cluster: object = None,
         block_length: float | None = None,
         seed: int | None = DEFAULT_SEED,
         n_jobs: int | None = None,
     ) -> Bootstrap:
-        """Refit every stage, the threshold included, on `n_boot` resamples.
+        """Refit every stage, the threshold included, on `n_boot` resamples: by default 59 to 399, by the tail.
 
-        `scheme` is "pairs" or "weights" for independent rows, "cluster" with a label for each row in
+        `scheme` is "halves", "pairs" or "weights" for independent rows, "cluster" with a label for each row in
         `cluster`, or "block" for a time series, with a mean `block_length` that is automatic by default.
-        The same `seed` gives the same draws for any `n_jobs`; `seed=None` picks one. `n_jobs=-1` uses every core.
+        The same `seed` gives the same draws for any `n_jobs`; `seed=None` picks one. Long work moves to several cores,
+        unless `n_jobs` gives their number. The fit keeps its draws, so asking again costs nothing.
         """
         return bootstrap(self._fitted, n_boot, scheme, cluster, block_length, seed, n_jobs)
 
-    def summary(self, n_boot: int = TABLE_DRAWS, *, digits: int = DIGITS, **options: Unpack[TableOptions]) -> Summary:
-        """The fit's table of estimates, with intervals from `n_boot` bootstrap draws.
+    def conf_int(
+        self, level: float = CONFIDENCE, *, n_boot: int | None = None, **options: Unpack[IntervalOptions]
+    ) -> pd.DataFrame:
+        """The estimates of `summary` with their standard errors and limits. The options are the same."""
+        return intervals_for(self._fitted, n_boot, level=level, **options).conf_int()
+
+    def summary(self, n_boot: int | None = None, *, digits: int = DIGITS, **options: Unpack[TableOptions]) -> Summary:
+        """The fit's table of estimates, with intervals and p-values from `n_boot` bootstrap draws.
 
         Standard errors have `digits` significant digits. Options are the confidence `level=0.95`, the interval
-        `method="log"`, and either those of `bootstrap` or `boot=`, an existing bootstrap of this fit.
+        `method="log"`, and either those of `bootstrap` or `boot=`, this fit's bootstrap or profile.
         """
-        return summarise(checked_digits(digits), intervals_for(self._fitted, TABLE_DRAWS, n_boot, **options))
+        return summarise(checked_digits(digits), intervals_for(self._fitted, n_boot, **options))
 
-    def tidy(self, n_boot: int = TABLE_DRAWS, **options: Unpack[TableOptions]) -> pd.DataFrame:
+    def tidy(self, n_boot: int | None = None, **options: Unpack[TableOptions]) -> pd.DataFrame:
         """A row for each estimate of `summary`, under broom's column names."""
-        return broom.tidy(intervals_for(self._fitted, TABLE_DRAWS, n_boot, **options))
+        return broom.tidy(intervals_for(self._fitted, n_boot, **options))
 
     def glance(self) -> pd.DataFrame:
         """One row that describes the whole fit, under broom's column names."""
@@ -258,13 +287,13 @@ class EmiFit:
 
         "diagnostics" has four panels, and takes four axes: "qq", "calibration", "shape" and "scale".
         "quantile" (`x=`, `tau=`) and "return_level" (`new=`, `period=`, `rows_per_period=`) have a band of
-        confidence `level=`, from `boot=` or else from `n_boot=199` draws with the options of `bootstrap`.
+        confidence `level=`, from `boot=` or else from draws with the options of `bootstrap`.
         "spline" (`of=` "quantile", "shape" or "scale"; `tau=`) sets the pooled tail's spline against exact fits.
         """
         from emistats.report.plots import plot  # matplotlib is slow to import
 
         of_band = ["n_boot", *TableOptions.__annotations__]
-        return plot(self._fitted, kind, ax, options, partial(intervals_for, self._fitted, PLOT_DRAWS), of_band)
+        return plot(self._fitted, kind, ax, options, partial(intervals_for, self._fitted), of_band)
 
     def goodness_of_fit(
         self, n_boot: int = 199, *, seed: int | None = DEFAULT_SEED, n_jobs: int | None = None
@@ -311,6 +340,9 @@ class EmiFit:
     def __repr__(self) -> str:
         tail = f"{self._fitted.model.tail.kind} {self._fitted.settings.side.name} tail"
         return f"<EmiFit {self.formula!r}: {tail}, tau0={self.tau0:g}, {self.nobs} rows>"
+
+    def _repr_html_(self) -> str:
+        return glimpse(self._fitted)
 
     def _levels(self, tau: object) -> tuple[list[float], list[float], bool]:
         """The levels asked for, their log ratios, and whether they came as a list."""

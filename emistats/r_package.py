@@ -21,16 +21,17 @@ from emistats.rbridge.wire import Packed, pack, unpack
 from emistats.report import table
 from emistats.report.formats import Report, table_of
 from emistats.report.latex import as_latex
-from emistats.support.parallel import gathered_warnings
+from emistats.support.parallel import gathered_warnings, watched
 
 # R/R/python.R holds the same number. Raise both when either side would misread the other.
-PROTOCOL = 1
+PROTOCOL = 2
 
 _TABLE_PARTS = {part.__name__: part for part in (table.Table, table.Section, table.Row, table.Figure)}
 
 
-def answer(operation: str, arguments: dict[str, Any]) -> Packed:
+def answer(operation: str, arguments: dict[str, Any], progress: bool = False) -> Packed:
     """The value or the error, and the warnings. Nothing is raised, so R shows no traceback."""
+    watched.set(progress)
     with gathered_warnings() as caught:
         try:
             # An empty R list has no names, and arrives as a list.

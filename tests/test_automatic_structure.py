@@ -260,13 +260,13 @@ def test_a_summary_says_when_its_quantile_has_an_impossible_sign():
     data = draw(lambda x, u: 20 + stats.t.ppf(u, 1.5), 400)
     data = data[data.y > 0]
     fit = automatic(data, "y ~ 1", tau0=0.2, shape_bounds=(0.8, 2))
-    assert "quantile at the means is negative" in " ".join(str(fit.summary(2)).split())
+    assert "quantile in this table is negative" in " ".join(str(fit.summary(2)).split())
 
 
 def test_a_resample_s_repeated_rows_pass_neither_for_structure_nor_for_runs():
     fitted = fitted_of(automatic(draw(lambda x, u: x.a + stats.t.ppf(u, 5), 1000)))
     counts = np.random.default_rng(0).poisson(1.0, (30, 1000)).astype(float)
-    tails = [fitted.refitter(rough=True)(fitted.sample.reweighted(each)).tail for each in counts]
+    tails = [fitted.refitter(repeats_rows=True)(fitted.sample.reweighted(each)).tail for each in counts]
     assert sum(bool(tail.dependence or tail.body.centre_grid or tail.raised_to) for tail in tails) <= 2
 
 
@@ -275,3 +275,8 @@ def test_sites_of_correlated_rows_do_not_mislead_at_new_sites(seed):
     rng, site = np.random.default_rng(seed), np.repeat(np.arange(300), 10)
     data = draw(box, 300, seed).iloc[site].assign(y=0.8 * rng.normal(size=300)[site] + 0.6 * rng.normal(size=3000))
     assert stats.norm.sf(automatic(data).predict(NEW, tau=0.99)).mean() < 0.025
+
+
+def test_inches_that_were_turned_into_millimetres_are_ties_and_not_copies():
+    y = np.round(25.4 * np.round(stats.genpareto.rvs(0.0, scale=0.25, size=10_000, random_state=0), 2), 1)
+    assert automatic(pd.DataFrame({"y": y}), "y ~ 1").tail_params()["shape"].iloc[0] == pytest.approx(0, abs=0.04)

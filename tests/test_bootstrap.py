@@ -25,15 +25,15 @@ def fit():
     ],
 )
 def test_the_seed_alone_decides_the_draws(tail, options):
-    fit = emi("loss ~ marketret + mktsd", datasets.load_market().head(500), tail=tail)
+    fit, twin = (emi("loss ~ marketret + mktsd", datasets.load_market().head(500), tail=tail) for _ in range(2))
     state = np.random.get_state()[1].copy()
-    one, two = (fit.bootstrap(30.0, seed=1, n_jobs=jobs, **options).conf_int() for jobs in (1, 2))
+    one, two = (each.bootstrap(30.0, seed=1, n_jobs=jobs, **options).conf_int() for each, jobs in [(fit, 1), (twin, 2)])
     pd.testing.assert_frame_equal(one, two, check_exact=True)
     assert not one.equals(fit.bootstrap(30, seed=2, **options).conf_int())
     assert (np.random.get_state()[1] == state).all()
 
 
-@pytest.mark.parametrize("scheme", ["pairs", "weights"])
+@pytest.mark.parametrize("scheme", ["halves", "pairs", "weights"])
 def test_the_standard_error_of_a_sample_quantile_matches_theory(scheme):
     y = np.random.default_rng(0).exponential(size=20_000)
     table = emi("y ~ 1", {"y": y}).bootstrap(150, scheme).conf_int()
@@ -44,7 +44,7 @@ def test_the_standard_error_of_a_sample_quantile_matches_theory(scheme):
 def test_failed_draws_are_counted():
     data = datasets.load_market().head(300).assign(rare=np.arange(300) == 0)
     with pytest.warns(BootstrapWarning, match="of 40 bootstrap draws failed"):
-        summary = emi("loss ~ mktsd + rare", data).summary(40)
+        summary = emi("loss ~ mktsd + rare", data).summary(40, scheme="pairs")
     assert " 0 failed" not in str(summary)
 
 
@@ -96,7 +96,7 @@ def test_an_infinite_shortfall_gives_an_unbounded_interval():
 
 def test_clusters_undo_duplicated_rows():
     y = np.random.default_rng(0).exponential(size=400)
-    once = emi("y ~ 1", {"y": y}).bootstrap(40).draws["Intercept"]
+    once = emi("y ~ 1", {"y": y}).bootstrap(40, "pairs").draws["Intercept"]
     repeated = emi("y ~ 1", {"y": np.repeat(y, 5)}).bootstrap(40, "cluster", cluster=np.repeat(np.arange(400), 5))
     np.testing.assert_allclose(repeated.draws["Intercept"], once)
 

@@ -17,7 +17,7 @@ from emistats.fit import fitted_of
 from emistats.model.uncertainty import COLUMNS, Account, Uncertainty, parameters
 from emistats.tails.base import Tail
 from emistats.tails.kinds import KINDS
-from emistats.tails.params import SidedTail, TailParams
+from emistats.tails.params import TailParams
 
 PACKAGE = Path(emistats.__file__).parent
 MODULES = {path.relative_to(PACKAGE): ast.parse(path.read_text("utf-8")) for path in PACKAGE.rglob("*.py")}
@@ -38,12 +38,17 @@ class ExponentialTail(Tail):
 
 
 class WithinOne(Uncertainty):
-    def conf_int(self, level=0.95, *, method="log"):
-        return pd.DataFrame(1.0, [each.name for part in parameters(self._fitted) for each in part], COLUMNS)
+    def _parameter_table(self, level, method):
+        return pd.DataFrame(
+            1.0, [each.name for part in parameters(self._fitted) for each in part], [*COLUMNS, "p_value"]
+        )
 
-    def _interval_at(self, rows, measure, level, method):
-        value = measure(SidedTail(self._fitted.model.params(rows), self._fitted.settings.side))
-        return np.array([value, np.ones(len(rows)), value - 1, value + 1])
+    def _intervals_at(self, rows, measures, level, method):
+        values = [measure(self._fitted.model.params(rows)) for measure in measures]
+        return np.array([[value, np.ones(len(rows)), value - 1, value + 1] for value in values])
+
+    def _probabilities_at(self, rows, values, level, method):
+        return np.full((4, len(rows)), 0.5)
 
     def _account(self, method):
         return Account("Guess", "no draws", "plus or minus one", [])

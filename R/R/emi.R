@@ -57,22 +57,8 @@ live_fit <- function(fit) {
 
 bootstrap_options <- c("n_boot", "scheme", "cluster", "block_length", "seed", "n_jobs")
 
-# The latest draws are kept, so that a summary, its intervals and its plots cost one bootstrap.
-draws <- function(fit, ...) {
-  cache <- fit$cache
-  options <- list(...)
-  key <- options[intersect(setdiff(bootstrap_options, "n_jobs"), names(options))]
-  fresh_seed <- "seed" %in% names(options) && is.null(options$seed)
-  if (fresh_seed || !is_live(cache$draws$live) || !identical(cache$draws$key, key)) {
-    warnings <- list()
-    keep <- function(condition) warnings <<- c(warnings, list(condition))
-    live <- withCallingHandlers(ask_method(live_fit(fit), "bootstrap", ...), emistats_warning = keep)
-    cache$draws <- list(key = key, live = live, warnings = warnings)
-  } else {
-    for (condition in cache$draws$warnings) warning(condition)
-  }
-  cache$draws$live
-}
+# Python keeps a fit's draws, so a summary, its intervals and its plots cost one bootstrap.
+draws <- function(fit, ...) ask_method(live_fit(fit), "bootstrap", ...)
 
 print.emi_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   writeLines(c("Extreme conditional quantiles", "", "Call:", deparse(x$call, nlines = 10), ""))

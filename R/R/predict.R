@@ -20,11 +20,11 @@ predict.emi_fit <- function(object, newdata = NULL, tau = NULL,
     }
     return(ask("method", c(list(target = live_fit(object), name = name, new = new, exact = exact), measure)))
   }
-  if (type %in% c("exceedance_probability", "tail_params")) refuse('type = "', type, '" has no interval')
+  if (type == "tail_params") refuse('type = "', type, '" has no interval')
   if (!isFALSE(exact)) refuse("exact = TRUE has no interval: leave one of them out")
   fixed <- list(target = draws(object, ...), name = name, new = new, level = level, method = method)
   several <- takes[1]
-  if (length(measure[[several]]) <= 1) return(ask("method", c(fixed, measure)))
+  if (several == "value" || length(measure[[several]]) <= 1) return(ask("method", c(fixed, measure)))
   tables <- lapply(unname(measure[[several]]), function(each) {
     table <- ask("method", c(fixed, replace(measure, several, each)))
     labels <- stats::setNames(data.frame(row.names(table), rep(each, nrow(table))), c("row", several))

@@ -3,7 +3,7 @@
 state <- new.env()
 
 # emistats/r_package.py holds the same number.
-protocol <- 1L
+protocol <- 2L
 
 emi_setup <- function(python = NULL, source = NULL, envdir = NULL, remember = TRUE) {
   if (is.null(python) && is.null(source)) {
@@ -127,7 +127,8 @@ exchange <- function() {
 
 # Runs one operation in Python, and raises its warnings and error as R conditions.
 ask <- function(operation, arguments = list()) {
-  reply <- unpack(exchange()$answer(operation, lapply(arguments, pack)))
+  progress <- isTRUE(getOption("emistats.progress", interactive()))
+  reply <- unpack(exchange()$answer(operation, lapply(arguments, pack), progress))
   for (row in seq_len(nrow(reply$warnings))) caution(reply$warnings$text[row], reply$warnings$kind[row])
   if (!is.null(reply$error)) refuse(reply$error)
   reply$value

@@ -16,7 +16,7 @@
 \item{tau}{One or more levels for the quantile or the shortfall: 0.99 by default, or 0.01 for a lower tail.}
 \item{type}{The quantile; the mean response beyond it; the level passed once in \code{period} periods; the chance of
   passing \code{value}; or the threshold, shape and scale.}
-\item{interval}{Whether to add bootstrap intervals, which the first three types have.}
+\item{interval}{Whether to add bootstrap intervals, which every type but the last has.}
 \item{...}{The bootstrap options of \code{\link{summary.emi_fit}}.}
 \item{period, rows_per_period}{One or more return periods, and the number of rows in one period (1 by default).}
 \item{value}{One response value, or one for each row.}

@@ -20,7 +20,7 @@ table with the same bootstrap options needs no new ones.
 \arguments{
 \item{object, x}{A fit; for \code{format} and \code{toLatex}, the summary of a fit or a backtest.}
 \item{level}{The confidence level.}
-\item{method}{\code{"log"} (normal intervals, on a log scale for scales and excesses), \code{"normal"},
+\item{method}{\code{"log"} (t intervals, with the likelihood's skew for the tail), \code{"normal"},
   \code{"percentile"} or \code{"basic"}.}
 \item{digits}{The significant digits of each standard error.}
 \item{parm}{Names or positions of the summary's rows, such as \code{"tail shape"}. The default is those of \code{coef}.}
@@ -30,13 +30,15 @@ table with the same bootstrap options needs no new ones.
 }
 \section{Bootstrap options}{
 \describe{
-\item{\code{n_boot}}{The number of draws, 999 by default.}
-\item{\code{scheme}}{\code{"pairs"} (the default) or \code{"weights"} for independent rows, \code{"block"} for a time
+\item{\code{n_boot}}{The number of draws: by default 59 to 399, by the tail.}
+\item{\code{scheme}}{\code{"halves"} (the default), \code{"pairs"} or \code{"weights"} for independent rows,
+  \code{"block"} for a time
   series, or \code{"cluster"}.}
 \item{\code{cluster}}{A vector with a label for each row of the data.}
 \item{\code{block_length}}{The mean block length; automatic by default.}
 \item{\code{seed}}{0 by default, and \code{NULL} picks one. \code{set.seed} has no effect.}
-\item{\code{n_jobs}}{The number of processes, or -1 for one on each core. It does not change the result.}
+\item{\code{n_jobs}}{The number of processes, or -1 for one on each core. By default, long work moves to
+  several. It does not change the result.}
 }
 }
 \value{

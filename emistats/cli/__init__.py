@@ -21,6 +21,8 @@ emistats predict model.emi market.csv --tau 0.99 0.999 --keep date
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # After Ctrl-C, joblib's helper process may remark on the locks that it tidies away.
+    sys.warnoptions.append("ignore:resource_tracker:UserWarning")
     try:
         with plain_warnings(), spelt_by(as_flag):
             code = _run(list(sys.argv[1:] if arguments is None else arguments))

@@ -83,7 +83,7 @@ def add_keep(parser: Parser, where: str) -> None:
 
 
 def add_jobs(group: Any) -> None:
-    text = "processes; -1 for one on each core (default: 1)"
+    text = "processes; -1 for one on each core (default: more than one for long work)"
     group.add_argument("--jobs", dest="n_jobs", metavar="N", type=int, help=text)
 
 
@@ -114,12 +114,12 @@ def add_fitting(parser: Parser, solver: str) -> None:
     add_reading(parser)
 
 
-def add_resampling(parser: Parser, draws: int) -> Any:
+def add_resampling(parser: Parser) -> Any:
     group = parser.add_argument_group("the bootstrap")
     add = group.add_argument
-    add("--n-boot", metavar="N", type=int, help=f"draws (default: {draws})")
+    add("--n-boot", metavar="N", type=int, help="draws (default: 59 to 399, by the tail)")
     add("--level", metavar="P", type=float, help="confidence (default: 0.95)")
-    add("--scheme", choices=get_args(SchemeName), help="block suits a time series (default: pairs)")
+    add("--scheme", choices=get_args(SchemeName), help="block suits a time series (default: halves)")
     add("--block-length", metavar="ROWS", type=float, help="mean length of a block (default: automatic)")
     add("--cluster", metavar="COLUMN", type=words, help="the clusters' labels, for --scheme cluster")
     add("--data", metavar="FILE", help="the file that was fitted, if the model lacks the --cluster column")

@@ -10,7 +10,6 @@ from emistats.cli.messages import Exit, say
 from emistats.cli.output import check_figure_name, print_json, print_report, records, save_figure
 from emistats.cli.sources import check_output, data_and_keywords, with_clusters
 from emistats.fit import PlotKind, fitted_of
-from emistats.inference.bootstrap import PLOT_DRAWS, TABLE_DRAWS
 from emistats.model.arguments import DEFAULTS
 from emistats.rbridge.crosscheck import agreement, verdict
 from emistats.report import facts
@@ -70,7 +69,7 @@ def _define_summary(commands: Any) -> None:
     flags.add_model(parser)
     flags.add_format(parser, flags.REPORT_FORMATS)
     parser.add_argument("--digits", metavar="N", type=int, help="significant digits of standard errors (default: 2)")
-    group = flags.add_resampling(parser, draws=TABLE_DRAWS)
+    group = flags.add_resampling(parser)
     group.add_argument("--method", metavar="NAME", help="log, normal, percentile or basic intervals (default: log)")
     flags.add_reading(parser)
 
@@ -98,7 +97,7 @@ def _define_plot(commands: Any) -> None:
     add("--of", choices=("quantile", "shape", "scale"), help="what to draw, for spline")
     add("--period", metavar="N", type=float, nargs="+", help="the periods, for return_level")
     add("--rows-per-period", metavar="N", type=float, help="for return_level: 52.18 for years of weekly rows")
-    flags.add_resampling(parser, draws=PLOT_DRAWS)
+    flags.add_resampling(parser)
     flags.add_reading(parser)
 
 

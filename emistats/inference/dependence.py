@@ -11,7 +11,7 @@ _LAGS = 10
 _LEAST_INFLATION = 1.2
 
 
-def dependence_note(fitted: Fitted) -> str | None:
+def dependence_note(fitted: Fitted, risk: str = "these intervals may be too narrow") -> str | None:
     """A sentence if the exceedances cluster beyond chance (Ljung and Box, 1978) and enough to matter."""
     series = 1.0 * fitted.passes_linear_threshold
     series, n = series - series.mean(), len(series)
@@ -24,21 +24,22 @@ def dependence_note(fitted: Fitted) -> str | None:
         return None
     evidence = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
     return (
-        f"Exceedances cluster in row order (Ljung-Box test on {len(lags)} lags, {evidence}), so these intervals may "
-        f"be too narrow. For a time series, use {keyword('scheme', 'block')}."
+        f"Exceedances cluster in row order (Ljung-Box test on {len(lags)} lags, {evidence}), so {risk}. "
+        f"For a time series, use {keyword('scheme', 'block')}."
     )
 
 
 def automatic_block_length(fitted: Fitted) -> float:
-    """The rule of Politis and White (2004) for the exceedances, with a floor of N^(1/3).
+    """Twice the rule of Politis and White (2004) for the exceedances, with a floor of N^(1/3).
 
-    The rule alone gives blocks of about one row when dependence is weak but long-lived.
+    The rule accepts a variance that is too small on average, which costs coverage. And it gives blocks of about one
+    row when dependence is weak but long-lived.
     """
     from arch.bootstrap import optimal_block_length
 
     with np.errstate(all="ignore"):
         length = optimal_block_length(1.0 * fitted.passes_linear_threshold)["stationary"].iloc[0]
-    return float(min(np.fmax(length, fitted.nobs ** (1 / 3)), fitted.nobs / 4))
+    return float(min(np.fmax(2 * length, fitted.nobs ** (1 / 3)), fitted.nobs / 4))
 
 
 def require_time_order(fitted: Fitted) -> None:

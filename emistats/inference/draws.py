@@ -32,10 +32,25 @@ def simulation_generator(seed: int, number: int) -> np.random.Generator:
 
 
 def run_draws(
-    draw: Callable[[int], Result], count: int, fewest: float, n_jobs: int | None, label: str, batch: int
+    draw: Callable[[int], Result],
+    count: int,
+    fewest: float,
+    n_jobs: int | None,
+    label: str,
+    batch: int,
+    kept: dict[int, Result | str] | None = None,
 ) -> dict[int, Result]:
-    """The draws that could be fitted, by number. Failures give a warning, or an error if fewer than `fewest` remain."""
-    results = list(run_tasks(partial(_result_or_reason, draw), range(count), n_jobs, label, batch))
+    """The draws that could be fitted, by number. Failures give a warning, or an error if fewer than `fewest` remain.
+
+    `kept` holds what earlier calls drew, even interrupted ones, and gains the new draws.
+    """
+    kept = {} if kept is None else kept
+    numbers = [number for number in range(count) if number not in kept]
+    for number, result in zip(
+        numbers, run_tasks(partial(_result_or_reason, draw), numbers, n_jobs, label, batch), strict=True
+    ):
+        kept[number] = result
+    results = [kept[number] for number in range(count)]
     if failures := Counter(result for result in results if isinstance(result, str)):
         reason = failures.most_common(1)[0][0]
         message = f"{failures.total()} of {count} {label} draws failed and are left out; the commonest cause: {reason}"

@@ -1,17 +1,16 @@
 """Confidence intervals from bootstrap draws."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri, stdtr, stdtrit
 
 from emistats.errors import EmiError, argument
 from emistats.support.arrays import FloatArray
 from emistats.support.validators import choice, probability
 
 _PHRASES = {
-    "log": "normal intervals, on a log scale for the scale and the quantiles",
+    "log": "t intervals, skewed as the likelihood is for the tail and its quantiles",
     "percentile": "percentile intervals",
     "basic": "basic intervals",
     "normal": "normal intervals",
@@ -23,18 +22,23 @@ def describe(method: str) -> str:
     return _PHRASES[choice("method", method, METHODS)]
 
 
+def fewest_draws(level: float, method: str) -> int:
+    by_rank = choice("method", method, METHODS) in ("percentile", "basic")
+    return int(np.ceil(2 / (1 - probability("level", level)) - 1 - 1e-6)) if by_rank else 2
+
+
 @dataclass(frozen=True)
 class Draws:
     """Estimates of several quantities, and a row of refitted values for each bootstrap draw."""
 
     estimate: FloatArray
     values: FloatArray
-    bias_share: ClassVar[float] = 0.0  # how much of the draws' bias the "log" interval corrects
+    freedom: float | FloatArray  # of their variance
 
     @classmethod
-    def of(cls, values: FloatArray) -> "Draws":
+    def of(cls, values: FloatArray, freedom: float) -> "Draws":
         """The first row holds the estimates."""
-        return cls(values[0], values[1:])
+        return cls(values[0], values[1:], freedom)
 
     def stretched(self, values: FloatArray) -> FloatArray:
         """The scale on which the draws are closest to normal."""
@@ -43,31 +47,45 @@ class Draws:
     def restored(self, values: FloatArray) -> FloatArray:
         return values
 
+    def centre_and_spread(self) -> tuple[FloatArray, FloatArray]:
+        """On that scale."""
+        return self.stretched(self.estimate), self.stretched(self.values).std(axis=0, ddof=1)
+
+    def limits(self, miss: float) -> FloatArray:
+        """Those of the default method, each missed with this chance."""
+        centre, spread = self.centre_and_spread()
+        return self.restored(centre + stdtrit(self.freedom, [[miss], [1 - miss]]) * spread)
+
+    def p_values(self) -> FloatArray:
+        """Of the value 0, by the default method's interval."""
+        centre, spread = self.centre_and_spread()
+        with np.errstate(divide="ignore", invalid="ignore"):
+            statistic = np.abs(centre - self.stretched(np.zeros(1))) / spread
+        return np.where(spread > 0, 2 * stdtr(self.freedom, -statistic), np.nan)
+
     def interval(self, level: float, method: str) -> FloatArray:
         """Estimate, standard error, lower and upper limit. With an infinite value, only percentiles are defined."""
         miss = (1 - probability("level", level)) / 2
-        if choice("method", method, METHODS) in ("percentile", "basic") and (len(self.values) + 1) * miss < 1 - 5e-10:
+        if len(self.values) < (fewest := fewest_draws(level, method)):
             raise EmiError(
                 f"{len(self.values)} draws cannot give a {method} interval at level {level:g}: "
-                f"raise {argument('n_boot')} to at least {np.ceil(1 / miss - 1 - 1e-9):.0f}"
+                f"raise {argument('n_boot')} to at least {fewest}"
             )
         finite = np.isfinite(self.values).all(axis=0) & np.isfinite(self.estimate)
-        reach = np.array([[ndtri(miss)], [-ndtri(miss)]])
         with np.errstate(invalid="ignore"):
             error = np.where(finite, self.values.std(axis=0, ddof=1), np.inf)
             percentiles = np.quantile(self.values, [miss, 1 - miss], axis=0, method="weibull")
             # Beside an infinite draw, interpolation gives NaN.
             percentiles = np.where(np.isnan(percentiles), np.copysign(np.inf, self.values.sum(axis=0)), percentiles)
             if method == "log":
-                own, values = self.stretched(self.estimate), self.stretched(self.values)
-                centre = own - self.bias_share * (values.mean(axis=0) - own)
-                t_reach = stdtrit(len(values) - 1, [[miss], [1 - miss]])  # the spread is itself an estimate
-                limits = self.restored(centre + t_reach * values.std(axis=0, ddof=1))
+                limits = self.limits(miss)
             elif method == "normal":
-                limits = self.estimate + reach * error
+                limits = self.estimate + ndtri([[miss], [1 - miss]]) * error
             else:
                 limits = percentiles if method == "percentile" else 2 * self.estimate - percentiles[::-1]
-        return np.array([self.estimate, error, *np.where(finite, limits, percentiles)])
+        return np.array(
+            [self.estimate, error, *np.where(finite | (method == "log") & ~np.isnan(limits), limits, percentiles)]
+        )
 
 
 @dataclass(frozen=True)
@@ -77,19 +95,3 @@ class PositiveDraws(Draws):
 
     def restored(self, values: FloatArray) -> FloatArray:
         return np.exp(values)
-
-
-@dataclass(frozen=True)
-class ExcessDraws(Draws):
-    """Responses beyond a threshold. Their errors grow with the excess; arcsinh is a log that can cross zero."""
-
-    threshold: FloatArray
-    scale: FloatArray
-    possible: tuple[float, float] = (-np.inf, np.inf)  # no response lies short of a pile
-    bias_share: ClassVar[float] = 0.5  # repeated rows overfit, so the draws overstate the bias about twofold
-
-    def stretched(self, values: FloatArray) -> FloatArray:
-        return np.arcsinh((values - self.threshold) / self.scale)
-
-    def restored(self, values: FloatArray) -> FloatArray:
-        return np.clip(self.threshold + self.scale * np.sinh(values), *self.possible)

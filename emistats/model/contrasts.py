@@ -1,4 +1,4 @@
-"""Rows that vary one variable at a time around a typical row, to show what drives a tail."""
+"""A typical row, and rows that vary one variable at a time around it to show what drives a tail."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,6 +12,7 @@ from emistats.tails.params import are_counts
 
 _ENDS = (0.05, 0.95)
 _LOWER_MEDIAN = 0.5 - 1e-12
+_NEAR = 0.7  # standard deviations; no row of a sine and its cosine is this near to both their centres
 
 
 def rows_at(values: FloatArray, weights: FloatArray, levels: Sequence[float]) -> IntArray:
@@ -21,13 +22,58 @@ def rows_at(values: FloatArray, weights: FloatArray, levels: Sequence[float]) ->
     return order[reached[:-1].searchsorted(np.round(np.array(levels) * (reached[-1] - 1)), side="right")]
 
 
+def means_are_a_row(frame: ModelFrame) -> bool:
+    """Not with categories, dummies, several columns made from one variable, or harmonics that were made beforehand."""
+    columns = {
+        name: column
+        for role, names in frame.columns.items()
+        for name, column in zip(names, frame.matrices[role].T, strict=True)
+        if np.ptp(column)
+    }
+    if any(frame.covariates.values()) or len(columns) > len(frame.covariates):
+        return False
+    if any(((each == each.min()) | (each == each.max())).all() for each in columns.values()):
+        return False
+    return _has_rows_near([(each, np.average(each, weights=_weights(frame))) for each in columns.values()])
+
+
+def central_row(frame: ModelFrame) -> int:
+    """The position of the row that is nearest to the commonest levels, and then to the medians by rank."""
+    data, weights, distance = frame.data[frame.used], _weights(frame), np.zeros(len(frame.y))
+    for name, usual in _medians_and_modes(frame).items():
+        if frame.covariates[name] is None:
+            values, position = np.unique(data[name].to_numpy(), return_inverse=True)
+            mass = np.bincount(position, weights) / weights.sum()
+            ranks = np.cumsum(mass) - mass / 2
+            distance += (ranks[position] - ranks[values.searchsorted(usual)]) ** 2
+        else:
+            distance += len(frame.covariates) * (data[name] != usual).to_numpy()
+    return int(np.argmin(distance.round(12)))
+
+
 def typical_row(frame: ModelFrame) -> dict[str, Any]:
+    """The medians and the commonest levels, or the central row if no row comes near to them."""
+    usual, data = _medians_and_modes(frame), frame.data[frame.used]
+    numbers = [(data[name].to_numpy(), usual[name]) for name, levels in frame.covariates.items() if levels is None]
+    if _has_rows_near(numbers):
+        return usual
+    at = central_row(frame)
+    return {name: data[name].iloc[at] for name in usual}
+
+
+def _has_rows_near(columns_and_centres: list[tuple[FloatArray, float]]) -> bool:
+    """Whether, for every two columns, some row is near both centres."""
+    near = np.array([np.abs(each - centre) <= _NEAR * each.std() for each, centre in columns_and_centres], np.float32)
+    return bool((near @ near.T).all()) if len(near) else True
+
+
+def _medians_and_modes(frame: ModelFrame) -> dict[str, Any]:
     """The median of each number and the commonest level of each category, by weight among the rows used."""
     data, weights = frame.data[frame.used], pd.Series(_weights(frame))
     return {
         name: _points(frame, name, [_LOWER_MEDIAN])[0]
         if levels is None
-        else weights.groupby(data[name].array, observed=True).sum().idxmax()
+        else weights.groupby(data[name].reset_index(drop=True), observed=True).sum().idxmax()
         for name, levels in frame.covariates.items()
     }
 

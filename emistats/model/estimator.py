@@ -80,7 +80,8 @@ def _require_a_tail(sample: Sample, vertex: Vertex, settings: Settings) -> None:
     count, total = sample.weights[exceeds].sum(), sample.weights.sum()
     ease, _ = settings.side.ordered(("lower", "raise"))
     where = f"{settings.side.direction} the tau0={settings.tau0:g} threshold"
-    if count < settings.min_exceed - 1e-9:
+    # A draw that falls a little short by chance must still count, or the draws would be a biased selection.
+    if count < settings.min_exceed / (2 if settings.like else 1) - 1e-9:
         on_it = np.count_nonzero(np.abs(vertex.residuals) <= vertex.tolerance)
         ties = f" ({on_it} more are ties that lie exactly on it)" if on_it > 2 * len(vertex.basis) else ""
         raise EmiError(

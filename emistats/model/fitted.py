@@ -1,16 +1,17 @@
 """A fitted model, with the few operations that every service needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from emistats.errors import CalibrationWarning, EmiError, RevisionWarning, ShapeWarning, warn
+from emistats.errors import CalibrationWarning, EmiError, OutsideTailWarning, RevisionWarning, ShapeWarning, warn
 from emistats.inputs.frame import ModelFrame, Terms
 from emistats.inputs.ranges import Range, training_ranges, warn_of_far_rows
+from emistats.model.contrasts import central_row, means_are_a_row
 from emistats.model.estimator import Model, estimate
 from emistats.model.negatives import is_never_negative, sign_fault
 from emistats.model.new_rows import NewRows, new_rows, rows_of
@@ -53,14 +54,24 @@ class Fitted:
         """A result below this contradicts the response's sign, by more than rounding."""
         return -self.model.tolerance if is_never_negative(self.terms) else -np.inf
 
-    @property
+    @cached_property
     def in_sample(self) -> tuple[Sample, TailParams]:
         """The training rows and their tail, for checks. Both are for the turned response."""
         return self.model.in_sample(self.sample)
 
+    @cached_property
+    def reference(self) -> int | None:
+        """The position of the row that tables describe, or None where the covariate means can stand for a row."""
+        return None if means_are_a_row(self.frame) else central_row(self.frame)
+
     @property
-    def tail_at_means(self) -> TailParams:
-        return self.model.exact_params(self.sample.means(), self.sample)
+    def reference_row(self) -> Rows:
+        at = self.reference
+        return self.sample.means() if at is None else self.sample.rows.take(slice(at, at + 1))
+
+    @cached_property
+    def reference_tail(self) -> TailParams:
+        return self.model.exact_params(self.reference_row, self.sample)
 
     @property
     def passes_linear_threshold(self) -> BoolArray:
@@ -92,6 +103,20 @@ class Fitted:
             return rows, SidedTail(self.current().model.exact_params(rows.rows, self.sample), side)
         return rows, SidedTail(self.model.params(rows.rows), side)
 
+    def probabilities(self, new: object, value: object, exact: bool = False) -> tuple[NewRows, FloatArray, FloatArray]:
+        """The rows, and at the complete ones the values and the chances of passing them."""
+        rows, tail = self.tail_at(new, exact)
+        values, chance = rows.values_of("value", value), self.settings.chance
+        share = tail.share_beyond(values, self.model.tolerance)
+        if count := np.count_nonzero(np.isnan(share) & ~np.isnan(values)):
+            warn(
+                f"value falls short of the tau0={self.settings.tau0:g} threshold in {count:,} of {len(rows.index):,} "
+                f"rows. The tail says only that their probability is above {chance:g}, so they get NaN: "
+                "ask about a more extreme value, or fit with a less extreme tau0",
+                OutsideTailWarning,
+            )
+        return rows, values, chance * share
+
     def sign_checked(self, measure: str, results: Results) -> Results:
         """The same results, in the response's units and a row for each of the user's, after any warning due."""
         if len(results) and self.floor > -np.inf:
@@ -100,9 +125,9 @@ class Fitted:
                 warn(fault, CalibrationWarning)
         return results
 
-    def refitter(self, rough: bool = False) -> Callable[[Sample], Model]:
+    def refitter(self, **changes: Any) -> Callable[[Sample], Model]:
         """The same estimator for another sample, as a function that is light enough to send to a worker."""
-        return partial(estimate, settings=self.settings.for_refits(rough=rough), start=self.model.beta)
+        return partial(estimate, settings=self.settings.for_refits(**changes), start=self.model.beta)
 
     def current(self) -> "Fitted":
         """What to use wherever the estimator runs again: an old estimate must not meet a newer estimator's."""
@@ -120,6 +145,20 @@ class Fitted:
             "predict() still gives the saved model's: fit it again to make the two agree"
         )
         return replace(self, model=estimate(self.sample, self.settings, self.model.beta), history=history)
+
+
+def require_same_rows(fits: Sequence[Fitted], taker: str) -> None:
+    first = fits[0]
+    for fit in fits[1:]:
+        if not fit.frame.index.equals(first.frame.index):
+            raise EmiError(
+                f"{taker} needs fits to the same rows, and these use different ones ({first.nobs:,} and {fit.nobs:,}), "
+                "as when one has a column with missing values: drop the incomplete rows first, and fit both again"
+            )
+        if not (
+            np.array_equal(fit.sample.y, first.sample.y) and np.array_equal(fit.sample.weights, first.sample.weights)
+        ):
+            raise EmiError(f"{taker} needs fits with the same response, side and weights, and these differ: refit one")
 
 
 def sample_of(frame: ModelFrame, settings: Settings) -> Sample:

@@ -1,20 +1,23 @@
 """What every kind of interval offers, and what tables and plots ask of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, ShapeWarning, warn
+from emistats.errors import EmiError, IntervalWarning, ShapeWarning, warn
 from emistats.model.fitted import Fitted
 from emistats.support.arrays import FloatArray
-from emistats.tails.params import Rows, SidedTail
+from emistats.support.validators import one_or_many, probability
+from emistats.tails.params import Rows, Side, TailParams
 
 Method = Literal["log", "percentile", "basic", "normal"]
-Measure = Callable[[SidedTail], FloatArray]
+Measure = Callable[[TailParams], FloatArray]  # for the turned response
+Levels = float | Iterable[float] | None
 DEFAULT_METHOD: Method = "log"
 CONFIDENCE = 0.95
 COLUMNS = ["estimate", "std_error", "lower", "upper"]
@@ -37,43 +40,47 @@ class Uncertainty(ABC):
     _fitted: Fitted
 
     @abstractmethod
-    def conf_int(self, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD) -> pd.DataFrame:
-        """A row for each of `parameters`."""
+    def _parameter_table(self, level: float, method: Method) -> pd.DataFrame:
+        """COLUMNS and p_value for each of `parameters`. One that is held fixed has only its estimate."""
 
     @abstractmethod
-    def _interval_at(self, rows: Rows, measure: Measure, level: float, method: Method) -> FloatArray:
-        """A row for each of COLUMNS, and a column for each of `rows`."""
+    def _intervals_at(self, rows: Rows, measures: list[Measure], level: float, method: Method) -> FloatArray:
+        """Measure x COLUMNS x row, for the turned response."""
+
+    @abstractmethod
+    def _probabilities_at(self, rows: Rows, values: FloatArray, level: float, method: Method) -> FloatArray:
+        """COLUMNS x row, for the chance of passing these turned values."""
 
     @abstractmethod
     def _account(self, method: Method) -> Account: ...
 
+    def _doubts(self) -> list[str]:
+        """Which parameters' intervals are not to be trusted, and why."""
+        return []
+
+    def conf_int(self, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD) -> pd.DataFrame:
+        """Intervals for the coefficients, and for the tail and its quantiles at the row that a summary describes."""
+        table = self._parameter_table(probability("level", level), method)[COLUMNS]
+        for doubt in self._doubts():
+            warn(doubt, IntervalWarning)
+        return table.dropna(subset="lower")
+
     def predict(
-        self,
-        new: object = None,
-        tau: float | None = None,
-        level: float = CONFIDENCE,
-        *,
-        method: Method = DEFAULT_METHOD,
+        self, new: object = None, tau: Levels = None, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD
     ) -> pd.DataFrame:
-        """The tau quantile at each row."""
-        log_ratio = self._fitted.settings.log_ratio(tau)
-        return self._table(new, "quantile", lambda tail: tail.quantile(log_ratio), level, method)
+        """The tau quantile at each row. With a list of levels, `table.loc[tau]` is the table of one."""
+        return self._table(new, "quantile", "tau", tau, self._fitted.settings.log_ratio, level, method)
 
     def expected_shortfall(
-        self,
-        new: object = None,
-        tau: float | None = None,
-        level: float = CONFIDENCE,
-        *,
-        method: Method = DEFAULT_METHOD,
+        self, new: object = None, tau: Levels = None, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD
     ) -> pd.DataFrame:
-        """The mean response beyond the tau quantile at each row."""
-        log_ratio = self._fitted.settings.log_ratio(tau)
-        table = self._table(new, "expected shortfall", lambda tail: tail.shortfall(log_ratio), level, method)
-        if count := np.count_nonzero(np.isinf(table["std_error"])):
+        """The mean response beyond the tau quantile at each row. Levels are as in `predict`."""
+        log_ratio = self._fitted.settings.log_ratio
+        table = self._table(new, "expected shortfall", "tau", tau, log_ratio, level, method, TailParams.shortfall)
+        if count := np.count_nonzero(np.isinf(table).any(axis=1)):
             warn(
-                f"in {count:,} of {len(table):,} rows a fit or refit has a shape of 1 or more and so an infinite "
-                "shortfall; these rows get percentile intervals and an infinite standard error",
+                f"in {count:,} of {len(table):,} rows the shape may be 1 or more, where the shortfall is infinite, "
+                "and so is a limit or the standard error: report a quantile for them",
                 ShapeWarning,
             )
         return table
@@ -81,24 +88,56 @@ class Uncertainty(ABC):
     def return_level(
         self,
         new: object = None,
-        period: float | None = None,
+        period: Levels = None,
         level: float = CONFIDENCE,
         *,
         rows_per_period: float = 1,
         method: Method = DEFAULT_METHOD,
     ) -> pd.DataFrame:
-        """The level passed once in `period` periods at each row; see `EmiFit.return_level`."""
-        log_ratio = self._fitted.settings.return_log_ratio(period, rows_per_period)
-        return self._table(new, "return level", lambda tail: tail.quantile(log_ratio), level, method)
+        """The level passed once in `period` periods at each row; see `EmiFit.return_level`.
+
+        With a list of periods, `table.loc[period]` is the table of one.
+        """
+        log_ratio = partial(self._fitted.settings.return_log_ratio, rows_per_period=rows_per_period)
+        return self._table(new, "return level", "period", period, log_ratio, level, method)
+
+    def exceedance_probability(
+        self, new: object = None, value: object = None, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD
+    ) -> pd.DataFrame:
+        """The probability of passing `value` at each row; see `EmiFit.exceedance_probability`."""
+        fitted, level = self._fitted, probability("level", level)
+        rows, values, estimates = fitted.probabilities(new, value)
+        known, table = ~np.isnan(estimates), np.full((len(COLUMNS), len(estimates)), np.nan)
+        turned = fitted.settings.side.turned(values[known])
+        table[:, known] = self._probabilities_at(rows.rows.take(known), turned, level, method)
+        return rows.labelled(list(table), COLUMNS, many=True)
 
     def drivers(self, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD) -> pd.DataFrame:
         raise EmiError("these intervals cannot compare one row's tail with another's: use fit.bootstrap()")
 
-    def _table(self, new: object, name: str, measure: Measure, level: float, method: Method) -> pd.DataFrame:
+    def _table(
+        self,
+        new: object,
+        what: str,
+        name: str,
+        asked: Levels,
+        log_ratio: Callable[[object], float],
+        level: float,
+        method: Method,
+        measure: Callable[..., FloatArray] = TailParams.quantile,
+    ) -> pd.DataFrame:
+        keys, many = one_or_many(name, asked)
+        measures: list[Measure] = [partial(measure, log_ratio=log_ratio(key)) for key in keys]
         rows = self._fitted.rows(new)
-        table = rows.labelled(list(self._interval_at(rows.rows, measure, level, method)), COLUMNS, many=True)
-        self._fitted.sign_checked(name, table["estimate"])
-        return table
+        found = self._intervals_at(rows.rows, measures, probability("level", level), method)
+        tables = [rows.labelled(list(sided(each, self._fitted.settings.side)), COLUMNS, many=True) for each in found]
+        self._fitted.sign_checked(what, np.column_stack([table["estimate"] for table in tables]))
+        return pd.concat(tables, keys=keys, names=[name]) if many else tables[0]
+
+
+def sided(interval: FloatArray, side: Side) -> FloatArray:
+    """A row for each of COLUMNS, from the turned response's sign to the user's."""
+    return np.array([side.turned(interval[0]), interval[1], *side.ordered(side.turned(interval[2:]))])
 
 
 @dataclass(frozen=True)
@@ -116,10 +155,18 @@ class Intervals:
     def account(self) -> Account:
         return self.source._account(self.method)
 
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """COLUMNS and p_value for each of `parameters`."""
+        return self.source._parameter_table(self.level, self.method)
+
+    def doubts(self) -> list[str]:
+        return self.source._doubts()
+
     def conf_int(self) -> pd.DataFrame:
         return self.source.conf_int(self.level, method=self.method)
 
-    def predict(self, new: object, tau: float) -> pd.DataFrame:
+    def predict(self, new: object, tau: Levels) -> pd.DataFrame:
         return self.source.predict(new, tau, self.level, method=self.method)
 
     def drivers(self) -> pd.DataFrame | None:
@@ -139,7 +186,7 @@ def summary_levels(fitted: Fitted) -> list[float]:
 
 
 def parameters(fitted: Fitted) -> tuple[list[Parameter], ...]:
-    """The threshold's coefficients, the tail's, and the tail at the covariate means."""
+    """The threshold's coefficients, the tail's, and the tail at the reference row."""
     columns, quantiles = fitted.terms.columns, [f"quantile {tau:g}" for tau in summary_levels(fitted)]
     at_means = [("tail shape", "shape"), ("tail scale", "scale"), *zip(quantiles, quantiles, strict=True)]
     return (

@@ -40,6 +40,7 @@ class Surface:
     mapped: IntArray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))  # pairs of columns
     maps: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))  # a smooth surface in each, at the knots
     forest: Forest | None = None
+    smoothed: bool | None = None  # whether the curves or maps hold Gaussian-process smooths
 
     def __call__(self, terms: FloatArray, rows: Located) -> FloatArray:
         values = terms @ self.linear + rows.evaluate(self.curves, self.pairs)
@@ -118,7 +119,7 @@ class Regression:
 
     def surface(self) -> Surface:
         total = np.sum([coefficients for coefficients, _ in self._effects], axis=0)
-        return Surface(self._linear * self._narrowed, *self.candidates.dictionary.combine(total))
+        return Surface(self._linear * self._narrowed, *self.candidates.dictionary.combine(total), smoothed=False)
 
     def _linear_block(self, gram: FloatArray) -> "_LinearBlock":
         # A t prior is a normal one whose precision is updated from the coefficient's second moment.

@@ -5,20 +5,26 @@ from collections.abc import Sequence
 import pandas as pd
 
 from emistats.model.fitted import Fitted
-from emistats.model.uncertainty import Intervals
+from emistats.model.uncertainty import COLUMNS, Intervals
 from emistats.report import facts
-from emistats.report.estimates import parts, percent, written
+from emistats.report.estimates import parts, percent, rounded, titles, written
 from emistats.report.formats import Report
-from emistats.report.table import Figure, Row, Section, Table
+from emistats.report.table import Cell, Figure, Row, Section, Table
 
 
 class Comparison(Report):
     """Fits side by side, made by `compare`."""
 
 
-def side_by_side(sources: Sequence[Intervals], header: list[str], show: str, digits: int) -> Comparison:
-    fits, intervals = [each.fitted for each in sources], [each.conf_int() for each in sources]
-    blocks = list(map(parts, fits, intervals))
+def side_by_side(
+    sources: Sequence[Intervals],
+    header: list[str],
+    show: str,
+    digits: int,
+    losses: tuple[list[pd.DataFrame], str] | None,
+) -> Comparison:
+    fits, intervals = [each.fitted for each in sources], [each.table[COLUMNS] for each in sources]
+    blocks = [parts(fit, table, titles(fits)) for fit, table in zip(fits, intervals, strict=True)]
     sections, terms = [], []
     for title in blocks[0]:
         columns = [written(block[title], digits) for block in blocks]
@@ -26,6 +32,10 @@ def side_by_side(sources: Sequence[Intervals], header: list[str], show: str, dig
         terms += own_terms
         if own_terms:
             sections.append(Section(title, header, [row for term in own_terms for row in _rows(term, columns, show)]))
+    if losses:
+        terms += list(losses[0][0].index)
+        intervals = [pd.concat(pair) for pair in zip(intervals, losses[0], strict=True)]
+        sections.append(_loss_section(losses[0], header, digits))
     sections += _fit_sections(fits, header)
 
     calls = [(name, facts.call(fit)) for name, fit in zip(header, fits, strict=True)]
@@ -34,10 +44,16 @@ def side_by_side(sources: Sequence[Intervals], header: list[str], show: str, dig
     below = f"{percent(sources[0].level)} {kinds}" if show == "interval" else "standard errors"
     name = " and ".join(dict.fromkeys(each.name for each in accounts))
     checks = [("In brackets", below), (name, " ".join(_by_fit(header, [[f"{each.source}."] for each in accounts])))]
+    if losses:
+        checks.append(
+            ("Out of fold", f"{losses[1]}. A gap within twice its standard error (in brackets) may be chance.")
+        )
     notes = _by_fit(header, list(map(_cautions, sources)))
+    at_means = [] if all(fit.reference is None for fit in fits) else ["The covariate means stand for the typical row."]
+    notes += _by_fit(header, [facts.reference_notes(fit) or at_means for fit in fits])
     notes += dict.fromkeys(note for fit in fits for note in facts.explanations(fit))
     if not all(fit.frame.index.equals(fits[0].frame.index) for fit in fits):
-        notes.append("The fits use different rows, and each has its own covariate means.")
+        notes.append("The fits use different rows, and each has its own covariate means or typical row.")
     frame = pd.concat([table.reindex(list(dict.fromkeys(terms))) for table in intervals], axis=1, keys=header)
     title = f"Extreme conditional quantiles of {', '.join(dict.fromkeys(fit.frame.response for fit in fits))}"
     return Comparison(Table(title, calls, sections, checks, notes), frame)
@@ -59,9 +75,30 @@ def _merged(columns: list[dict[str, list[str]]]) -> list[str]:
 def _rows(term: str, columns: list[dict[str, list[str]]], show: str) -> list[Row]:
     patterns = {term: "{0}", "": "({1})" if show == "std_error" else "[{2}, {3}]"}
     return [
-        Row(label, [Figure(pattern.format(*column[term])) if term in column else "" for column in columns])
+        Row(label, [_cell(pattern, column.get(term), bool(label)) for column in columns])
         for label, pattern in patterns.items()
     ]
+
+
+def _cell(pattern: str, texts: list[str] | None, is_estimate: bool) -> Cell:
+    if texts is None:
+        return ""
+    return Figure(pattern.format(*texts)) if is_estimate or texts[1] else "(fixed)"
+
+
+def _loss_section(tables: list[pd.DataFrame], header: list[str], digits: int) -> Section:
+    rows = []
+    for loss, gap in zip(tables[0].index[::2], tables[0].index[1::2], strict=True):
+        errors = [table["std_error"][gap] for table in tables]
+        # The gaps are far surer than the losses themselves, so they set the digits.
+        unit = min([each for each in errors if each > 0] or [tables[0]["std_error"][loss]])
+
+        def text(value: float, unit: float = unit) -> str:
+            return rounded((value, unit, 10 * unit, 10 * unit), digits)[0]
+
+        rows += [Row(name, [Figure(text(table["estimate"][name])) for table in tables]) for name in (loss, gap)]
+        rows.append(Row("", [Figure(f"({text(each)})") if each else "" for each in errors]))
+    return Section("Out of fold", header, rows)
 
 
 def _fit_sections(fits: Sequence[Fitted], header: list[str]) -> list[Section]:

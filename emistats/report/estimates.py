@@ -7,27 +7,39 @@ from typing import Any
 import pandas as pd
 
 from emistats.model.fitted import Fitted
-from emistats.model.uncertainty import parameters
+from emistats.model.uncertainty import COLUMNS, parameters
 from emistats.support.validators import whole_number
 
 DIGITS = 2
-_TITLES = ("Threshold coefficients", "Tail coefficients", "At the covariate means")
 
 
 def checked_digits(digits: object) -> int:
     return whole_number("digits", digits, 1, 10)
 
 
-def parts(fitted: Fitted, intervals: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The rows of `conf_int` under their headings. They are told apart by position, as a column may have any name."""
+def titles(fits: Sequence[Fitted]) -> tuple[str, str, str]:
+    """The headings of the parts, in a table of these fits."""
+    at_means = all(fit.reference is None for fit in fits)
+    return "Threshold coefficients", "Tail coefficients", "At the covariate means" if at_means else "At a typical row"
+
+
+def parts(fitted: Fitted, intervals: pd.DataFrame, headings: Sequence[str]) -> dict[str, pd.DataFrame]:
+    """The parameters under their headings. They are told apart by position, as a column may have any name."""
     threshold, tail, _ = map(len, parameters(fitted))
     rows = slice(threshold), slice(threshold, threshold + tail), slice(threshold + tail, None)
-    return {title: intervals.iloc[part] for title, part in zip(_TITLES, rows, strict=True)}
+    return {title: intervals.iloc[part] for title, part in zip(headings, rows, strict=True)}
 
 
 def written(intervals: pd.DataFrame, digits: int) -> dict[Any, list[str]]:
-    """Each row's estimate, standard error and limits as text."""
-    return {name: rounded(values, digits) for name, *values in intervals.itertuples()}
+    """Each row's estimate, standard error and limits as text. One that is held fixed has only its estimate."""
+    return {
+        name: [f"{values[0]:.{digits + 2}g}", "", "", ""] if math.isnan(values[1]) else rounded(values, digits)
+        for name, *values in intervals[COLUMNS].itertuples()
+    }
+
+
+def p_value_text(p_value: float) -> str:
+    return "" if math.isnan(p_value) else "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
 
 
 def percent(level: float) -> str:

@@ -5,14 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from emistats.errors import literal
-from emistats.inputs.messages import counted, first_few
+from emistats.inputs.messages import counted
 from emistats.model.arguments import DEFAULTS, keywords_of, usual_side
 from emistats.model.calibration import ALL_ROWS, calibration_table
 from emistats.model.faults import faults, in_words
 from emistats.model.fitted import Fitted
+from emistats.model.likelihood import Likelihood, has_likelihood
 from emistats.model.negatives import sign_fault
 from emistats.model.uncertainty import Intervals
 from emistats.numerics.mpec import KKT_TOLERANCE
+
+_MOST_VALUES = 12
 
 
 def call(fitted: Fitted) -> str:
@@ -86,25 +89,33 @@ def exceedances(fitted: Fitted) -> dict[float, tuple[float, float]]:
 def cautions(intervals: Intervals) -> list[str]:
     """What is wrong with this fit or its intervals."""
     fitted = intervals.fitted
-    quantiles = intervals.conf_int()["estimate"].filter(regex=r"^quantile [\d.e-]+$").to_numpy()
-    negative = sign_fault(fitted.terms, "quantile at the means", quantiles[None], fitted.floor)
-    texts = [fitted.history, in_words(faults(fitted)), negative]
-    return [f"Warning: {text}." for text in texts if text] + _pinned_by_ties(intervals) + intervals.account().cautions
+    quantiles = intervals.table["estimate"].filter(regex=r"^quantile [\d.e-]+$").to_numpy()
+    negative = sign_fault(fitted.terms, "quantile in this table", quantiles[None], fitted.floor)
+    texts = [fitted.history, in_words(faults(fitted)), negative, *intervals.doubts()]
+    return [f"Warning: {text}." for text in texts if text] + intervals.account().cautions
 
 
-def _pinned_by_ties(intervals: Intervals) -> list[str]:
-    fitted = intervals.fitted
-    x, tolerance = fitted.sample.rows.x, fitted.model.tolerance
-    on_threshold = np.abs(fitted.sample.y - x @ fitted.model.beta) <= tolerance
-    if on_threshold.sum() <= x.shape[1]:  # any quantile regression passes through so many
+def likelihood(fitted: Fitted) -> list[tuple[str, str]]:
+    if not has_likelihood(fitted):
         return []
-    errors = intervals.conf_int()["std_error"].iloc[: x.shape[1]]
-    pinned = list(errors.index[errors * np.maximum(x.max(axis=0), -x.min(axis=0)) <= tolerance])
-    note = (
-        f"The standard error of {first_few(pinned)} is 0 because of ties: {on_threshold.sum():,} responses lie exactly "
-        "on the threshold and hold it there in every draw. That does not make the estimate exact."
-    )
-    return [note] if pinned else []
+    found = Likelihood(fitted)
+    text = f"{found.maximum:.2f} for the excesses, with AIC {found.aic:.2f} and BIC {found.bic:.2f}"
+    return [("Log-likelihood", f"{text}; compare these only over the same threshold")]
+
+
+def reference_notes(fitted: Fitted) -> list[str]:
+    """Which row a table describes, where that is not the covariate means."""
+    if (at := fitted.reference) is None:
+        return []
+    frame = fitted.frame
+    row = {name: frame.data[name][frame.used].iloc[at] for name in frame.covariates}
+    values = [f"{name} = {f'{each:.6g}' if isinstance(each, float) else each}" for name, each in row.items()]
+    label = frame.index.to_flat_index().astype(str)[at]
+    more = f" and {len(values) - _MOST_VALUES} more" if len(values) > _MOST_VALUES else ""
+    return [
+        f"The typical row is row {label}, with {', '.join(values[:_MOST_VALUES])}{more}. It is the nearest to the "
+        "medians and commonest levels; no row could have the means of these terms."
+    ]
 
 
 def explanations(fitted: Fitted) -> list[str]:

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from emistats.model.uncertainty import Intervals
+from emistats.model.uncertainty import COLUMNS, Intervals
 from emistats.report import facts
-from emistats.report.estimates import parts, percent, written
+from emistats.report.estimates import p_value_text, parts, percent, titles, written
 from emistats.report.formats import Report
 from emistats.report.second_opinion import second_opinion
 from emistats.report.table import TIE, Figure, Row, Section, Table
@@ -17,22 +17,23 @@ _LEAST_CHANGE = 0.05
 
 
 class Summary(Report):
-    """Estimates with bootstrap intervals, made by `fit.summary`."""
+    """Estimates with intervals, made by `fit.summary`."""
 
 
 def summarise(digits: int, intervals: Intervals) -> Summary:
-    fitted, level, frame, account = intervals.fitted, intervals.level, intervals.conf_int(), intervals.account()
-    blocks, notes = parts(fitted, frame), [*facts.cautions(intervals), *facts.explanations(fitted)]
+    fitted, level, frame, account = intervals.fitted, intervals.level, intervals.table, intervals.account()
+    blocks, notes = (
+        parts(fitted, frame, titles([fitted])),
+        [*facts.cautions(intervals), *facts.reference_notes(fitted), *facts.explanations(fitted)],
+    )
     if (drivers := intervals.drivers()) is not None:
         frame = pd.concat([frame, drivers.set_axis([f"{what}: {name} {value}" for what, name, value in drivers.index])])
-        driver_blocks, driver_notes = _drivers(drivers, float(fitted.tail_at_means.scale[0]))
+        driver_blocks, driver_notes = _drivers(drivers, float(fitted.reference_tail.scale[0]))
         blocks, notes = blocks | driver_blocks, notes + driver_notes
 
     header = ("Estimate", "Std. error", f"Lower {percent(level)}", f"Upper {percent(level)}")
     sections = [
-        Section(title, header, [Row(name, list(map(Figure, row))) for name, row in written(block, digits).items()])
-        for title, block in blocks.items()
-        if len(block)
+        Section(title, (*header, "p-value"), _rows(block, digits)) for title, block in blocks.items() if len(block)
     ]
     beside, remarks = second_opinion(fitted, digits)
     about = [
@@ -46,10 +47,19 @@ def summarise(digits: int, intervals: Intervals) -> Summary:
         *([("Exceedances", f"seen / due: {'; '.join(each.replace(' ', TIE) for each in counts)}")] if counts else []),
         ("Flagged rows", facts.flagged_rows(fitted) or "none"),
         ("Solver", facts.solver(fitted)),
+        *facts.likelihood(fitted),
         (account.name, f"{account.source}; {account.kind}"),
     ]
     title = f"Extreme conditional quantiles of {fitted.frame.response}"
-    return Summary(Table(title, about, sections + beside, checks, notes + remarks), frame)
+    return Summary(Table(title, about, sections + beside, checks, notes + remarks), frame[COLUMNS])
+
+
+def _rows(block: pd.DataFrame, digits: int) -> list[Row]:
+    p_values = block.reindex(columns=["p_value"])["p_value"].map(p_value_text)
+    return [
+        Row(name, [Figure(text) if text else "" for text in (*cells, p_value)])
+        for (name, cells), p_value in zip(written(block, digits).items(), p_values, strict=True)
+    ]
 
 
 def _drivers(drivers: pd.DataFrame, scale: float) -> tuple[dict[str, pd.DataFrame], list[str]]:
@@ -68,9 +78,9 @@ def _drivers(drivers: pd.DataFrame, scale: float) -> tuple[dict[str, pd.DataFram
         blocks[title] = block.set_axis([f"{name}: {value}" for name, value in block.index])
         rest = [name for name in rest if name not in movers]
     note = (
-        "Drivers compare a typical row (medians, commonest levels) with one variable set to its 5% or 95% point or "
-        f"another level. Listed are estimated threshold changes beyond {_LEAST_SHIFT:g} of the scale, scale ratios "
-        f"beyond a factor of {_LEAST_RATIO:g} and shape changes beyond {_LEAST_CHANGE:g}, with the variable's other "
-        "values."
+        "Drivers compare a typical row (medians and commonest levels, or the nearest real row) with one variable set "
+        f"to its 5% or 95% point or another level. Listed are estimated threshold changes beyond {_LEAST_SHIFT:g} of "
+        f"the scale, scale ratios beyond a factor of {_LEAST_RATIO:g} and shape changes beyond {_LEAST_CHANGE:g}, with "
+        "the variable's other values."
     )
     return blocks, [note + (f" Not listed, as their estimated effects are smaller: {', '.join(rest)}." if rest else "")]

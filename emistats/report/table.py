@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 TIE = "\N{NO-BREAK SPACE}"
-_ENDING = re.compile(r"\(?-?[\d,]+(\.\d+)?(e[-+]\d+)?(\)?)")
+_ENDING = re.compile(r"[(<]?-?[\d,]+(\.\d+)?(e[-+]\d+)?(\)?)")
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from emistats.report.table import TIE, Cell, Figure, Table, column_groups, grid, one_line
 
 _WIDTH = 80
-_GAP = 3
+_GAPS = (3, 2)  # between columns; the narrower spares splitting them
+_ROOMY_LABEL = 26
 _LEAST_LABEL = 22  # labels may be wrapped down to this width before the columns are split into groups
-_BARE = {"data_aligns": "r", "colsep": " " * _GAP, "table_dec_above": None, "table_dec_below": None}
+_BARE = {"data_aligns": "r", "table_dec_above": None, "table_dec_below": None}
 
 
 def as_text(table: Table) -> str:
@@ -34,17 +35,23 @@ def _grids(table: Table) -> list[list[str]]:
 
     lines = grid(table)
     cells = [[_cell(cell) for cell in line.cells] for line in lines]
-    widths = [max(map(len, column)) + _GAP for column in zip(*cells, strict=True)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    gap = _GAPS[sum(widths) + len(widths) * _GAPS[0] > _WIDTH - _ROOMY_LABEL]
+    widths = [width + gap for width in widths]
     labels = [("" if line.is_heading else "  ") + one_line(line.label) for line in lines]
     grids = []
     for group in column_groups(widths, _WIDTH - _LEAST_LABEL):
         room = min(max(map(_columns_taken, labels)), max(_WIDTH - sum(widths[group]), _LEAST_LABEL))
-        numbers = SimpleTable([row[group] for row in cells], txt_fmt=_BARE).as_text().split("\n")
+        numbers = (
+            SimpleTable([row[group] for row in cells], txt_fmt=_BARE | {"colsep": " " * gap}).as_text().split("\n")
+        )
         rule = "-" * (room + sum(widths[group]))
         text = []
         for line, label, rest in zip(lines, labels, numbers, strict=True):
+            if group.start and not any(any(each.cells[group]) for each in lines if each.section is line.section):
+                continue
             *above, last = textwrap.wrap(label, room, subsequent_indent="    ") or [""]
-            row = [*above, (last + " " * (room + _GAP - _columns_taken(last)) + rest).rstrip()]
+            row = [*above, (last + " " * (room + gap - _columns_taken(last)) + rest).rstrip()]
             if line.is_heading:
                 row = [rule, *row, rule] if any(line.cells) else ["", *row]
             text += row

@@ -1,7 +1,11 @@
-"""Independent tasks through joblib, in order, with a progress bar on a terminal only."""
+"""Independent tasks through joblib, in order, with a progress bar where somebody is watching."""
 
+import multiprocessing
+import os
+import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -17,27 +21,94 @@ Result = TypeVar("Result")
 Caught = list[tuple[type[Warning], str]]
 
 _caught: ContextVar[Caught | None] = ContextVar("caught", default=None)
+watched: ContextVar[bool] = ContextVar("watched", default=False)  # set by a front whose console is no terminal, as R's
+_SECONDS_A_WORKER = 4.0  # a worker takes about half as long to start
+_MOST_WORKERS = 8  # unasked; each holds its own copy of the data
 
 
 def run_tasks(
     work: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: object, label: str, batch: int = 1
 ) -> Iterator[Result]:
-    """work(task) for each task. `n_jobs=None` defers to joblib's configuration, such as a Dask backend."""
-    from joblib import Parallel, delayed
+    """work(task) for each task.
+
+    `n_jobs=None` defers to joblib's configuration, such as a Dask backend. Without one, the work starts here and
+    moves to several cores once it proves long.
+    """
     from tqdm import tqdm
 
+    jobs = checked_jobs(n_jobs)
+    run = partial(_run_batch, spelling.get(), work)
+    # Data travel inside the call. As arguments, Dask would scatter them, and they would be lost with their worker.
+    calls = [partial(run, tasks[first : first + batch]) for first in range(0, len(tasks), batch)]
+    batches = _here_then_spread(calls) if jobs is None and _is_free_to_spread() else _in_workers(calls, jobs)
+    with tqdm(total=len(tasks), desc=label, disable=not _is_watched(), leave=False, delay=0.5) as bar:
+        for results in batches:
+            bar.update(len(results))
+            yield from results
+
+
+def checked_jobs(n_jobs: object) -> int | None:
     jobs = None if n_jobs is None else whole_number("n_jobs", n_jobs, -1024, 100_000)
     if jobs == 0:
         raise EmiError(
             f"{keyword('n_jobs', 0)} means no worker: give the number of processes, or -1 for one on each core"
         )
-    run = partial(_run_batch, spelling.get(), work)
-    # Data travel inside the call. As arguments, Dask would scatter them, and they would be lost with their worker.
-    calls = (partial(run, tasks[first : first + batch]) for first in range(0, len(tasks), batch))
-    with tqdm(total=len(tasks), desc=label, disable=None, leave=False, delay=0.5) as bar:
-        for results in Parallel(jobs, return_as="generator")(delayed(call)() for call in calls):
-            bar.update(len(results))
-            yield from results
+    return jobs
+
+
+def _is_watched() -> bool:
+    if (stream := sys.stderr) is None or getattr(stream, "closed", False):
+        return False
+    in_notebook = any(kind.__module__.startswith("ipykernel") for kind in type(stream).__mro__)
+    return watched.get() or in_notebook or getattr(stream, "isatty", bool)()
+
+
+def _is_free_to_spread() -> bool:
+    """Not where the user has configured joblib, nor within a worker or thread of somebody else's."""
+    from joblib.parallel import LokyBackend, get_active_backend
+
+    backend, jobs = get_active_backend()
+    on_top = multiprocessing.parent_process() is None and threading.current_thread() is threading.main_thread()
+    return on_top and jobs is None and type(backend) is LokyBackend and not backend.nesting_level
+
+
+def _here_then_spread(calls: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+    from joblib import cpu_count
+
+    quickest = float("inf")  # the first call may include compiling
+    for number, call in enumerate(calls):
+        worth = quickest * (len(calls) - number) // _SECONDS_A_WORKER if number > 1 else 0
+        if worth > 1 and (jobs := int(min(worth, cpu_count(), _MOST_WORKERS))) > 1:
+            yield from _in_workers(calls[number:], jobs)
+            return
+        start = time.perf_counter()
+        result = call()
+        quickest = min(quickest, time.perf_counter() - start)
+        yield result
+
+
+def _in_workers(calls: Sequence[Callable[[], Result]], jobs: int | None) -> Iterator[Result]:
+    from joblib import Parallel, delayed
+    from joblib.parallel import LokyBackend, get_active_backend
+
+    backend = get_active_backend()[0]
+    return_as = "generator" if backend.supports_return_generator else "list"
+    parent = os.getpid() if isinstance(backend, LokyBackend) else None
+    parallel = Parallel(jobs, return_as=return_as, initializer=_end_with_parent, initargs=(parent,))
+    yield from parallel(delayed(call)() for call in calls)
+
+
+def _end_with_parent(parent: int | None) -> None:
+    """A parent that gets SIGTERM or SIGKILL cannot stop its workers, so each watches for its end."""
+    parent = parent or os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

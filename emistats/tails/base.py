@@ -14,8 +14,9 @@ from emistats.numerics.whitening import DependentColumnsError
 from emistats.support.arrays import FloatArray
 from emistats.tails.comparison import Comparison
 from emistats.tails.kernels import Layout, Packed
-from emistats.tails.params import Rows, Sample, TailParams
+from emistats.tails.params import PlainRegression, Rows, Sample, TailParams
 
+USUAL_DRAWS = 399
 ON_BOUND = "with the shape on a bound"
 
 
@@ -30,6 +31,8 @@ class Options:
     shape_bounds: tuple[float, float]
     min_exceed: int
     rough: bool = False  # about four digits will do, as in a bootstrap draw
+    repeats_rows: bool = False  # the sample was drawn with replacement, so its weights are no evidence
+    like: "Tail | None" = None  # the tail whose data were resampled; a draw may take its structure from it
     keep_threshold: bool = False  # the GPD must start at tau0, as when tau0 itself is under test
 
 
@@ -58,6 +61,8 @@ class Tail(ABC):
     interpolates: ClassVar[bool] = False  # `params` only approximates `exact_params`
     has_drivers: ClassVar[bool] = False  # a summary must show how it varies, since no coefficient does
     models_piles: ClassVar[bool] = False  # it stays right where the linear threshold lies on a pile of least values
+    is_penalised: ClassVar[bool] = False  # priors pull its shape, which resampling alone cannot show
+    usual_draws: ClassVar[int] = USUAL_DRAWS  # fewer where each is slow
     algorithm: ClassVar[str] = "Newton's method"
     notes: ClassVar[tuple[str, ...]] = ()  # what the reader of a summary must know
 
@@ -83,6 +88,10 @@ class Tail(ABC):
     def coefficients(self, columns: Mapping[str, list[str]]) -> dict[tuple[str, str], float]:
         """Each coefficient by its part and its term. `columns` names those of each formula."""
         return {}
+
+    def as_regression(self, rows: Rows, sample: Sample) -> PlainRegression | None:
+        """The tail at these rows as a GPD regression by maximum likelihood, if that is what it is."""
+        return None
 
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
         return self.kind

@@ -11,6 +11,7 @@ from emistats.tails.pooled.tail import PooledTail
 from emistats.tails.regression.tail import RegressionTail
 
 KINDS: dict[str, type[Tail]] = {kind.kind: kind for kind in (PooledTail, AutomaticTail, RegressionTail)}
+WITH_COEFFICIENTS: type[Tail] = RegressionTail  # in which terms are tested
 TailName = Literal["pooled", "conditional", "automatic", "regression"]  # for editors alone
 
 

@@ -44,7 +44,9 @@ def test_printed_numbers_are_the_bootstraps(fits, boots):
         assert "Lower 90%" in str(summary)
         for name, row in expected.iterrows():
             (line,) = [line for line in lines if line.startswith(f"  {name}  ")]
-            np.testing.assert_allclose(list(map(float, line.split()[-4:])), row, atol=row["std_error"] / 1000)
+            np.testing.assert_allclose(
+                list(map(float, line.removeprefix("  " + name).split()[:4])), row, atol=row["std_error"] / 1000
+            )
 
 
 @pytest.mark.parametrize(
@@ -135,7 +137,7 @@ def test_contrasts_take_counts_as_repeated_rows():
 
 def test_a_standard_error_of_zero_is_put_down_to_ties(fits, boots):
     fit = emi("y ~ 1", {"y": np.random.default_rng(0).poisson(2, 3000)}, tail="conditional", scale="~ 1")
-    assert "standard error of 'Intercept' is 0 because of ties" in flat(fit.summary(9))
+    assert "ties hold the estimate of 'Intercept'" in flat(fit.summary(9))
     assert "ties" not in flat(fits[1].summary(boot=boots[1]))
 
 
@@ -186,7 +188,7 @@ def test_a_comparison_holds_each_fits_numbers(fits, boots):
 def test_tidy_and_glance(fits, boots):
     fit = fits[1]
     tidy = fit.tidy(boot=boots[1])
-    assert list(tidy) == ["term", "estimate", "std.error", "conf.low", "conf.high", "component"]
+    assert list(tidy) == ["term", "estimate", "std.error", "conf.low", "conf.high", "component", "p.value"]
     estimates = tidy.set_index(["component", "term"])["estimate"]
     assert estimates["threshold", "mktsd"] == fit.params["mktsd"]
     assert estimates["log scale", "mktsd"] == fit.tail_coefficients["log scale: mktsd"]

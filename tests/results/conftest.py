@@ -62,6 +62,20 @@ class Case:
         return np.average(design(self.data), axis=0, weights=self.weights)
 
     @functools.cached_property
+    def typical_row(self):
+        """The row of the commoner g whose x is nearest by rank to the lower median."""
+        ordered = self.data.assign(weight=self.weights).sort_values("x")
+        ranks = ordered["weight"].cumsum() - ordered["weight"] / 2
+        total = self.weights.sum() if self.has_counts else len(ordered)
+        reached = ordered["weight"].cumsum() * total / self.weights.sum()
+        median = ranks[reached > round((total - 1) / 2 - 1e-9)].iloc[0]
+        return self.data.loc[[(ranks - median).abs()[ordered["g"] == "b"].sort_index().idxmin()]]
+
+    @functools.cached_property
+    def typical_tail(self):
+        return self.fit.tail_params(self.typical_row, exact=True).iloc[0]
+
+    @functools.cached_property
     def tail_at_means(self):
         """A category has no mean, so this comes from a twin fit that takes it as a number."""
         twin = emi("y ~ x + g", self.data.assign(g=1.0 * (self.data["g"] == "b")), **self.options)
@@ -139,15 +153,14 @@ def typical(data):
     return pd.DataFrame({"x": [np.sort(data["x"])[299]], "g": "b"})
 
 
-def interval(estimate, draws, level, method, forth=np.asarray, back=np.asarray, bias_share=0.0):
+def interval(estimate, draws, level, method, forth=np.asarray, back=np.asarray):
     """Estimate, standard error and limits, as docs/intervals.md defines them. `draws` has a row for each draw."""
     estimate, draws = np.asarray(estimate), np.asarray(draws)
     error, rank = draws.std(axis=0, ddof=1), (len(draws) + 1) * (1 - level) / 2
     if method == "normal":
         limits = stats.norm.interval(level, estimate, error)
     elif method == "log":
-        centre = forth(estimate) - bias_share * (forth(draws).mean(axis=0) - forth(estimate))
-        limits = map(back, stats.t.interval(level, len(draws) - 1, centre, forth(draws).std(axis=0, ddof=1)))
+        limits = map(back, stats.t.interval(level, len(draws) - 1, forth(estimate), forth(draws).std(axis=0, ddof=1)))
     else:
         assert rank == pytest.approx(round(rank)), "choose a level whose percentiles are draws"
         low, high = np.sort(draws, axis=0)[[round(rank) - 1, -round(rank)]]
@@ -159,10 +172,27 @@ def positive_interval(estimate, draws, level, method):
     return interval(estimate, draws, level, method, np.log, np.exp)
 
 
-def excess_interval(estimate, draws, level, method, threshold, scale, drawn_thresholds):
-    unit = np.sqrt(scale**2 + np.var(drawn_thresholds, axis=0))
-    maps = (lambda value: np.arcsinh((value - threshold) / unit)), (lambda g: threshold + unit * np.sinh(g))
-    return interval(estimate, draws, level, method, *maps, bias_share=0.5)
+def shape_centre_and_sd(shape, drawn, count):
+    """Of log(1 + shape), for a tail that is fitted by maximum likelihood to so many excesses."""
+    variance = np.maximum((1 + np.maximum(shape, 0)) ** 2 / count, np.var(drawn, axis=0, ddof=1) * count / (count + 10))
+    centre = shape + 5 / (count + 10)
+    return np.log1p(centre), np.sqrt(variance) / (1 + centre), variance > (1 + np.maximum(shape, 0)) ** 2 / count
+
+
+def tail_interval(measure, threshold, shape, scale, count, level):
+    """The default limits for an upper tail, as docs/intervals.md defines them. The fit comes before the draws."""
+    unit, size = np.sqrt(scale[0] ** 2 + threshold[1:].var(axis=0)), scale * (1 + shape)
+
+    def g(threshold_, shape_, size_):
+        return np.arcsinh((measure(threshold_, shape_, size_ / (1 + shape_)) - threshold[0]) / unit)
+
+    rest = g(threshold[1:], shape[0], size[1:]) - g(threshold[0], shape[0], size[0])
+    bias, t = rest.mean(axis=0), stats.t.isf((1 - level) / 2, len(rest) - 1)
+    centre, sd, is_resampled = shape_centre_and_sd(shape[0], shape[1:], count)
+    reach, angles = np.where(is_resampled, t, stats.norm.isf((1 - level) / 2)), np.linspace(0, 2 * np.pi, 33)[:, None]
+    ellipse = g(threshold[0], np.clip(np.expm1(centre + reach * sd * np.cos(angles)), -0.5, 2), size[0]) - bias / 2
+    ellipse += t * np.sqrt(rest.var(axis=0, ddof=1) + bias**2 / 2) * np.sin(angles)
+    return threshold[0][:, None] + unit[:, None] * np.sinh([ellipse.min(axis=0), ellipse.max(axis=0)]).T
 
 
 def gpd_fit(excess, weights=None):
@@ -213,7 +243,7 @@ def cells(report, label, below=0):
 @pytest.fixture(scope="session")
 def by_hand():
     """The formulas above, and the design matrix of y ~ x + g with the coefficients in its order."""
-    formulas = [design, in_design_order, interval, positive_interval, excess_interval]
+    formulas = [design, in_design_order, interval, positive_interval, tail_interval, shape_centre_and_sd]
     formulas += [gpd_fit, anderson_darling, gpd_p_value, quantile_regression]
     return SimpleNamespace(**{formula.__name__: formula for formula in formulas})
 

@@ -42,7 +42,7 @@ def test_fit_prints_the_estimates_and_the_facts(run, case):
     printed = json.loads(run(f"{line} --format json").out)
     assert {row["term"]: row["estimate"] for row in printed["table"]} == pytest.approx(expected)
     facts = {"tau0": case.fit.tau0, "side": case.side, "n.exceed": case.rows_beyond, "n.dropped": 0, "nobs": 600}
-    facts |= {"calibrated": True, **case.tail_at_means[["shape", "scale"]]}
+    facts |= {"calibrated": True, **case.typical_tail[["shape", "scale"]]}
     assert {name: printed["fit"][name] for name in facts} == pytest.approx(facts)
     text = " ".join(run(line).out.split())
     assert f"; {case.rows_beyond} rows " in text

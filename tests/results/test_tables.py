@@ -38,7 +38,7 @@ def test_a_summary_and_tidy_hold_the_intervals_asked_for(case):
 
 def test_tidy_names_each_estimate(case):
     estimates = case.fit.tidy(boot=case.boot).set_index(["component", "term"])["estimate"].to_dict()
-    tail = case.tail_at_means
+    tail = case.typical_tail
     expected = {("threshold", name): value for name, value in case.fit.params.items()}
     expected |= {("at means", name): tail[name] for name in ("shape", "scale")}
     expected |= {("at means", f"quantile {case.tau(c):g}"): case.quantile(c, *tail) for c in (0.01, 0.005, 0.001)}
@@ -68,7 +68,7 @@ def test_a_summary_rounds_each_row_by_its_standard_error(regression_case, read, 
     summary = case.fit.summary(boot=case.boot, digits=digits, **INTERVAL)
     for name, row in case.boot.conf_int(**INTERVAL).iterrows():
         if abs(row["estimate"]) > row["std_error"]:  # a smaller estimate may keep further digits
-            assert read.cells(summary, name) == written(row, digits)
+            assert read.cells(summary, name)[:4] == written(row, digits)
     assert "Lower 80% Upper 80%" in read.text(summary) and "basic intervals" in read.text(summary)
 
 
@@ -140,7 +140,7 @@ def test_glance_describes_the_fit(case):
     row = case.fit.glance().iloc[0]
     assert list(row[["tau0", "side", "calibrated"]]) == [case.options["tau0"], case.side, True]
     assert list(row[["n.exceed", "n.dropped", "nobs"]]) == [case.rows_beyond, 0, 600]
-    assert list(row[["shape", "scale"]]) == pytest.approx(list(case.tail_at_means[["shape", "scale"]]))
+    assert list(row[["shape", "scale"]]) == pytest.approx(list(case.typical_tail[["shape", "scale"]]))
     assert np.isnan(row["kkt.residual"]) if case.kind == "automatic" else 0 <= row["kkt.residual"] < 1e-6
 
 

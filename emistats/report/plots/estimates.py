@@ -80,7 +80,7 @@ def return_level(
     log_ratios = np.linspace(first + 1e-9, last, _PERIODS)
     intervals = band()
     taus = [settings.side.level_beyond(chance * np.exp(-ratio)) for ratio in log_ratios]
-    curve = pd.concat([intervals.predict(new, tau) for tau in taus])
+    curve = intervals.predict(new, taus)
     hazards, above = Residuals.of(*fitted.in_sample, fitted.model.tolerance).ranked()
     shown = np.isfinite(hazards) & (first <= -np.log(above)) & (-np.log(above) <= last)
 

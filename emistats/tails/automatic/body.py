@@ -63,8 +63,9 @@ def fit_body(everywhere: Learner, in_body: BoolArray, y: FloatArray, start: Floa
         _location_score((y - fitted) / np.exp(spread.fitted), share),
         _spread_scoring(y - fitted, spread.fitted, weights),
     ]
-    if dependence := find_dependence(learner.rows, weights, [step for step, _ in scores], learner.noise):
-        first = Learner.of(first.dictionary, first.rows.columns, first.weights, first.places, dependence, first.noise)
+    steps, search = [step for step, _ in scores], learner.search
+    if search.runs and (dependence := find_dependence(learner.rows, weights, steps, search.noise)):
+        first = Learner.of(first.dictionary, first.rows.columns, first.weights, first.places, dependence, search)
         surface, fitted, spread, everywhere = _fit_centre(first, in_body, y, start)
         learner = everywhere.take(in_body)
 
@@ -120,7 +121,7 @@ def _fit_centre(
         return centre.surface(), fitted, spread, everywhere
     (surface, fitted), rows = smoothed, everywhere.rows
     features = _with_index(rows.columns, surface(_with_intercept(rows.columns[:, :-1]), rows))
-    kept = everywhere.weights, everywhere.places, everywhere.dependence, everywhere.noise
+    kept = everywhere.weights, everywhere.places, everywhere.dependence, everywhere.search
     everywhere = Learner.of(Dictionary(features, everywhere.weights), features, *kept)
     return surface, fitted, _fresh_spread(everywhere.take(in_body), y - fitted), everywhere
 

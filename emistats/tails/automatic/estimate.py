@@ -137,7 +137,7 @@ def fit_gpd(
         hazards,
         weights,
         typical,
-        learner.noise * float(learner.design_effects.max()) ** 0.5,
+        learner.search.noise * float(learner.design_effects.max()) ** 0.5,
     )
 
 

@@ -14,7 +14,7 @@ from emistats.support.arrays import BoolArray, FloatArray
 from emistats.tails.automatic.body import fit_body
 from emistats.tails.automatic.estimate import fit_chance, fit_gpd, share_to_keep
 from emistats.tails.automatic.features import ROWS_AT_ONCE, Features
-from emistats.tails.automatic.learning import Learner, folds_of
+from emistats.tails.automatic.learning import Learner, Search, folds_of
 from emistats.tails.automatic.model import Foot, Learnt, Standard
 from emistats.tails.automatic.recorded import GOLDEN, Recorded, as_recorded, atom_of
 from emistats.tails.base import Options
@@ -26,19 +26,20 @@ _CURVE = np.linspace(0, 1, 33)
 _PLAIN_GROWTH = 1.15
 
 
-def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Learnt:
+def learn(sample: Sample, vertex: Vertex, level: float, options: Options, like: Learnt | None) -> Learnt:
+    """`like` is the fit whose rows were resampled, if this is a bootstrap draw."""
     bounds = options.shape_bounds
     origin, unit, median_beta, start = _linear_start(sample, vertex)
     make_features = Features.learn(sample.rows.x, sample.weights, median_beta / unit, (sample.y - start) / unit)
     features = make_features(sample.rows.x)
-    rows = as_recorded(sample.y, sample.weights, features[:, :-1], unit, options.rough)
+    rows = as_recorded(sample.y, sample.weights, features[:, :-1], unit, options.repeats_rows)
     features, weights = features[rows.source], rows.weights
     y, start, floor = (rows.y - origin) / unit, (start[rows.source] - origin) / unit, (rows.edge - origin) / unit
 
     everywhere: BoolArray = np.ones(len(y), dtype=bool)
     some = _thinned(everywhere)
     dictionary = Dictionary(features[some], weights[some])
-    learner = Learner.of(dictionary, features[some], weights[some], np.flatnonzero(some), None, 1 + options.rough)
+    learner = Learner.of(dictionary, features[some], weights[some], np.flatnonzero(some), None, _search(options, like))
     body, learner = fit_body(learner, rows.in_body[some], y[some], start[some])
     dictionary, dependence = learner.dictionary, learner.dependence
     folds = folds_of(dictionary.grid, features, np.arange(len(y)), dependence)
@@ -61,7 +62,7 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
         own = (
             learner.take(which)
             if some.all()
-            else Learner.of(dictionary, features[kept], weights[kept], np.flatnonzero(kept), dependence, learner.noise)
+            else Learner.of(dictionary, features[kept], weights[kept], np.flatnonzero(kept), dependence, learner.search)
         )
         return own, standard.terms(centre[kept], log_spread[kept], own.rows), values[kept]
 
@@ -71,10 +72,12 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
             f"the automatic tail needs 3 excesses that are not all equal, and {len(y):,} rows leave {top.sum()}, with "
             f"{count} different values: add rows, or move tau0 towards 0.5"
         )
-    standard, raised_to = Standard.learn(centre, log_spread, standardised, weights, top), None
+    standard = Standard.learn(centre, log_spread, standardised, weights, top)
+    if raised_to := like.raised_to if like else None:
+        spreads_above, excess, top = over(raised_to)
     for rises in range(_MOST_RISES + 1):
         found = fit_gpd(*among(top, excess), bounds, bool(body.forest))
-        if options.keep_threshold or rises == _MOST_RISES or (kept := share_to_keep(found)) == 1:
+        if like or options.keep_threshold or rises == _MOST_RISES or (kept := share_to_keep(found)) == 1:
             break
         raised_to = 1 - kept * float(np.average(top, weights=weights))
         spreads_above, excess, top = over(raised_to)
@@ -88,6 +91,16 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options) -> Lea
     above = found.scale, found.shape, found.shape_offset, bounds, level, vertex.beta
     learnt = Learnt(*below, *above, foot, None, rows.rounding, raised_to, found.converged, dependence)
     return replace(learnt, growth=_growth(learnt, sample.rows.x, rows))
+
+
+def _search(options: Options, like: Learnt | None) -> Search:
+    search = Search(noise=1 + options.repeats_rows)
+    if like is None:
+        return search
+    trees = like.has_trees
+    # Older files do not say which curves are smooths.
+    smooths = trees or any(each.smoothed is not False for each in like.surfaces)
+    return replace(search, runs=bool(like.dependence), smooths=smooths, trees=trees, trees_expected=trees)
 
 
 def _linear_start(sample: Sample, vertex: Vertex) -> tuple[float, float, FloatArray, FloatArray]:

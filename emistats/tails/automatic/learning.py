@@ -18,6 +18,17 @@ Scoring = Callable[[FloatArray], tuple[FloatArray, FloatArray]]  # from f to the
 
 
 @dataclass(frozen=True)
+class Search:
+    """What is looked for. A bootstrap draw skips whatever the whole sample did not show."""
+
+    noise: float = 1.0  # 2 in a draw with replacement, which has its own noise on top of the sample's
+    runs: bool = True
+    smooths: bool = True
+    trees: bool = True
+    trees_expected: bool = False
+
+
+@dataclass(frozen=True)
 class Learner:
     """Rows on a dictionary's knots. `places` are their positions in `Recorded`."""
 
@@ -26,7 +37,7 @@ class Learner:
     weights: FloatArray
     places: IntArray
     dependence: Dependence | None
-    noise: float  # 2 in a bootstrap draw, which has its own noise on top of the sample's
+    search: Search
 
     @classmethod
     def of(
@@ -36,10 +47,10 @@ class Learner:
         weights: FloatArray,
         places: IntArray,
         dependence: Dependence | None,
-        noise: float,
+        search: Search,
     ) -> "Learner":
         folds = folds_of(dictionary.grid, features, places, dependence)
-        return cls(dictionary, dictionary.grid.locate(features, folds), weights, places, dependence, noise)
+        return cls(dictionary, dictionary.grid.locate(features, folds), weights, places, dependence, search)
 
     def take(self, which: BoolArray) -> "Learner":
         if which.all():
@@ -60,8 +71,10 @@ class Learner:
 
     def smoothed(self, base: Regression, scoring: Scoring, passes: int = 2) -> tuple[Surface, FloatArray] | None:
         """The additive fit with the smooths that it lacks, and its values at the rows, each as if left out."""
+        if not self.search.smooths:
+            return None
         fitted: FloatArray = base.fitted
-        smooths = Smooths(self.dictionary.grid, self.rows, self.noise * self.design_effects)
+        smooths = Smooths(self.dictionary.grid, self.rows, self.search.noise * self.design_effects)
         step, precision = scoring(fitted)
         if not smooths.screen(step, precision):
             return None
@@ -78,19 +91,21 @@ class Learner:
         linear = share * surface.linear
         linear[0] += shift + share * (free[0, 0] - base.fitted[0])
         own = np.minimum(smooths.leverage(precision / self.weights * np.minimum(self.weights, 1)), 0.3)
-        surface = Surface(linear, share * surface.curves + curves, share * surface.pairs, mapped, maps)
+        surface = Surface(linear, share * surface.curves + curves, share * surface.pairs, mapped, maps, smoothed=True)
         return surface, fitted - own / (1 - own) * (response - fitted)
 
     def boosted(self, objective: Objective, unit: float, expected: bool, most_rounds: int = 300) -> Forest | None:
         """Trees for what is left, if they earn their place. Where they are `expected`, fewer rows will do."""
-        if len(self.weights) < (_FEWEST_IF_EXPECTED if expected else _FEWEST_FOR_TREES) or not self.rows.ranks.size:
+        expected = expected or self.search.trees_expected
+        fewest = _FEWEST_IF_EXPECTED if expected else _FEWEST_FOR_TREES
+        if not self.search.trees or len(self.weights) < fewest or not self.rows.ranks.size:
             return None
         usable = np.ptp(self.rows.columns, axis=0) > 0
         if self.dependence:
             usable[[self.dependence.time, -1]] = False  # the index too tells the time
         if not usable[:-1].any():
             return None
-        effect = self.noise * self.design_effects[usable].max()
+        effect = self.search.noise * self.design_effects[usable].max()
         return boost(self.rows, usable, self.weights, objective, unit, effect, expected, most_rounds)
 
 

@@ -83,6 +83,20 @@ class Learnt:
     settled: bool = True
     dependence: Dependence | None = None
 
+    @property
+    def surfaces(self) -> list[Surface]:
+        body, foot = self.body, self.foot and self.foot.chance
+        every = body.centre, body.forest_unit, body.spread, body.upper, self.chance, self.scale, self.shape, foot
+        return [surface for surface in every if surface]
+
+    @property
+    def has_maps(self) -> bool:
+        return bool(self.body.centre_grid) or any(len(each.mapped) for each in self.surfaces)
+
+    @property
+    def has_trees(self) -> bool:
+        return bool(self.body.forest) or any(each.forest for each in self.surfaces)
+
     def at(self, x: FloatArray, folds: IntArray | None = None) -> TailParams:
         parts = (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(x), ROWS_AT_ONCE))
         blocks = [self._block(x[part], None if folds is None else folds[part]) for part in parts]

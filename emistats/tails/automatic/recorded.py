@@ -77,7 +77,11 @@ def as_recorded(y: FloatArray, weights: FloatArray, features: FloatArray, unit: 
 
 def _is_graded(gaps: FloatArray, mass: FloatArray) -> bool:
     """Whether the values fill a scale, even or not. Neighbouring gaps of a continuous response are seldom alike."""
-    return len(gaps) < 20 or bool(np.average(np.abs(np.diff(np.log(gaps))) < 0.4, weights=mass[1:-1]) > 0.5)
+    if len(gaps) < 20:
+        return True
+    # Inches that were turned into millimetres and rounded again leave gaps of up to twice their neighbours.
+    unlike = np.abs(np.diff(np.log(gaps)))
+    return any(np.average(unlike < most, weights=mass[1:-1]) > share for most, share in [(0.4, 0.5), (0.75, 0.7)])
 
 
 def _are_copies(weights: FloatArray, key: FloatArray, may_tie: BoolArray) -> BoolArray:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emistats.numerics.effects import Surface
 from emistats.numerics.quantile_regression import Vertex
 from emistats.support.arrays import FloatArray
 from emistats.tails.automatic.fitting import learn
@@ -24,7 +23,8 @@ from emistats.tails.params import Rows, Sample, TailParams
 @dataclass(frozen=True)
 class AutomaticTail(Learnt, Tail):
     kind, revision = "automatic", 2
-    has_drivers, models_piles, algorithm = True, True, "Fisher scoring"
+    has_drivers = models_piles = is_penalised = True
+    usual_draws, algorithm = 59, "Fisher scoring"
     notes = (
         "Predictions of the automatic tail, the quantiles above among them, use a refined threshold, not the "
         "linear one.",
@@ -32,7 +32,8 @@ class AutomaticTail(Learnt, Tail):
 
     @classmethod
     def fit(cls, sample: Sample, vertex: Vertex, level: float, options: Options) -> tuple[Tail, None]:
-        return cls(**vars(learn(sample, vertex, level, options))), None
+        like = options.like if isinstance(options.like, cls) else None
+        return cls(**vars(learn(sample, vertex, level, options, like))), None
 
     def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
         return self.at(rows.x)
@@ -57,11 +58,7 @@ class AutomaticTail(Learnt, Tail):
         return rows.y[rows.place], self.at(sample.rows.x, folds_of(self.grid, features, rows.place, self.dependence))
 
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
-        surfaces = self._surfaces()
-        extras = {
-            "smooth surfaces": bool(self.body.centre_grid) or any(len(each.mapped) for each in surfaces),
-            "boosted trees": bool(self.body.forest) or any(each.forest for each in surfaces),
-        }
+        extras = {"smooth surfaces": self.has_maps, "boosted trees": self.has_trees}
         means = " and ".join(name for name, used in extras.items() if used)
         parts = [f"{self.kind}, learnt from the data" + (f" with {means}" if means else "")]
         if self.raised_to:
@@ -81,7 +78,7 @@ class AutomaticTail(Learnt, Tail):
         return packed(self, layout)
 
     def fits_design(self, width: int, has_intercept: bool, options: Options) -> bool:
-        surfaces, grids = self._surfaces(), [self.grid, self.body.centre_grid or self.grid]
+        surfaces, grids = self.surfaces, [self.grid, self.body.centre_grid or self.grid]
         count, size = len(self.features.sd), max(self.grid.knots.shape[1], 2)
         tables = [*(table for grid in grids for table in vars(grid).values()), *(each.curves for each in surfaces)]
         forests = [self.body.forest, *(each.forest for each in surfaces)]
@@ -92,8 +89,3 @@ class AutomaticTail(Learnt, Tail):
             and all(np.isin(each.mapped, range(count)).all() and len(each.pairs) <= count for each in surfaces)
             and (self.foot is None or len(self.foot.curve) > 1)
         )
-
-    def _surfaces(self) -> list[Surface]:
-        body, foot = self.body, self.foot and self.foot.chance
-        every = body.centre, body.forest_unit, body.spread, body.upper, self.chance, self.scale, self.shape, foot
-        return [surface for surface in every if surface]

@@ -14,7 +14,7 @@ from emistats.support.arrays import FloatArray
 from emistats.tails.base import ON_BOUND, Options, Tail
 from emistats.tails.comparison import Comparison
 from emistats.tails.kernels import Layout, Packed
-from emistats.tails.params import Rows, Sample, TailParams
+from emistats.tails.params import PlainRegression, Rows, Sample, TailParams
 from emistats.tails.pooled.estimate import ExcessRule, fit_thresholds, offline_estimates, solve_at, spiked_share
 from emistats.tails.pooled.in_r import compare_exact, compare_spline
 from emistats.tails.pooled.kernel import predict
@@ -25,9 +25,9 @@ _MOST_SPIKED = 0.02
 @dataclass(frozen=True)
 class PooledTail(Tail):
     kind, revision = "pooled", 1
-    own_excess, interpolates = False, True
+    own_excess, interpolates, usual_draws = False, True, 199
     notes = (
-        "The pooled tail at the means is fitted there without the spline. It is biased where the covariates "
+        "The pooled tail in this table is fitted at that row without the spline. It is biased where the covariates "
         "matter, and its intervals cannot cover that bias.",
     )
 
@@ -78,6 +78,13 @@ class PooledTail(Tail):
         distinct, position = np.unique(self.rule.fitted_at(ladder, threshold), return_inverse=True)
         shape, scale = fit_path(ladder, distinct, self.rule.shape_bounds)
         return TailParams(threshold, shape[position], scale[position])
+
+    def as_regression(self, rows: Rows, sample: Sample) -> PlainRegression | None:
+        """With no covariate there is one threshold, and so one GPD."""
+        if np.ptp(sample.rows.x, axis=0).any():
+            return None
+        (shape, scale), ones = self.spline.floor, np.ones((len(rows), 1))
+        return PlainRegression(ones, ones, np.array([np.log(scale), shape]))
 
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
         return f"{self.kind}, with the {options.spline} spline"

@@ -15,7 +15,7 @@ from emistats.support.arrays import FloatArray
 from emistats.tails.base import ON_BOUND, DependentTailColumnsError, Options, Tail
 from emistats.tails.comparison import GPD_SCRIPT, Comparison, line
 from emistats.tails.kernels import Layout, Packed
-from emistats.tails.params import Rows, Sample, TailParams
+from emistats.tails.params import PlainRegression, Rows, Sample, TailParams
 from emistats.tails.regression.kernel import predict
 
 _ROUNDING = 1e-8
@@ -55,6 +55,10 @@ class RegressionTail(Tail):
     def coefficients(self, columns: Mapping[str, list[str]]) -> dict[tuple[str, str], float]:
         names = [("log scale", name) for name in columns["scale"]] + [("shape", name) for name in columns["shape"]]
         return dict(zip(names, [*self.scale_coefficients, *self.shape_coefficients], strict=True))
+
+    def as_regression(self, rows: Rows, sample: Sample) -> PlainRegression:
+        shape, scale = _designs(rows)
+        return PlainRegression(scale, shape, np.append(self.scale_coefficients, self.shape_coefficients))
 
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
         return f"{self.kind}, log scale {formulas['scale']}, shape {formulas['shape']}"
