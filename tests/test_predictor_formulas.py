@@ -35,7 +35,13 @@ TERMS = [
     *["poly(z, 3)", "poly(log(x), 2, raw=TRUE)", "scale(x)", "I(center(z)^2)", "standardize(rain)"],
     *["bs(x, df=5)", "bs(rain, df=6)", "bs(z, df=3, degree=0)", "bs(z, df=4, degree=1)", "bs(z, df=6, degree=5)"],
     *["ns(z, df=3)", "ns(x, knots=2, Boundary.knots=c(1, 2.5))", "cr(z, df=3, constraints='center')"],
-    "cc(x, df=4, constraints='center')",
+    *[
+        "cc(x, df=4, constraints='center')",
+        "cc(x, df=4)",
+        "cc(k, df=3)",
+        "cr(z, df=4)",
+        "g * cr(z, df=3) * cc(x, df=3)",
+    ],
 ]
 numbers = st.recursive(
     st.sampled_from(["x", "z", "k", "flag", "2", "0.5"]),

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from emistats.errors import EmiError
+from emistats.inputs.date_columns import read_moments, typed_moments
 from emistats.inputs.dates import TIME_TYPES, date_readings, first_time
 from emistats.inputs.messages import absent_column, as_typed, first_few, rows_affected
 from emistats.inputs.numbers import number_in
@@ -17,9 +18,9 @@ from emistats.inputs.reader import read_table
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.limits import MAX_CATEGORY_LEVELS
 
-# A float64, int64 or bool ndarray, a BooleanArray (booleans with gaps) or a Categorical.
+# A float64, int64, bool or datetime64 ndarray, a BooleanArray (booleans with gaps) or a Categorical.
 Column = Any
-Kind = Literal["number", "boolean", "label"]
+Kind = Literal["number", "boolean", "label", "date"]
 
 
 def as_frame(data: object, argument: str = "data") -> pd.DataFrame:
@@ -55,11 +56,13 @@ def column_of(frame: pd.DataFrame, name: str, argument: str = "data") -> pd.Seri
     return column
 
 
-def clean(series: pd.Series, name: str, *, text_is_label: bool = False) -> Column:
+def clean(series: pd.Series, name: str, *, text_is_label: bool = False, takes_dates: bool = False) -> Column:
     """Read a training column, which may share memory with `series`.
 
     Text that spells numbers becomes numbers, unless the formula has declared it a category.
     """
+    if takes_dates and _holds_dates(series, name):
+        return clean_as("date", series, name)
     if isinstance(series.dtype, pd.CategoricalDtype):
         return _labels(series, name)
     if (column := _typed(series, name)) is not None:
@@ -89,6 +92,9 @@ def clean_as(kind: Kind, series: pd.Series, name: str) -> Column:
     """Read a column whose kind is already settled, so that a few new rows cannot change it."""
     if kind == "label":
         return _labels(series, name)
+    if kind == "date":
+        moments = typed_moments(series)
+        return read_moments(*_factorize(series, name), name, series.index) if moments is None else moments
     values = as_numbers(series, name)
     if kind == "number":
         return values
@@ -128,7 +134,7 @@ def as_days(series: pd.Series, name: str) -> pd.DatetimeIndex:
 def kind_of(column: Column) -> Kind:
     if isinstance(column, pd.Categorical):
         return "label"
-    return "boolean" if column.dtype.kind == "b" else "number"
+    return "boolean" if column.dtype.kind == "b" else "date" if column.dtype.kind == "M" else "number"
 
 
 def gaps(column: Column) -> BoolArray:
@@ -237,9 +243,15 @@ def _not_numbers(
     )
 
 
+def _holds_dates(series: pd.Series, name: str) -> bool:
+    kind = series.dtype.kind
+    return kind == "M" or (kind not in "fiubc" and first_time(_factorize(series, name)[1]) is not None)
+
+
 def _refuse_dates(distinct: list[Any], name: str) -> None:
     if (example := first_time(distinct)) is not None:
         raise EmiError(
-            f"column {name!r} holds dates or times (such as {example}), which cannot be a term: make a "
-            f"numeric column from it (years elapsed, say), or leave it out, as in y ~ . - {as_typed(name)}"
+            f"column {name!r} holds dates or times (such as {example}), which cannot be a term: write "
+            f"as.numeric({as_typed(name)}) for a date's days since 1970, make a numeric column from it, or leave it "
+            f"out, as in y ~ . - {as_typed(name)}"
         )

@@ -10,7 +10,7 @@ import pandas as pd
 from emistats.errors import EmiError, FormulaWarning, keyword, warn
 from emistats.inputs.columns import Column, Kind, as_frame, clean, column_of, gaps, kind_of
 from emistats.inputs.formula.design import Design
-from emistats.inputs.formula.expressions import Expression, Rows, evaluate
+from emistats.inputs.formula.expressions import Expression, Rows, evaluate, only_in_as_numeric
 from emistats.inputs.formula.factors import Factor, read_new_rows, select_rows
 from emistats.inputs.formula.terms import RightSide, parse_model, parse_one_sided
 from emistats.inputs.messages import counted, first_few, rows_affected
@@ -84,7 +84,8 @@ class ModelFrame(Terms):
     @classmethod
     def of(cls, terms: Terms, data: pd.DataFrame, weights: FloatArray | None) -> "ModelFrame":
         """The training rows again, under what was learnt from them."""
-        columns = {name: clean(data[name], name) for name in {*terms.response_kinds, *terms.covariates}}
+        names = {*terms.response_kinds, *terms.covariates}
+        columns = {name: clean(data[name], name, takes_dates=data[name].dtype.kind == "M") for name in names}
         used, n_missing, n_zero = _usable_rows(columns, weights, data.index, terms.missing)
         matrices = {role: design.matrix(data[used]) for role, design in terms.designs.items()}
         y = terms.response_of(data[used])
@@ -169,8 +170,10 @@ def _read_columns(
     variables = dict.fromkeys(name for expression in expressions for name in expression.variables)
     inferred = {name for e in expressions for name in e.variables if name != e.declared_category}
     removed = dict.fromkeys(name for side in sides for name in side.named if name not in variables)
+    dated = only_in_as_numeric(expressions)
     needed = {
-        name: clean(column_of(frame, name), name, text_is_label=name not in inferred).copy() for name in variables
+        name: clean(column_of(frame, name), name, text_is_label=name not in inferred, takes_dates=name in dated).copy()
+        for name in variables
     }
     return needed, {name: _removed_column(frame, name) for name in removed}
 

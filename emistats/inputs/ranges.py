@@ -13,7 +13,9 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError, ExtrapolationWarning, warn
-from emistats.inputs.formula.expressions import Memory, Rows, columns_in, function_name, syntax_tree, value_of
+from emistats.inputs.columns import Kind
+from emistats.inputs.date_columns import date_text, from_days
+from emistats.inputs.formula.expressions import Memory, Rows, columns_in, function_name, is_call, syntax_tree, value_of
 from emistats.inputs.formula.functions import LOGARITHMS
 from emistats.inputs.frame import Terms
 from emistats.inputs.messages import counted, rows_affected
@@ -37,15 +39,34 @@ class Range(NamedTuple):
     def is_far(self, values: FloatArray) -> BoolArray:
         return (values < self.far_below) | (values > self.far_above)
 
+    def text(self, value: float) -> str:
+        low, high = self.low, self.high
+        # A narrow range far from zero, as of years, needs more digits.
+        digits = 4 + max(0, int(math.log10(max(-low, high) / (high - low)))) if low < high else 15
+        return f"{value:.{digits}g}"
 
-def training_ranges(terms: Terms) -> dict[str, Range]:
+
+class DateRange(Range):
+    """In days since 1970."""
+
+    def text(self, value: float) -> str:
+        return date_text(from_days(value))
+
+
+def training_ranges(terms: Terms, kind: Kind = "number") -> dict[str, Range]:
+    """Those of the numbers, or of the dates."""
     designs, levels = terms.designs.values(), terms.covariates
-    seen = {name: ends for design in designs for name, ends in design.ranges.items() if levels[name] is None}
+    seen = {
+        name: ends
+        for design in designs
+        for name, ends in design.ranges.items()
+        if levels[name] is None and design.kinds[name] == kind
+    }
     limits = dict.fromkeys(seen, (-math.inf, math.inf))
     for factor in (factor for design in designs for factor in design.factors):
         for name, (below, above) in _limits(syntax_tree(factor.expression.code), seen, factor.memory):
             limits[name] = max(below, limits[name][0]), min(above, limits[name][1])
-    return {name: Range(*seen[name], *limits[name]) for name in seen}
+    return {name: (DateRange if kind == "date" else Range)(*seen[name], *limits[name]) for name in seen}
 
 
 def warn_of_far_rows(
@@ -58,11 +79,9 @@ def warn_of_far_rows(
             far |= here
             values, low, high = numbers[name][here], seen.low, seen.high
             furthest = values[np.argmax(np.maximum(low - values, values - high))]
-            # A narrow range far from zero, as of years, needs more digits.
-            digits = 4 + max(0, int(math.log10(max(-low, high) / (high - low)))) if low < high else 15
             causes.append(
-                f"{name!r} reaches {furthest:.{digits}g} in {rows_affected(index, here)}, "
-                f"and ran from {low:.{digits}g} to {high:.{digits}g} in training"
+                f"{name!r} reaches {seen.text(furthest)} in {rows_affected(index, here)}, "
+                f"and ran from {seen.text(low)} to {seen.text(high)} in training"
             )
     if causes:
         more = f"; and {counted(len(causes) - _MOST_NAMED, 'more column')}" if len(causes) > _MOST_NAMED else ""
@@ -102,7 +121,8 @@ def _limits(node: ast.AST, seen: Mapping[str, Ends], memory: Memory) -> Iterator
 def _as_line(node: ast.expr, seen: Mapping[str, Ends], memory: Memory) -> tuple[str, FloatArray] | None:
     """If `node` is a straight line in one variable, as 2 * pi * t / 24 is: that variable, and the line at its ends."""
     names = columns_in(node)
-    if len(names) != 1 or names[0] not in seen or any(isinstance(each, ast.Call) for each in ast.walk(node)):
+    calls = any(isinstance(each, ast.Call) and not is_call(each, "as.numeric") for each in ast.walk(node))
+    if len(names) != 1 or names[0] not in seen or calls:
         return None
     grid = np.linspace(*seen[names[0]], 7)
     try:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emistats.inputs.date_columns import date_text, in_days
 from emistats.inputs.frame import ModelFrame
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.tails.params import are_counts
@@ -55,7 +56,7 @@ def typical_row(frame: ModelFrame) -> dict[str, Any]:
     """The medians and the commonest levels, or the central row if no row comes near to them."""
     usual, data = _medians_and_modes(frame), frame.data[frame.used]
     numbers = [(data[name].to_numpy(), usual[name]) for name, levels in frame.covariates.items() if levels is None]
-    if _has_rows_near(numbers):
+    if _has_rows_near([(in_days(column), in_days(centre)) for column, centre in numbers]):
         return usual
     at = central_row(frame)
     return {name: data[name].iloc[at] for name in usual}
@@ -89,12 +90,18 @@ def contrast_rows(frame: ModelFrame) -> pd.DataFrame:
         if levels is None:
             ends = _points(frame, name, _ENDS)
             ends = ends if np.ptp(ends) else _points(frame, name, [0, 1])
-            digits = 3 + max(0, int(np.log10(np.abs(ends).max() / np.ptp(ends)))) if np.ptp(ends) else 3
-            values = {f"{side} ({value:.{digits}g})": value for side, value in zip(("low", "high"), ends, strict=True)}
+            values = dict(zip(map("{} ({})".format, ("low", "high"), _texts(ends)), ends, strict=True))
         else:
             values = {str(level): level for level in levels}
         rows |= {(name, text): typical | {name: value} for text, value in values.items() if value != typical[name]}
     return pd.DataFrame(list(rows.values()), index=pd.MultiIndex.from_tuples(list(rows), names=["variable", "value"]))
+
+
+def _texts(ends: np.ndarray) -> list[str]:
+    if ends.dtype.kind == "M":
+        return list(map(date_text, ends))
+    digits = 3 + max(0, int(np.log10(np.abs(ends).max() / np.ptp(ends)))) if np.ptp(ends) else 3
+    return [f"{value:.{digits}g}" for value in ends]
 
 
 def _points(frame: ModelFrame, name: str, levels: Sequence[float]) -> FloatArray:

@@ -50,6 +50,11 @@ class Fitted:
         return training_ranges(self.terms)
 
     @cached_property
+    def date_ranges(self) -> dict[str, Range]:
+        """Apart from the numbers, whose rows outside are counted: every forecast's date lies outside."""
+        return training_ranges(self.terms, "date")
+
+    @cached_property
     def floor(self) -> float:
         """A result below this contradicts the response's sign, by more than rounding."""
         return -self.model.tolerance if is_never_negative(self.terms) else -np.inf
@@ -92,7 +97,7 @@ class Fitted:
             rows = NewRows(self.sample.rows, np.ones(self.nobs, dtype=bool), self.frame.index, {})
         else:
             rows = new_rows(self.terms, new)
-            warn_of_far_rows(self.ranges, rows.numbers, rows.complete, rows.index)
+            warn_of_far_rows(self.ranges | self.date_ranges, rows.numbers, rows.complete, rows.index)
         if caution := self.model.tail.caution(rows.rows):
             warn(caution, ShapeWarning)
         return rows

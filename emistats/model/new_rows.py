@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError
-from emistats.inputs.columns import as_frame, as_numbers
+from emistats.inputs.columns import as_frame, as_numbers, clean_as
+from emistats.inputs.date_columns import in_days
 from emistats.inputs.frame import Terms
 from emistats.inputs.weights import on_rows
 from emistats.support.arrays import BoolArray, FloatArray
@@ -20,7 +21,7 @@ class NewRows:
     rows: Rows  # the complete rows only
     complete: BoolArray
     index: pd.Index
-    numbers: dict[str, FloatArray]  # the numeric variables at every row; empty for the training rows
+    numbers: dict[str, FloatArray]  # the numbers and dates (in days) at every row; empty for the training rows
 
     def values_of(self, name: str, value: object) -> FloatArray:
         """An argument that is one number, or one for each row, at the complete rows. Gaps are NaN."""
@@ -49,5 +50,7 @@ def new_rows(terms: Terms, new: object) -> NewRows:
     matrices = {role: design.matrix(table) for role, design in terms.designs.items()}
     complete = ~np.isnan(sum(matrix[:, 0] for matrix in matrices.values()))
     rows = rows_of(matrices)
-    numbers = {name: as_numbers(table[name], name) for name, levels in terms.covariates.items() if levels is None}
+    kinds = {name: design.kinds[name] for design in terms.designs.values() for name in design.ranges}
+    names = [name for name, levels in terms.covariates.items() if levels is None]
+    numbers = {name: in_days(clean_as(kinds[name], table[name], name)) for name in names}
     return NewRows(rows if complete.all() else rows.take(complete), complete, table.index, numbers)

@@ -43,7 +43,8 @@ class Predictor:
         self._plain = all(design.plain for design in designs.values())
         layout = self._layout()
         self._kernel = fitted.model.tail.compiled(layout)
-        self._build = None if self._plain else row_builder(designs.values(), numbers)
+        far_dates = {name: seen.is_far for name, seen in fitted.date_ranges.items()}
+        self._build = None if self._plain else row_builder(designs.values(), numbers, far_dates)
         self._takes_dicts = self._kernel is not None and (self._plain or self._build is not None)
         self._numbers_of = _getter(numbers)
         self._pack_numbers: Callable[..., None] = Struct(f"{len(numbers)}d").pack_into
@@ -148,7 +149,7 @@ class Predictor:
 
     def _frame(self, frame: pd.DataFrame) -> pd.Series:
         rows = self._fitted.rows(frame)
-        numbers = [values[rows.complete] for values in rows.numbers.values()]
+        numbers = [rows.numbers[name][rows.complete] for name in self._fitted.ranges]
         result = rows.labelled([self._quantiles(rows.rows, numbers)], [self.tau], many=False)
         self._fitted.sign_checked("quantile", result)
         outside = [seen.is_outside(values) for seen, values in zip(self._fitted.ranges.values(), numbers, strict=True)]

@@ -29,7 +29,10 @@ def design_of(formula, data):
         "C(g, levels=['c', 'b', 'a']) + C(k, Poly)",
         "center(x) + standardize(z) + np.log(x) + I(x**2) + np.maximum(x, z)",
         "0 + bs(x, df=5, include_intercept=True)",
-        "bs(x, df=5):g + cr(z, df=4, constraints='center') + cc(x, df=3)",
+        "bs(x, df=5):g + cr(z, df=4, constraints='center') + cc(x, df=3, constraints='center')",
+        "0 + z + cr(x, df=4) + cr(x, df=4):g",
+        "0 + z + g:cc(x, df=3)",
+        "g + z:cc(x, df=3)",
     ],
 )
 def test_names_and_values_equal_patsys_own(table, right):
@@ -114,7 +117,7 @@ def test_the_callers_names_are_never_used(table):
         ("y ~ I(x - x[0])", "row-by-row"),
         ("y ~ I(x * c(1, 2))", "one number a row"),
         ("y ~ np.exp(x, z)", "takes 1 argument"),
-        ("y ~ x + offset(z)", "offsets are not supported"),
+        ("y ~ x + offset(z)", "only scale= takes offsets"),
         ("y ~ x + (1 | g)", "random effects"),
         ("y ~ log(x) | g", "random effects"),
         ("cbind(y, z) ~ x", "only one response"),

@@ -1,7 +1,7 @@
 """The columns of a design, as patsy names, orders and codes them, in a form that can be saved."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from emistats.support.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS
 INTERCEPT = "Intercept"
 
 # Adjacent columns that are products of factors: each factor's label, and its contrasts if a category.
+# A spline has contrasts where it must leave out its first column.
 Block = list[tuple[str, FloatArray | None]]
 
 
@@ -33,6 +34,7 @@ class FactorShape:
     width: int  # columns, or levels
     levels: list[Any] | None
     contrast: Any
+    sums_to_one: bool = False
     origin = None
 
     def name(self) -> str:
@@ -45,6 +47,16 @@ class FactorShape:
         if self.levels is None:
             return np.zeros((1, self.width))
         return C(self.levels[:1], self.contrast, levels=self.levels)
+
+
+class _SplineContrast:
+    """All of a spline's columns, or all but the first. It follows patsy's contrast protocol."""
+
+    def code_with_intercept(self, levels: list[int], first: int = 0) -> Any:
+        return patsy.ContrastMatrix(np.eye(len(levels))[:, first:], [f"[{i}]" for i in levels[first:]])
+
+    def code_without_intercept(self, levels: list[int]) -> Any:
+        return self.code_with_intercept(levels, first=1)
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -74,6 +86,25 @@ def patsy_coding(intercept: bool, terms: list[list[FactorShape]]) -> Coding:
     check_size(0, max(math.prod(f.width for f in term) for term in terms) // 4)
     _refuse_repeats([INTERCEPT] * intercept + [":".join(f.label for f in term) for term in terms])
     _refuse_repeats([f.label for f in dict.fromkeys(f for term in terms for f in term)])
+    coded = _coded_terms(intercept, terms)
+    # Columns that sum to one overlap other terms just as a category's dummies do, and patsy knows how to code those.
+    if as_categories := {
+        f: replace(f, levels=list(range(f.width)), contrast=_SplineContrast())
+        for term in terms
+        for f in term
+        if f.sums_to_one and f.width > 1
+    }:
+        reduced = _coded_terms(intercept, [[as_categories.get(f, f) for f in term] for term in terms])
+        if sum(len(reduced[term].columns) - len(coded[term].columns) for term in coded) < 0:
+            coded = {term: reduced[term] for term in coded}
+    return Coding(
+        [name for each in coded.values() for name in each.columns],
+        [block for each in coded.values() for block in each.blocks],
+    )
+
+
+def _coded_terms(intercept: bool, terms: list[list[FactorShape]]) -> dict[str, Coding]:
+    """By the term's name, in patsy's order."""
     term_list = [patsy.INTERCEPT] * intercept + [patsy.Term(term) for term in terms]
     try:
         (info,) = patsy.design_matrix_builders([term_list], lambda: iter([{}]), patsy.EvalEnvironment([]))
@@ -82,12 +113,16 @@ def patsy_coding(intercept: bool, terms: list[list[FactorShape]]) -> Coding:
             f"cannot code the terms ({error}): check the contrasts and levels in C(), and rename any column "
             "that is named like a term"
         ) from None
-    blocks = [
-        [(f.label, part.contrast_matrices[f].matrix if f.levels else None) for f in part.factors]
-        for parts in info.term_codings.values()
-        for part in parts
-    ]
-    return Coding(list(info.column_names), blocks)
+    return {
+        term.name(): Coding(
+            info.column_names[info.term_slices[term]],
+            [
+                [(f.label, part.contrast_matrices[f].matrix if f.levels else None) for f in part.factors]
+                for part in parts
+            ],
+        )
+        for term, parts in info.term_codings.items()
+    }
 
 
 def _refuse_repeats(names: list[str]) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from emistats.inputs.columns import Kind, kind_of
+from emistats.inputs.date_columns import in_days
 from emistats.inputs.formula.coding import Block, FactorShape, check_size, patsy_coding, plain_coding
 from emistats.inputs.formula.expressions import Rows, require_finite
 from emistats.inputs.formula.factors import Factor, levels_present, read_new_rows
@@ -25,9 +26,10 @@ class Design:
     plain: bool  # the columns are the optional intercept and then the numeric variables themselves
     kinds: dict[str, Kind]  # of the data columns used, in the formula's order
     levels: dict[str, list[Any]]  # of each variable that is, or is declared, a category
-    ranges: dict[str, tuple[float, float]]  # of the other variables
+    ranges: dict[str, tuple[float, float]]  # of the other variables; a date's is in days since 1970
     factors: list[Factor]
     blocks: list[Block]
+    offsets: tuple[int, ...] = ()  # the positions of the offset() columns, which come last
 
     @property
     def variables(self) -> list[str]:
@@ -45,7 +47,8 @@ class Design:
             check_size(len(value), learnt_width := learnt_width + width)
             if levels := factor.levels:
                 width = len(levels)
-            values[label], shapes[factor.expression] = value, FactorShape(label, width, levels, contrast)
+            values[label] = value
+            shapes[factor.expression] = FactorShape(label, width, levels, contrast, factor.sums_to_one)
         if plain := _is_plain(side, factors):
             coding = plain_coding(side.intercept, list(values))
         else:
@@ -53,10 +56,12 @@ class Design:
         columns = {name: rows.columns[name] for factor in factors for name in factor.expression.variables}
         coded = {f.expression.declared_category or f.expression.label: f.levels for f in factors}
         kinds = {name: kind_of(column) for name, column in columns.items()}
-        categories = [name for name, kind in kinds.items() if coded.get(name) or kind != "number"]
+        categories = [name for name, kind in kinds.items() if coded.get(name) or kind in ("label", "boolean")]
         found = {name: list(coded.get(name) or levels_present(columns[name])) for name in categories}
-        ranges = {name: (float(each.min()), float(each.max())) for name, each in columns.items() if name not in found}
-        design = cls(coding.columns, side.intercept, plain, kinds, found, ranges, factors, coding.blocks)
+        numbers = {name: in_days(each) for name, each in columns.items() if name not in found}
+        ranges = {name: (float(each.min()), float(each.max())) for name, each in numbers.items()}
+        offsets = tuple(coding.columns.index(each.label) for each in side.factors if each.is_offset)
+        design = cls(coding.columns, side.intercept, plain, kinds, found, ranges, factors, coding.blocks, offsets)
         return design, design._assemble(values, rows)
 
     def matrix(self, new: object) -> FloatArray:
@@ -99,7 +104,10 @@ def _product(block: Block, values: dict[str, np.ndarray], chunk: slice) -> Float
     product = None
     for label, contrasts in block:
         value = values[label][chunk]
-        columns = value.reshape(len(value), -1) if contrasts is None else contrasts[value]
+        if contrasts is None:
+            columns = value.reshape(len(value), -1)
+        else:
+            columns = contrasts[value] if value.ndim == 1 else value @ contrasts
         if product is not None:
             columns = (columns[:, :, None] * product[:, None, :]).reshape(len(value), -1)
         product = columns

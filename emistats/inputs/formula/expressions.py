@@ -6,7 +6,8 @@ data and the fixed functions, and each row's value depends on that row and on wh
 
 import ast
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import Any
@@ -17,9 +18,10 @@ from patsy import PatsyError
 
 from emistats.errors import EmiError, FormulaWarning, warn
 from emistats.inputs.columns import Column, plain_label
+from emistats.inputs.formula.cycles import coverage_doubt
 from emistats.inputs.formula.functions import CATEGORY_MAKERS, CONSTANTS, FUNCTIONS, LEARNING, Categories, numbers
 from emistats.inputs.formula.syntax import BUILT_IN, COLUMN, readable, unalias
-from emistats.inputs.formula.transforms import Transform
+from emistats.inputs.formula.transforms import CubicSpline, Transform
 from emistats.inputs.messages import rows_affected, shortened
 from emistats.support.limits import MAX_FORMULA_NESTING
 
@@ -60,6 +62,10 @@ class Expression:
     bare: bool  # just a column
     declared_category: str | None  # g, if the expression is factor(g) or the like
 
+    @property
+    def is_offset(self) -> bool:
+        return not self.bare and is_call(syntax_tree(self.code), "offset")
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -94,6 +100,11 @@ def parse_expression(code: str) -> Expression:
             )
         case ast.Compare(ops=[ast.In()]):
             raise EmiError(f"{label}: write a:b for nesting, or put a test of membership inside I()")
+    if any(is_call(node, "offset") for node in ast.walk(root) if node is not root):
+        raise EmiError(
+            f"{shortened(label)}: offset() must be a term of its own: put the arithmetic inside it, as in "
+            "offset(2 * log(exposure))"
+        )
     inner = root
     while isinstance(inner, ast.Call) and function_name(inner) in CATEGORY_MAKERS and inner.args:
         inner = inner.args[0]
@@ -105,6 +116,22 @@ def parse_expression(code: str) -> Expression:
 def function_name(call: ast.Call) -> str | None:
     named = isinstance(call.func, ast.Name) and call.func.id.startswith(BUILT_IN)
     return unalias(call.func.id) if named else None  # type: ignore[attr-defined]
+
+
+def is_call(node: ast.AST, name: str) -> bool:
+    return isinstance(node, ast.Call) and function_name(node) == name
+
+
+def only_in_as_numeric(expressions: Iterable[Expression]) -> set[str]:
+    """The columns that may hold dates, since as.numeric() wraps each use of them."""
+    uses, wrapped = Counter[str](), Counter[str]()
+    for node in (node for expression in expressions for node in ast.walk(syntax_tree(expression.code))):
+        match node:
+            case ast.Name():
+                uses[node.id] += 1
+            case ast.Call(args=[ast.Name() as column]) if is_call(node, "as.numeric"):
+                wrapped[column.id] += 1
+    return {unalias(name) for name, count in wrapped.items() if count == uses[name]}
 
 
 def _variables(node: ast.AST, label: str, depth: int) -> list[str]:
@@ -242,7 +269,11 @@ class _Interpreter:
         require_finite(x, self.label, self.rows.index)
         if node.col_offset not in self.memory:
             options = {str(option.arg): self.option(option.value) for option in node.keywords}
-            self.memory[node.col_offset] = LEARNING[name](x, *map(self.option, node.args[1:]), **options)
+            learnt = self.memory[node.col_offset] = LEARNING[name](x, *map(self.option, node.args[1:]), **options)
+            if isinstance(learnt, CubicSpline) and learnt.cyclic:
+                bounded = len(node.args) > 3 or bool({"lower_bound", "upper_bound"} & options.keys())
+                if doubt := coverage_doubt(x, learnt.ends, bounded, readable(ast.unparse(node.args[0]))):
+                    warn(f"{self.label} {doubt}", FormulaWarning)
         transform = self.memory[node.col_offset]
         return transform(x if transform.bounds is None else self.held_within(x, *transform.bounds))
 

@@ -10,6 +10,7 @@ from emistats.errors import EmiError
 from emistats.inputs.columns import Column, Kind, as_frame, clean_as, column_of, gaps, plain_label, take
 from emistats.inputs.formula.expressions import Expression, Memory, Rows, evaluate, require_finite
 from emistats.inputs.formula.functions import Categories
+from emistats.inputs.formula.transforms import CubicSpline
 from emistats.inputs.messages import first_few, rows_affected
 from emistats.support.arrays import BoolArray
 from emistats.support.limits import MAX_CATEGORY_LEVELS
@@ -20,6 +21,12 @@ class Factor:
     expression: Expression
     memory: Memory = field(default_factory=dict)
     levels: list[Any] | None = None  # None for numbers
+
+    @property
+    def sums_to_one(self) -> bool:
+        """Whether its columns hold a constant, as those of cr() and cc() do unless they are constrained."""
+        outermost = self.memory.get(0)
+        return isinstance(outermost, CubicSpline) and outermost.constraints is None
 
     def learn(self, rows: Rows) -> tuple[np.ndarray, Any]:
         """The values of the training rows, as `values` gives them, and the contrast that was asked for."""

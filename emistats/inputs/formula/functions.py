@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
+from emistats.inputs.date_columns import in_days
 from emistats.inputs.formula import transforms
 from emistats.inputs.messages import near_names
 
@@ -128,7 +129,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": _log,
     "pmin": lambda *values: reduce(np.minimum, map(numbers, values)),
     "pmax": lambda *values: reduce(np.maximum, map(numbers, values)),
-    "as.numeric": numbers,
+    "as.numeric": lambda value: numbers(in_days(value)),
+    "offset": _on_numbers(numbers, 1),
     "np.clip": _clip,
     **dict.fromkeys(["round", "np.round"], _round),
     **dict.fromkeys(["ifelse", "np.where"], _ifelse),
@@ -141,7 +143,6 @@ _SUMMARIES = re.compile(
     r"(nan)?(a?min|a?max|mean|median|sum|prod|sd|std|var|quantile|percentile)|average|ptp|len(gth)?"
 )
 _REMEDIES = {
-    "offset": "offsets are not supported: subtract it from the response, as in I(y - z) ~ x",
     "cbind": "only one response can be fitted, and terms are joined by +: fit each response on its own",
     "is.na": "rows with a missing value are left out before terms are computed: fill the gaps in the data",
     "s": "penalised smooths are not supported: use bs(x, df=4) or ns(x, df=4)",

@@ -8,13 +8,15 @@ import ast
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from emistats.inputs.columns import Kind
+from emistats.inputs.date_columns import in_days, moment_of
+from emistats.inputs.dates import iso_dates
 from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import Memory, columns_in, function_name, syntax_tree, value_of
 from emistats.inputs.formula.factors import Factor, level_text
@@ -49,19 +51,21 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
 }
 _DIRECT: dict[str, Callable[..., Any]] = {**UFUNCS, "pmin": min, "pmax": max}
 _CHOICES = ("ifelse", "np.where")
-_UNCHANGED = ("I", "as.numeric", *CATEGORY_MAKERS)
+_UNCHANGED = ("I", "as.numeric", "offset", *CATEGORY_MAKERS)
 
 
 def row_builder(
-    designs: Iterable[Design], numbers: Sequence[str]
+    designs: Iterable[Design], numbers: Sequence[str], far_dates: Mapping[str, Callable[..., Any]] | None = None
 ) -> Callable[[list[Any], Mapping[str, Any]], list[float]] | None:
     """A function that gives each design's columns but the intercept, or None if a term is not covered.
 
     It takes a list of the floats that `numbers` names, which it extends, and the row, for the other variables.
+    `far_dates` has, for each variable that is a date, the test of whether a day is far outside its range.
     """
     designs = list(designs)
     kinds = {name: kind for design in designs for name, kind in design.kinds.items()}
-    others = [(name, _READERS[kind]) for name, kind in kinds.items() if name not in numbers]
+    readers = {name: partial(_read_date, is_far) for name, is_far in (far_dates or {}).items()}
+    others = [(name, readers.get(name) or _READERS[kind]) for name, kind in kinds.items() if name not in numbers]
     slots = {name: slot for slot, name in enumerate([*numbers, *(name for name, _ in others)])}
     distinct = {factor.expression.code: factor for design in designs for factor in design.factors}
     compilers = [_Compiler(slots, kinds, factor.memory) for factor in distinct.values()]
@@ -72,8 +76,9 @@ def row_builder(
     blocks = []
     for design in designs:
         at = {factor.expression.label: list(distinct).index(factor.expression.code) for factor in design.factors}
+        categories = {factor.expression.label for factor in design.factors if factor.levels}
         for block in filter(None, design.blocks):
-            first, *rest = [(at[label], None if coding is None else coding.tolist()) for label, coding in block]
+            first, *rest = [(at[label], _lookup(coding, label in categories)) for label, coding in block]
             blocks.append((*first, rest))
 
     def build(values: list[Any], row: Mapping[str, Any]) -> list[float]:
@@ -98,6 +103,21 @@ def row_builder(
     return quietly if any(compiler.calls_numpy for compiler in compilers) else build
 
 
+def _lookup(contrasts: np.ndarray | None, is_category: bool) -> Any:
+    """What gives a factor's columns when it is indexed by the factor's value."""
+    if contrasts is None:
+        return None
+    return contrasts.tolist() if is_category else _LastColumns(contrasts.shape[1])
+
+
+@dataclass
+class _LastColumns:
+    count: int
+
+    def __getitem__(self, basis: list[float]) -> list[float]:
+        return basis[-self.count :]
+
+
 def _finite(value: float) -> float:
     if value - value:
         raise ValueError
@@ -116,6 +136,14 @@ def _read_number(value: Any) -> float:
     if not isinstance(value, (int, float, np.integer, np.floating, np.bool_)):
         raise TypeError
     return _finite(float(value))
+
+
+def _read_date(is_far: Callable[..., Any], value: Any) -> float:
+    dates = iso_dates([value]) if type(value) is str else None
+    days = _finite(float(in_days(moment_of(value if dates is None else dates[0]))))
+    if is_far(days):
+        raise ValueError
+    return days
 
 
 _READERS: dict[Kind, Callable[[Any], Any]] = {

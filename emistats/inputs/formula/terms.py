@@ -11,7 +11,7 @@ from patsy.desc import Evaluator, IntermediateExpr
 from patsy.parse_formula import parse_formula
 from patsy.tokens import normalize_token_spacing
 
-from emistats.errors import EmiError, argument
+from emistats.errors import EmiError, argument, keyword
 from emistats.inputs.formula.expressions import Expression, parse_expression
 from emistats.inputs.formula.syntax import COLUMN, DOT, alias, readable, split_sides
 from emistats.inputs.messages import as_typed, first_few, shortened
@@ -39,14 +39,26 @@ def parse_model(formula: str, labels: tuple[object, ...]) -> tuple[str, Expressi
     if re.fullmatch(rf"{COLUMN}\w*( \+ {COLUMN}\w*)+", left):
         raise EmiError(f"only one response can be fitted: fit each on its own, or write I({typed}) for a sum")
     response = parse_expression(_tidy(left))  # the left side is arithmetic, as in R
-    return typed, response, _right_side(formula, right, labels, response)
+    side = _right_side(formula, right, labels, response)
+    _refuse_offsets(
+        [response, *side.factors], "the main formula", "enter the exposure as a term, or model y / exposure"
+    )
+    return typed, response, side
 
 
 @lru_cache(maxsize=128)
 def parse_one_sided(role: str, formula: str, labels: tuple[object, ...], response: Expression) -> RightSide:
     if not formula.lstrip().startswith("~"):
         raise EmiError(f"{argument(role)} must be a one-sided formula such as '~ x', not {shortened(formula)!r}")
-    return _right_side(formula, split_sides(formula, labels)[2], labels, response)
+    side = _right_side(formula, split_sides(formula, labels)[2], labels, response)
+    if role != "scale":
+        _refuse_offsets(side.factors, keyword(role), "enter the exposure as a term")
+    return side
+
+
+def _refuse_offsets(factors: list[Expression], place: str, remedy: str) -> None:
+    if offset := next((factor for factor in factors if factor.is_offset), None):
+        raise EmiError(f"{offset.label} cannot be in {place}, since only {keyword('scale')} takes offsets: {remedy}")
 
 
 def _tidy(code: str) -> str:
@@ -75,6 +87,13 @@ def _right_side(formula: str, code: str, labels: tuple[object, ...], response: E
         raise EmiError(f"the formula {shortened(formula)!r} has no term and no intercept: add one")
     if (response,) in terms:
         raise EmiError(f"the response {response.label} is also a term: remove it from the right side")
+    for offset in (factor for factor in algebra.factors.values() if factor.is_offset):
+        if [term for term in terms if offset in term] != [(offset,)]:
+            raise EmiError(
+                f"{offset.label} has no coefficient, so it cannot be in an interaction or be subtracted: add it "
+                "with +, and put any arithmetic inside it"
+            )
+    terms.sort(key=lambda term: any(factor.is_offset for factor in term))  # last, so that no other column moves
     named = dict.fromkeys(name for factor in algebra.factors.values() for name in factor.variables)
     return RightSide(() in terms, tuple(term for term in terms if term), tuple(named), tuple(algebra.warnings))
 

@@ -13,10 +13,12 @@ import numpy as np
 import patsy
 from scipy.interpolate import BSpline
 
+from emistats.inputs.formula.cycles import closing_step
 from emistats.support.arrays import FloatArray
 from emistats.support.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS, MAX_POLYNOMIAL_DEGREE
 
-# Models of format version 1 were fitted with bs(intercept=TRUE) short of its first column, and must be read so.
+# Models of format version 1 were fitted with bs(intercept=TRUE) short of its first column, and with cc() joining
+# its least and greatest values. They must be read so.
 AS_IN_VERSION_1 = ContextVar("as in version 1", default=False)
 
 
@@ -155,15 +157,20 @@ def cubic_spline(
     upper_bound: float | None = None,
     constraints: Any = None,
 ) -> CubicSpline:
-    """patsy's cr() and cc()."""
+    """patsy's cr() and cc(), except that a cycle leaves room for the step from December to January."""
     if df is None and knots is None:
         raise ValueError("it needs df or knots")
     ends, centred = _spline_bounds(x, lower_bound, upper_bound), constraints == "center"
     x = x if cyclic else np.clip(x, *ends)
+    places = x[(x >= ends[0]) & (x <= ends[1])]
+    if cyclic and None in (lower_bound, upper_bound) and ends == (x.min(), x.max()) and not AS_IN_VERSION_1.get():
+        step = closing_step(x)
+        ends = (ends[0], ends[1] + step) if upper_bound is None else (ends[0] - step, ends[1])
+        places = np.append(places, ends)
     fixed = None if constraints is None or centred else np.atleast_2d(np.array(constraints, dtype=float))
     fewest = 2 - cyclic - (centred if fixed is None else len(fixed))
     percents = np.linspace(0, 100, _knot_count(x, df, knots, fewest) + 2)[1:-1]
-    inner = _given(knots, np.percentile(np.unique(x[(x >= ends[0]) & (x <= ends[1])]), percents))
+    inner = _given(knots, np.percentile(np.unique(places), percents))
     free = CubicSpline(inner, ends, cyclic, fixed)
     return CubicSpline(inner, ends, cyclic, free(x).mean(axis=0, keepdims=True)) if centred else free
 

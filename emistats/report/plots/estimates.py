@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from emistats.errors import EmiError, keyword
+from emistats.inputs.date_columns import from_days, in_days
 from emistats.model.contrasts import typical_row
 from emistats.model.fitted import Fitted
 from emistats.model.residuals import Residuals
@@ -43,10 +45,12 @@ def quantile(fitted: Fitted, ax: Any, band: Band, *, x: str | None = None, tau: 
     if len(variables) > 1:  # the data are not held typical, so more or fewer than are due may pass the line
         name += ", other covariates typical"
     if categories is None:
-        panel.plot(seen.to_numpy(dtype=float), frame.y, label="Data", **cloud)
+        panel.plot(seen.to_numpy(), frame.y, label="Data", **cloud)
         panel.plot(values, curve["estimate"], label=name, **style.LINE)
         panel.fill_between(values, curve["lower"], curve["upper"], label=interval, **style.BAND)
         panel.plot(values, curve[["lower", "upper"]].to_numpy(), **style.BAND_EDGE)
+        if seen.dtype.kind == "M":  # dates in full would overlap
+            panel.xaxis.set_major_formatter(ConciseDateFormatter(panel.xaxis.get_major_locator()))
     else:
         position = {category: number for number, category in enumerate(categories)}
         jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(seen))
@@ -100,8 +104,9 @@ def return_level(
 
 def _grid(seen: pd.Series) -> list[Any]:
     """Values across the range, closer together where the data are."""
-    values, steps = seen.to_numpy(dtype=float), np.linspace(0, 1, _GRID_POINTS // 2)
-    return np.union1d(np.quantile(values, steps), np.linspace(values.min(), values.max(), len(steps))).tolist()
+    values, steps = in_days(seen.to_numpy()).astype(float), np.linspace(0, 1, _GRID_POINTS // 2)
+    grid = np.union1d(np.quantile(values, steps), np.linspace(values.min(), values.max(), len(steps)))
+    return list(from_days(grid)) if seen.dtype.kind == "M" else grid.tolist()
 
 
 def stability(table: pd.DataFrame, tau0: float, tau: float, response: str, ax: Any) -> Figure:
