@@ -25,13 +25,12 @@ print(market[["date", "loss", "marketret", "mktsd", "vix"]].tail(3))
 #
 # So `emi` fits a quantile that the data can support, `tau0=0.8`, and continues from that threshold with a generalised
 # Pareto distribution (GPD). With `tail="conditional"`, the GPD's scale and shape may depend on the covariates too.
-# The weeks form a time series, so the bootstrap resamples blocks of them. It takes 99 draws here, to be quick; for
-# results that you will report, keep the default of 999.
+# The weeks form a time series, so the bootstrap resamples blocks of them.
 
 # %%
 formula = "loss ~ marketret + mktsd + vix"
 fit = emi(formula, market, tau0=0.8, tail="conditional")
-boot = fit.bootstrap(99, scheme="block", seed=1)
+boot = fit.bootstrap(scheme="block", seed=1)
 print(fit.summary(boot=boot))
 
 # %% tags=["remove-cell"]

@@ -8,8 +8,7 @@
 # ## The analysis
 #
 # Two models share a threshold. In one, the GPD beyond it has a constant scale; in the other, the scale is a power of
-# the VIX. Each bootstrap is drawn once and used for every table and figure, so that they agree. We take 199 draws; for
-# a submission, take 999 or more.
+# the VIX. Each bootstrap is drawn once and used for every table and figure, so that they agree.
 
 # %%
 import os
@@ -24,7 +23,7 @@ market = datasets.load_market()
 formula = "loss ~ marketret + vix"
 constant = emi(formula, market, tail="conditional", scale="~ 1")
 varying = emi(formula, market, tail="conditional", scale="~ log(vix)")
-boots = [fit.bootstrap(199, scheme="block", seed=1) for fit in (constant, varying)]
+boots = [fit.bootstrap(scheme="block", seed=1) for fit in (constant, varying)]
 
 models = compare(constant, varying, names=["Constant scale", "VIX scale"], boot=boots)
 record = backtest(formula, market, tau=0.99, window=520, step=13, tail="conditional", scale="~ log(vix)")

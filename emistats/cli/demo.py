@@ -20,7 +20,6 @@ from emistats.tails.kinds import TailName
 _FORMULA = "loss ~ marketret + mktsd"
 _LEVELS = [0.99, 0.995, 0.999]
 _TAILS: tuple[TailName, ...] = ("pooled", "automatic")
-_DRAWS, _AUTOMATIC_DRAWS = 399, 49  # few enough for a wait of seconds
 
 
 def define(commands: Any) -> None:
@@ -55,12 +54,12 @@ def _show(data: pd.DataFrame) -> None:
     )
     with gathered_warnings():  # each summary states its fit's warnings
         fits = {tail: emi(_FORMULA, data, tail=tail) for tail in _TAILS}
-    print(fits["pooled"].summary(_DRAWS), end="\n\n")
+    print(fits["pooled"].summary(), end="\n\n")
 
     _paragraph(
         "The automatic tail fits each week's excess over its own threshold, and lets the tail vary with the covariates."
     )
-    print(fits["automatic"].summary(_AUTOMATIC_DRAWS), end="\n\n")
+    print(fits["automatic"].summary(), end="\n\n")
 
     _paragraph(
         "Here are both tails' loss quantiles (%) for the last five weeks. The 0.99 quantile is the loss that one such "

@@ -70,7 +70,7 @@ def _groupings(frame: ModelFrame) -> Iterator[tuple[str, IntArray, list[str]]]:
         for name, levels in frame.covariates.items()
         if levels is not None or ((data[name] == data[name].min()) | (data[name] == data[name].max())).all()
     ]
-    groups = [(name,) for name in names]
+    groups: list[tuple[str, ...]] = [(name,) for name in names]
     for design in frame.designs.values():
         variables = {factor.expression.label: factor.expression.variables for factor in design.factors}
         for block in design.blocks:
