@@ -17,6 +17,7 @@ from emistats.inputs.frame import Missing
 from emistats.model.arguments import DEFAULTS, Solver, Spline, read_arguments
 from emistats.model.fitting import fit_frame
 from emistats.model.uncertainty import CONFIDENCE, DEFAULT_METHOD, Levels, Method
+from emistats.model.volatility import VolatilityName
 from emistats.report.compare import Comparison, side_by_side
 from emistats.report.estimates import DIGITS, checked_digits
 from emistats.storage.saving import restore
@@ -42,6 +43,11 @@ def emi(
     weights: object = None,
     side: SideName | None = None,
     missing: Missing = DEFAULTS["missing"],
+    threshold: float | str | None = None,
+    decluster: int | Literal["auto"] | None = None,
+    time: str | None = None,
+    censored: object = None,
+    volatility: VolatilityName | None = None,
 ) -> EmiFit:
     """Fit extreme conditional quantiles: a linear quantile threshold with a generalised Pareto tail beyond it.
 
@@ -53,7 +59,7 @@ def emi(
         tail: "pooled" is the estimator of Li, Wang and Hou. Wherever covariates matter use "conditional", which
             fits each row's excess over its own threshold. It means "automatic", which learns how the tail varies,
             or with `scale` or `shape`, "regression". Those two names can also be given.
-        scale: A formula such as "~ mktsd" for the log scale of the regression tail.
+        scale: A formula such as "~ mktsd" or "~ offset(log(exposure))" for the log scale of the regression tail.
         shape: The same for the shape. Giving one of the two makes the other "~ 1".
         spline: How a pooled tail reaches new rows: "shared" (the paper's), "additive" or "threshold".
         degree: The spline's degree.
@@ -64,6 +70,13 @@ def emi(
         weights: A column's name, or a weight for each row. Whole numbers count repeated rows; others are relative.
         side: "upper" or "lower", where `tau0` should not decide. With `tau0="auto"` the default is "upper".
         missing: "drop" leaves out and counts incomplete rows; "raise" refuses them.
+        threshold: In place of `tau0`, a number in the response's units, or a column's name. The formula then models
+            the chance of passing it. With this, `decluster` or `censored`, "pooled" means one GPD for all excesses.
+        decluster: Keep only the peak of each cluster, which ends after this many rows short of the threshold. "auto"
+            takes the number from the extremal index. Every result then counts a cluster once.
+        time: The column or index of dates, which gives the rows' order, the gaps and the rows in a year.
+        censored: A column's name or a value for each row: True where the response is only a lower bound.
+        volatility: "gjr", "garch" or "ewma". The response is standardised by its one-step-ahead volatility first.
     """
     keywords = {name: value for name, value in locals().items() if name in DEFAULTS}
     return EmiFit(fit_frame(*read_arguments(formula, data, keywords)))

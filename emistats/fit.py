@@ -12,16 +12,20 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import EmiError, ShapeWarning, warn
+from emistats.errors import EmiError, ShapeWarning, keyword, warn
 from emistats.inference import diagnostics
 from emistats.inference.bootstrap import Bootstrap, IntervalOptions, TableOptions, bootstrap, intervals_for
 from emistats.inference.draws import DEFAULT_SEED
 from emistats.inference.profile import Profile
 from emistats.inference.resampling import DEFAULT_SCHEME, SchemeName
+from emistats.inputs.columns import as_frame
+from emistats.inputs.messages import first_few
+from emistats.model.annual import Year
 from emistats.model.estimator import fit_threshold
 from emistats.model.fitted import Fitted
 from emistats.model.likelihood import Likelihood
 from emistats.model.uncertainty import CONFIDENCE
+from emistats.online.filtering import FilteringPredictor
 from emistats.online.partitions import lazy_on_dask
 from emistats.online.predictor import Predictor
 from emistats.online.update import update
@@ -36,7 +40,19 @@ from emistats.support.validators import flag, one_or_many, probability
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PlotKind = Literal["diagnostics", "qq", "calibration", "shape", "scale", "spline", "quantile", "return_level"]
+PlotKind = Literal[
+    "diagnostics",
+    "qq",
+    "calibration",
+    "shape",
+    "scale",
+    "spline",
+    "quantile",
+    "return_level",
+    "annual_return_level",
+    "mean_excess",
+    "density",
+]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,12 +104,12 @@ class EmiFit:
 
     @property
     def tau0(self) -> float:
-        """The quantile level of the threshold."""
+        """The quantile level of the threshold; with `threshold=`, the level that it has among all rows."""
         return self._fitted.settings.tau0
 
     @property
     def params(self) -> pd.Series:
-        """The threshold's coefficients: the linear quantile regression at `tau0`."""
+        """The linear quantile regression at `tau0`; with `threshold=`, the logistic regression for passing it."""
         return self._fitted.params
 
     @property
@@ -104,6 +120,14 @@ class EmiFit:
                 'this tail has no coefficients: see tail_params(), or fit with tail="conditional" and scale="~ x"'
             )
         return coefficients
+
+    @property
+    def volatility(self) -> pd.Series | None:
+        """The coefficients of the volatility filter, if there is one: mean, omega, alpha, gamma and beta."""
+        if (found := self._fitted.volatility) is None:
+            return None
+        values = {name: getattr(found, name) for name in ("omega", "alpha", "gamma", "beta")}
+        return pd.Series({"mean": self._fitted.settings.side.turned(found.mean), **values})
 
     @property
     def nobs(self) -> int:
@@ -149,7 +173,7 @@ class EmiFit:
         """
         levels, log_ratios, many = self._levels(tau)
         rows, tail = self._fitted.tail_at(new, exact)
-        return self._fitted.sign_checked("quantile", rows.labelled([*map(tail.quantile, log_ratios)], levels, many))
+        return self._fitted.measured("quantile", rows, tail, [*map(tail.quantile, log_ratios)], levels, many)
 
     @lazy_on_dask
     def expected_shortfall(
@@ -167,8 +191,7 @@ class EmiFit:
                 f"shape 1 or more (here up to {tail.shape.max():.3g}) has no mean: report a quantile for them",
                 ShapeWarning,
             )
-        shortfalls = rows.labelled([*map(tail.shortfall, log_ratios)], levels, many)
-        return self._fitted.sign_checked("expected shortfall", shortfalls)
+        return self._fitted.measured("expected shortfall", rows, tail, [*map(tail.shortfall, log_ratios)], levels, many)
 
     @lazy_on_dask
     def exceedance_probability(self, new: object = None, value: object = None, *, exact: bool = False) -> pd.Series:
@@ -186,24 +209,57 @@ class EmiFit:
         new: object = None,
         period: float | Iterable[float] | None = None,
         *,
-        rows_per_period: float = 1,
+        rows_per_period: float | None = None,
         exact: bool = False,
     ) -> pd.Series | pd.DataFrame:
         """The level passed once in `period` periods on average, were the covariates to stay at the row's values.
 
-        It is the quantile passed with probability 1 / (period rows_per_period). For years of daily rows, give
-        `rows_per_period=365.25`. One period gives a Series, a list a DataFrame with a column for each.
+        It is the quantile passed with probability 1 / (period rows_per_period). A period is one row unless you say
+        otherwise, and dated rows then give a warning. See also `annual_return_level`.
+        One period gives a Series, a list a DataFrame with a column for each.
         """
         periods, many = one_or_many("period", period)
-        log_ratios = [self._fitted.settings.return_log_ratio(each, rows_per_period) for each in periods]
+        log_ratios = [self._fitted.period_ratio(each, rows_per_period) for each in periods]
         rows, tail = self._fitted.tail_at(new, exact)
-        levels = rows.labelled([*map(tail.quantile, log_ratios)], periods, many)
-        return self._fitted.sign_checked("return level", levels)
+        return self._fitted.measured("return level", rows, tail, [*map(tail.quantile, log_ratios)], periods, many)
+
+    def annual_return_level(
+        self, new: object = None, period: float | Iterable[float] | None = None, *, rows_per_year: float | None = None
+    ) -> float | pd.Series:
+        """The one level that is passed once in `period` years on average, over the rows of `new` or of the record.
+
+        `new` holds the rows of a typical year, such as the days of 2050. `rows_per_year` is needed unless the fit
+        has `time=` or a dated index. One period gives a number, a list a Series. Each row that passes the level
+        counts, or with `decluster=` each cluster.
+        """
+        year = Year.of(self._fitted, new, period, rows_per_year)
+        levels = self._fitted.sign_checked("return level", self._fitted.settings.side.turned(year.levels))
+        if not year.is_list:
+            return float(levels[0])
+        return pd.Series(levels, pd.Index(year.periods, name="period"), name="return level")
+
+    def forecast(self, tau: float | Iterable[float] | None = None, new: object = None) -> pd.Series | pd.DataFrame:
+        """The quantile and expected_shortfall of the row after the last, and its volatility if there is a filter.
+
+        `new` is one row with its covariates, if the model has any. One level gives a Series, a list a DataFrame.
+        """
+        (levels, _, many), covariates = self._levels(tau), list(self._fitted.terms.covariates)
+        row = pd.DataFrame(index=[0]) if new is None else as_frame(new, "new")
+        if len(row) != 1 or (new is None and covariates):
+            needs = f", with {first_few(covariates)}" if covariates else ""
+            raise EmiError(f"forecast is for the next row alone: pass that one row as {keyword('new')}{needs}")
+        row = row[[name for name in row.columns if name in covariates]]
+        measures = {"quantile": self.predict, "expected_shortfall": self.expected_shortfall}
+        table = pd.DataFrame({name: each(row, levels).iloc[0] for name, each in measures.items()}).rename_axis("tau")
+        if volatility := self._fitted.volatility:
+            table["volatility"] = np.sqrt(volatility.next)
+        return table if many else table.iloc[0]
 
     @lazy_on_dask
     def tail_params(self, new: object = None, *, exact: bool = False) -> pd.DataFrame:
         """The threshold at each row, and the shape and scale of the GPD beyond it.
 
+        With `threshold=` or `decluster=`, a further column gives the chance of passing it, or of being a peak.
         Where the automatic tail has raised its threshold or found a pile, it warns: the GPD holds only further out.
         """
         rows, tail = self._fitted.tail_at(new, exact)
@@ -212,12 +268,20 @@ class EmiFit:
                 "this fit's GPD starts beyond tau0, as its summary says, and the threshold and scale here are that "
                 "GPD's, carried back to tau0. They give the far quantiles only: use predict() for the tau0 quantile"
             )
-        return rows.labelled([tail.threshold, tail.shape, tail.scale], ["threshold", "shape", "scale"], many=True)
+        columns = {"threshold": tail.threshold, "shape": tail.shape, "scale": tail.scale}
+        if tail.upper.lift is not None:
+            columns["chance"] = self._fitted.settings.chance * tail.upper.start_share
+        return rows.labelled(list(columns.values()), list(columns), many=True)
 
     def solve_mpec(self, row: object = None) -> MpecSolution:
         """Solve the paper's program by trust-constr at one row; by default, at the covariate means."""
         fitted = self._fitted.current()
         sample, settings, side = fitted.sample, fitted.settings, fitted.settings.side
+        if not settings.is_joint or sample.rows.offset is not None or fitted.volatility:
+            raise EmiError(
+                "the paper's program has no given threshold, clusters, censoring, offset or volatility: "
+                "fit without them to use solve_mpec"
+            )
         at = sample.means() if row is None else fitted.rows(row).rows
         if len(at) != 1:
             raise EmiError(f"solve_mpec takes one complete row and got {len(at)}: pass new.iloc[[i]]")
@@ -288,6 +352,8 @@ class EmiFit:
         "diagnostics" has four panels, and takes four axes: "qq", "calibration", "shape" and "scale".
         "quantile" (`x=`, `tau=`) and "return_level" (`new=`, `period=`, `rows_per_period=`) have a band of
         confidence `level=`, from `boot=` or else from draws with the options of `bootstrap`.
+        So has "annual_return_level" (`new=`, `period=`, `rows_per_year=`), which also shows the record's peaks.
+        With no covariate, "density" and "mean_excess" take the place of "shape" and "scale".
         "spline" (`of=` "quantile", "shape" or "scale"; `tau=`) sets the pooled tail's spline against exact fits.
         """
         from emistats.report.plots import plot  # matplotlib is slow to import
@@ -315,7 +381,7 @@ class EmiFit:
 
     def predictor(self, tau: float | None = None) -> Predictor:
         """The tau quantile as a compiled function of a row or an array, for streams. It equals `predict`."""
-        return Predictor(self._fitted, tau)
+        return (FilteringPredictor if self._fitted.volatility else Predictor)(self._fitted, tau)
 
     def update(self, rows: object, window: int | None = None, *, weights: object = None) -> EmiFit:
         """A new fit to this one's rows followed by `rows`, or to the last `window` of them (gaps count).
@@ -339,7 +405,8 @@ class EmiFit:
 
     def __repr__(self) -> str:
         tail = f"{self._fitted.model.tail.kind} {self._fitted.settings.side.name} tail"
-        return f"<EmiFit {self.formula!r}: {tail}, tau0={self.tau0:g}, {self.nobs} rows>"
+        cut = self._fitted.settings.threshold_name if self._fitted.settings.is_fixed else f"tau0={self.tau0:g}"
+        return f"<EmiFit {self.formula!r}: {tail}, {cut}, {self.nobs} rows>"
 
     def _repr_html_(self) -> str:
         return glimpse(self._fitted)

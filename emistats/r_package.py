@@ -55,7 +55,7 @@ def shut_down() -> None:
 
 def _fit(**arguments: Any) -> dict[str, Any]:
     fit = emi(**arguments)
-    fitted = fitted_of(fit)
+    frame = (fitted := fitted_of(fit)).frame
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.emi")
         fit.save(path)
@@ -68,8 +68,12 @@ def _fit(**arguments: Any) -> dict[str, Any]:
         "tau0": fit.tau0,
         "tail": fitted.model.tail.kind,
         "side": fitted.settings.side.name,
-        "used": fitted.frame.used,
-        "columns": list(fitted.frame.data.columns),
+        "used": pd.Series(frame.used, frame.data.index)[arguments["data"].index].to_numpy()
+        if frame.is_reordered
+        else frame.used,
+        "columns": [
+            name for name in arguments["data"].columns if name in (*frame.data.columns, *fitted.settings.columns)
+        ],
     }
 
 

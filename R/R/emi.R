@@ -1,6 +1,7 @@
 emi <- function(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL, shape = NULL, spline = "shared",
                 degree = 3, knots = 4, solver = "trust-constr", shape_bounds = c(-0.5, 2), min_exceed = 20,
-                weights = NULL, side = NULL, missing = "drop") {
+                weights = NULL, side = NULL, missing = "drop", threshold = NULL, decluster = NULL, time = NULL,
+                censored = NULL, volatility = NULL) {
   check_dots("emi")
   # R would take rq()'s tau= as short for tau0=.
   if ("tau" %in% names(match.call(function(...) NULL, sys.call()))) {
@@ -8,6 +9,9 @@ emi <- function(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL, s
   }
   data <- as_table(data, "data")
   weights <- per_row(substitute(weights), weights, data, parent.frame())
+  censored <- per_row(substitute(censored), censored, data, parent.frame(), "censored")
+  time <- per_row(substitute(time), time, data, parent.frame(), "time")
+  threshold <- per_row(substitute(threshold), threshold, data, parent.frame(), "threshold")
   fit <- ask("fit", model_arguments(formula, data, mget(emi_options())))
   structure(
     c(
@@ -41,11 +45,11 @@ as_table <- function(data, argument) {
 }
 
 # As in lm(), the columns are searched first. A column goes by its name, which the summary then shows.
-per_row <- function(expression, value, data, caller) {
+per_row <- function(expression, value, data, caller, name = "the weights") {
   if (is.name(expression) && as.character(expression) %in% names(data)) return(as.character(expression))
   tryCatch(
     if (any(all.vars(expression) %in% names(data))) eval(expression, data, caller) else value,
-    error = function(e) refuse("cannot find the weights (", conditionMessage(e), "): give a column or a vector")
+    error = function(e) refuse("cannot find ", name, " (", conditionMessage(e), "): give a column or a vector")
   )
 }
 

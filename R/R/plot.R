@@ -1,6 +1,6 @@
 # The covariate of the "quantile" plot is `along`, because the generic has taken `x`.
 plot.emi_fit <- function(x, kind = "diagnostics", ..., along = NULL, newdata = NULL, file = NULL, dpi = NULL) {
-  check_dots("plot", c("tau", "level", "of", "period", "rows_per_period", bootstrap_options))
+  check_dots("plot", c("tau", "level", "of", "period", "rows_per_period", "rows_per_year", bootstrap_options))
   options <- list(...)
   options$x <- along
   options$new <- if (!is.null(newdata)) as_table(newdata, "newdata")

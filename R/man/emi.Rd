@@ -11,7 +11,8 @@ Run \code{\link{emi_setup}} once beforehand.
 emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
     shape = NULL, spline = "shared", degree = 3, knots = 4,
     solver = "trust-constr", shape_bounds = c(-0.5, 2), min_exceed = 20,
-    weights = NULL, side = NULL, missing = "drop")
+    weights = NULL, side = NULL, missing = "drop", threshold = NULL,
+    decluster = NULL, time = NULL, censored = NULL, volatility = NULL)
 
 \method{coef}{emi_fit}(object, part = c("threshold", "tail"), ...)
 }
@@ -34,6 +35,14 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
 \item{weights}{Case weights: a column, bare or quoted, an expression in the columns, or a vector.}
 \item{side}{\code{"upper"} or \code{"lower"}, to override what \code{tau0} implies.}
 \item{missing}{\code{"drop"} leaves out incomplete rows and counts them; \code{"raise"} refuses them.}
+\item{threshold}{In place of \code{tau0}: a number in the response's units, or a column. The formula then models the
+  chance of passing it.}
+\item{decluster}{Keep only the peak of each cluster, which ends after this many rows short of the threshold; or
+  \code{"auto"}.}
+\item{time}{The column of dates, which gives the order, the gaps and the rows in a year.}
+\item{censored}{A column, expression or vector that is \code{TRUE} where the response is only a lower bound.}
+\item{volatility}{\code{"gjr"}, \code{"garch"} or \code{"ewma"}, to standardise the response by its one-step-ahead
+  volatility. \code{newdata} then follows the training rows; one row without its response is the next.}
 \item{object}{A fit.}
 \item{part}{The threshold's coefficients, or those of \code{scale} and \code{shape}.}
 }

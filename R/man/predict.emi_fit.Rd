@@ -5,9 +5,9 @@
 \usage{
 \method{predict}{emi_fit}(object, newdata = NULL, tau = NULL,
         type = c("quantile", "expected_shortfall", "return_level",
-                 "exceedance_probability", "tail_params"),
+                 "exceedance_probability", "tail_params", "annual_return_level"),
         interval = c("none", "confidence"), ..., period = NULL,
-        rows_per_period = NULL, value = NULL, exact = FALSE,
+        rows_per_period = NULL, rows_per_year = NULL, value = NULL, exact = FALSE,
         level = 0.95, method = "log")
 }
 \arguments{
@@ -15,10 +15,12 @@
 \item{newdata}{A data frame; by default, the rows used in the fit.}
 \item{tau}{One or more levels for the quantile or the shortfall: 0.99 by default, or 0.01 for a lower tail.}
 \item{type}{The quantile; the mean response beyond it; the level passed once in \code{period} periods; the chance of
-  passing \code{value}; or the threshold, shape and scale.}
-\item{interval}{Whether to add bootstrap intervals, which every type but the last has.}
+  passing \code{value}; the threshold, shape and scale; or the one level that all the rows together pass once in
+  \code{period} years.}
+\item{interval}{Whether to add bootstrap intervals, which every type but \code{"tail_params"} has.}
 \item{...}{The bootstrap options of \code{\link{summary.emi_fit}}.}
 \item{period, rows_per_period}{One or more return periods, and the number of rows in one period (1 by default).}
+\item{rows_per_year}{For \code{"annual_return_level"}, unless the fit has \code{time}.}
 \item{value}{One response value, or one for each row.}
 \item{exact}{Whether to fit the pooled tail at each row's own threshold and skip the spline.}
 \item{level, method}{The confidence level and the kind of interval, as in \code{\link{summary.emi_fit}}.}

@@ -12,6 +12,7 @@ from typing import Any, NoReturn, get_args
 from emistats.inference.resampling import SchemeName
 from emistats.inputs.frame import Missing
 from emistats.model.arguments import DEFAULTS, Solver, Spline
+from emistats.model.volatility import VolatilityName
 from emistats.tails.kinds import tail_names
 from emistats.tails.params import SIDES
 
@@ -102,6 +103,11 @@ def add_fitting(parser: Parser, solver: str) -> None:
     add("tail", "the paper's, or conditional: automatic, or with --scale or --shape regression", choices=tail_names())
     add("scale", 'for the log scale of the regression tail, as "~ x"', metavar="FORMULA", type=words)
     add("shape", 'for the shape of the regression tail, as "~ 1"', metavar="FORMULA", type=words)
+    add("threshold", "in place of --tau0: a number or a column", metavar="VALUE", type=_number_or(float))
+    add("decluster", "rows short of the threshold that end a cluster, or auto", metavar="N", type=_number_or(int))
+    add("time", "the column of dates", metavar="COLUMN", type=words)
+    add("censored", "the column that marks responses as lower bounds", metavar="COLUMN", type=words)
+    add("volatility", "a filter for the response", choices=get_args(VolatilityName))
     add("side", "which tail (default: lower if --tau0 is below 0.5)", choices=tuple(SIDES))
     add("weights", "the column of the rows' weights", metavar="COLUMN", type=words)
     add("incomplete", "leave out rows with a gap, or stop", choices=get_args(Missing))

@@ -8,7 +8,7 @@ from emistats import emi, load
 from emistats.cli import flags
 from emistats.cli.messages import Exit, say
 from emistats.cli.output import check_figure_name, print_json, print_report, records, save_figure
-from emistats.cli.sources import check_output, data_and_keywords, with_clusters
+from emistats.cli.sources import check_output, data_and_keywords, read_data, take_reading, with_clusters
 from emistats.fit import PlotKind, fitted_of
 from emistats.model.arguments import DEFAULTS
 from emistats.rbridge.crosscheck import agreement, verdict
@@ -21,7 +21,14 @@ WRITE_MODEL = WRITE_DATA + 'emistats fit "loss ~ marketret + mktsd" market.csv -
 
 
 def define(commands: Any) -> None:
-    for each in (_define_fit, _define_summary, _define_plot, _define_cross_check):
+    for each in (
+        _define_fit,
+        _define_summary,
+        _define_return_level,
+        _define_forecast,
+        _define_plot,
+        _define_cross_check,
+    ):
         each(commands)
 
 
@@ -79,12 +86,71 @@ def _summary(model: str, trusted: bool, format: str, **options: Any) -> None:
     print_report(fit.summary(**with_clusters(fit, options)), format)
 
 
+def _define_return_level(commands: Any) -> None:
+    parser = flags.command(
+        commands,
+        "annual-return-level MODEL --period YEARS",
+        _return_level,
+        "Print the level that is passed once in so many years, with its interval. It is for the training rows, "
+        "unless --new gives a typical year's.",
+        WRITE_MODEL + "emistats annual-return-level model.emi --period 10 100 --rows-per-year 52.18\n",
+    )
+    flags.add_model(parser)
+    add = parser.add_argument
+    add("--period", metavar="YEARS", type=float, nargs="+", required=True, help="one or more return periods")
+    add("--rows-per-year", metavar="N", type=float, help="needed unless the model was fitted with --time")
+    add("--new", metavar="FILE", help="the rows of a typical year")
+    flags.add_format(parser)
+    flags.add_resampling(parser)
+    flags.add_reading(parser)
+
+
+def _return_level(model: str, trusted: bool, format: str, period: list[float], **options: Any) -> None:
+    fit = load(model, trusted=trusted)
+    new = read_data(options.pop("new"), take_reading(options)) if "new" in options else None
+    asked = {name: options.pop(name) for name in ("level", "rows_per_year") if name in options}
+    fit.annual_return_level(new, period, rows_per_year=asked.get("rows_per_year"))  # refuses before any draw
+    _print_table(fit.bootstrap(**with_clusters(fit, options)).annual_return_level(new, period, **asked), format)
+
+
+def _define_forecast(commands: Any) -> None:
+    parser = flags.command(
+        commands,
+        "forecast MODEL",
+        _forecast,
+        "Print the quantile and the expected shortfall of the row after the last. It is for a model with --volatility.",
+        WRITE_DATA + 'emistats fit "loss ~ 1" market.csv --volatility gjr -o gjr.emi\n'
+        "emistats forecast gjr.emi --tau 0.975 0.99\n",
+    )
+    flags.add_model(parser)
+    parser.add_argument("--tau", metavar="LEVEL", type=float, nargs="+", help="one or more levels (default: 0.99)")
+    parser.add_argument("--new", metavar="FILE", help="one row with its covariates, if the model has any")
+    flags.add_format(parser)
+    flags.add_reading(parser)
+
+
+def _forecast(model: str, trusted: bool, format: str, **options: Any) -> None:
+    fit = load(model, trusted=trusted)
+    new = read_data(options["new"], take_reading(options)) if "new" in options else None
+    _print_table(fit.forecast(options.get("tau", [fitted_of(fit).settings.tau_or_default(None)]), new), format)
+
+
+def _print_table(table: pd.DataFrame, format: str) -> None:
+    table = table.reset_index()
+    if format == "json":
+        print_json({"table": records(table)})
+    elif format == "csv":
+        print(as_csv(table, index=False), end="")
+    else:
+        print(table.to_string(index=False, float_format="{:.6g}".format))
+
+
 def _define_plot(commands: Any) -> None:
     parser = flags.command(
         commands,
         "plot MODEL -o FIGURE",
         _plot,
-        "Draw a model's diagnostics or estimates. The kinds quantile and return_level have a bootstrap band.",
+        "Draw a model's diagnostics or estimates. Quantiles and return levels have a bootstrap band.",
         WRITE_MODEL + "emistats plot model.emi -o checks.pdf\n"
         "emistats plot model.emi -o quantile.png --kind quantile --x mktsd --n-boot 99\n",
     )
@@ -95,7 +161,8 @@ def _define_plot(commands: Any) -> None:
     add("--x", metavar="COLUMN", type=flags.words, help="the covariate that varies, for quantile")
     add("--tau", metavar="LEVEL", type=float, help="the level, for quantile and spline")
     add("--of", choices=("quantile", "shape", "scale"), help="what to draw, for spline")
-    add("--period", metavar="N", type=float, nargs="+", help="the periods, for return_level")
+    add("--period", metavar="N", type=float, nargs="+", help="the periods, for both kinds of return level")
+    add("--rows-per-year", metavar="N", type=float, help="for annual_return_level, unless the model has --time")
     add("--rows-per-period", metavar="N", type=float, help="for return_level: 52.18 for years of weekly rows")
     flags.add_resampling(parser)
     flags.add_reading(parser)

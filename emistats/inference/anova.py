@@ -31,6 +31,7 @@ from emistats.tails.params import Rows, Sample
 
 _OPTIONS = ["scheme", "cluster", "block_length", "seed", "n_jobs"]
 _DRAWS_A_TERM = 20
+_TIED = 0.05  # of the rows
 _RANK_THEM = "compare(a, b, folds=5) ranks any two fits by their out-of-fold check loss"
 
 
@@ -81,7 +82,7 @@ def anova_table(fits: list[Fitted], n_boot: object, options: dict[str, Any]) -> 
         if not scheme.keeps_dependence and (note := dependence_note(large, "this p-value may be too small")):
             warn(note, IntervalWarning)
         if (thin := ThinRows(large)).causes and len(thin.causes) > len(ThinRows(small).causes):
-            warn(thin.caution("the terms under test"), IntervalWarning)
+            raise EmiError(f"no test is possible, as {thin.caution('the terms under test')}")
         if not scheme.keeps_dependence and _share_a_likelihood(small, large):
             rows.append(_likelihood_ratio(Likelihood(small), Likelihood(large)))
         else:
@@ -91,6 +92,14 @@ def anova_table(fits: list[Fitted], n_boot: object, options: dict[str, Any]) -> 
 
 def _nested(first: Fitted, second: Fitted) -> tuple[Fitted, Fitted, _Hypothesis]:
     """The smaller fit, the larger, and what the smaller says of the larger's coefficients."""
+    for option in ("threshold", "decluster", "censored", "volatility"):
+        if getattr(first.settings, option) != getattr(second.settings, option):
+            raise EmiError(
+                f"the fits differ in {keyword(option)}, so neither is a special case of the other: refit one"
+            )
+    offsets = [0.0 if (own := fit.sample.rows.offset) is None else own for fit in (first, second)]
+    if np.any(offsets[0] != offsets[1]):
+        raise EmiError(f"the fits differ in an offset: keep it in both, and add it as a term to one. {_RANK_THEM}")
     if first.settings.tau0 != second.settings.tau0:
         raise EmiError(
             f"the fits have different thresholds, at tau0={first.settings.tau0:g} and {second.settings.tau0:g}, so "
@@ -110,7 +119,8 @@ def _nested(first: Fitted, second: Fitted) -> tuple[Fitted, Fitted, _Hypothesis]
     if not more.spans(less) or not ((low, high) == wider or wider[0] < low == high < wider[1]):
         raise EmiError(
             "the fits are not nested: the larger must have every term of the smaller, in the threshold, the scale "
-            f"and the shape, and the same {argument('shape_bounds')} unless the smaller fixes the shape. {_RANK_THEM}"
+            f"and the shape, and the same {argument('shape_bounds')} unless the smaller fixes the shape strictly "
+            f"within them. {_RANK_THEM}"
         )
     if less.spans(more):
         raise EmiError(
@@ -129,23 +139,39 @@ def _nested(first: Fitted, second: Fitted) -> tuple[Fitted, Fitted, _Hypothesis]
         extra = (null_space(shared.T) if kept.size else np.eye(len(shared)))[:, : free.shape[1]]
         restrictions.append(extra.T @ np.linalg.inv(whitened.transform))
         null.append(whitened.transform @ (whitened.columns @ (own @ values)) / small.nobs)
-    sample = replace(large.sample, rows=Rows(*more.matrices))
+    sample = replace(large.sample, rows=_with_designs(large, *more.matrices))
     settings = large.settings.for_refits(tail=WITH_COEFFICIENTS)
     return small, large, _Hypothesis(sample, settings, block_diag(*restrictions), np.concatenate(null))
 
 
 def _beside_fitted_values(small: Fitted, large: Fitted) -> _Hypothesis:
     """For a tail without coefficients: the extra columns, in a GPD regression beside the smaller fit's own values."""
-    _, tail = small.in_sample
+    (_, tail), settings = small.in_sample, large.settings.for_refits(tail=WITH_COEFFICIENTS)
+    linear = large.model.threshold(large.sample.rows)
+    if (
+        settings.is_joint
+        and np.mean(np.abs(large.sample.y - linear) <= large.model.tolerance)
+        > _TIED + len(large.model.beta) / large.nobs
+    ):
+        # Zeros or counts hold a quantile still, while the chance of passing it moves.
+        settings = replace(settings, threshold=float(settings.side.turned(np.median(linear))))
     ones = np.ones((small.nobs, 1))
     designs, restrictions = [], []
-    for fitted in (tail.quantile(0.0), np.log(tail.at_start()[2])):
+    for fitted in (np.log(tail.start_share) if small.settings.is_fixed else tail.start, np.log(tail.at_start()[2])):
         base = _extended(ones, np.column_stack([small.sample.rows.x, fitted]))
         designs.append(_extended(base, large.sample.rows.x))
         restrictions.append(np.eye(designs[-1].shape[1])[base.shape[1] :])
     joined = block_diag(*restrictions, np.zeros((0, 1)))
-    sample = replace(large.sample, rows=Rows(designs[0], designs[1], ones))
-    return _Hypothesis(sample, large.settings.for_refits(tail=WITH_COEFFICIENTS), joined, np.zeros(joined.shape[1]))
+    sample = replace(large.sample, rows=_with_designs(large, designs[0], designs[1], ones))
+    if sample.series:
+        sample = replace(sample, series=replace(sample.series, rows=sample.rows))
+    return _Hypothesis(sample, settings, joined, np.zeros(joined.shape[1]))
+
+
+def _with_designs(
+    fitted: Fitted, x: FloatArray, scale: FloatArray | None = None, shape: FloatArray | None = None
+) -> Rows:
+    return replace(fitted.sample.rows, x=x, scale=scale, shape=shape)
 
 
 def _spans(matrix: FloatArray, other: FloatArray) -> bool:
@@ -170,7 +196,7 @@ def _share_a_likelihood(small: Fitted, large: Fitted) -> bool:
     """Both must be likelihoods of the same excesses, over a threshold with no extra term."""
     if not (has_likelihood(small) and has_likelihood(large) and small.sample.has_counts):
         return False
-    own, other = (fit.sample.rows.x @ fit.model.beta for fit in (small, large))
+    own, other = (fit.model.threshold(fit.sample.rows) for fit in (small, large))
     same_terms = len(small.model.beta) == len(large.model.beta)
     return same_terms and bool(np.abs(own - other).max() <= small.model.tolerance + large.model.tolerance)
 
@@ -207,7 +233,7 @@ def _wald(
     if stuck.any() or not np.linalg.eigvalsh(correlation)[0] > 1e-9:
         raise EmiError(
             "ties hold the extra coefficients at one value in most draws, so their error cannot be estimated: spread "
-            f"the ties by adding noise the size of the rounding, or test terms of {keyword('scale')} alone"
+            f"the ties by adding noise the size of the rounding, or fit with {keyword('threshold')}"
         )
     distance = hypothesis.restrictions @ (own - hypothesis.null) / sd
     statistic = float(distance @ np.linalg.solve(correlation, distance))

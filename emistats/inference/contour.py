@@ -7,7 +7,6 @@ and fails on about one small sample in twelve.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -32,14 +31,14 @@ class Target(NamedTuple):
 
     def derivatives(self, coefficients: FloatArray, root: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The gradient and Hessian in u, where coefficients move by root u, from central differences."""
-        count, along = len(self.combinations), self.combinations @ root
-        grid = _STEP * np.array([*product((-1, 0, 1), repeat=count)]).T
-        f = self.function(self.combinations @ coefficients[:, None] + grid)
-        if count == 1:
-            return (f[2] - f[0]) / (2 * _STEP) * along[0], (f[2] - 2 * f[1] + f[0]) / _STEP**2 * along.T @ along
-        mixed = (f[8] - f[6] - f[2] + f[0]) / 4
-        second = np.array([[f[7] - 2 * f[4] + f[1], mixed], [mixed, f[5] - 2 * f[4] + f[3]]]) / _STEP**2
-        return np.array([f[7] - f[1], f[5] - f[3]]) / (2 * _STEP) @ along, along.T @ second @ along
+        unit, along = np.eye(len(self.combinations)), self.combinations @ root
+        first, second = np.triu_indices(len(unit))
+        moves = np.vstack([unit, unit[first] + unit[second]])
+        f = self.function(self.combinations @ coefficients[:, None] + _STEP * np.vstack([0 * unit[0], moves, -moves]).T)
+        ahead, behind = np.split(f[1:] - f[0], 2)
+        bends, hessian = (ahead + behind) / _STEP**2, np.empty(unit.shape)
+        hessian[first, second] = hessian[second, first] = (bends[len(unit) :] - bends[first] - bends[second]) / 2
+        return (ahead - behind)[: len(unit)] / (2 * _STEP) @ along, along.T @ hessian @ along
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, argument
+from emistats.errors import EmiError, argument, keyword
 from emistats.inference.draws import draw_generator
 from emistats.inference.resampling import Scheme
 from emistats.model.estimator import Model
@@ -24,6 +24,11 @@ class Plan:
 
     def __init__(self, fits: list[Fitted], folds: object, tau: object) -> None:
         require_same_rows(fits, "out-of-fold check loss")
+        if any(fit.settings.decluster or fit.settings.censored for fit in fits):
+            raise EmiError(
+                "check loss scores a quantile against every row's true response, which a fit to peaks or to censored "
+                f"values does not offer: leave out {keyword('folds')}, and use anova()"
+            )
         self.fits, self.count = fits, whole_number("folds", folds, 2, fits[0].nobs // 2)
         self.levels = one_or_many("tau", fits[0].settings.tau_or_default(tau))[0]
         self.log_ratios = [[fit.settings.log_ratio(level) for level in self.levels] for fit in fits]
@@ -75,6 +80,10 @@ def _held_out(
             "that each refit has more rows, or merge rare levels"
         ) from None
     tail = model.params(sample.rows.take(folds == fold))
+    if any(tail.is_short(each).any() for each in log_ratios):
+        raise EmiError(
+            f"fit {task[0] + 1} has rows whose quantile falls short of its threshold: raise {argument('tau')}"
+        )
     return np.array([tail.quantile(each) for each in log_ratios])
 
 

@@ -25,7 +25,7 @@ def dependence_note(fitted: Fitted, risk: str = "these intervals may be too narr
     evidence = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
     return (
         f"Exceedances cluster in row order (Ljung-Box test on {len(lags)} lags, {evidence}), so {risk}. "
-        f"For a time series, use {keyword('scheme', 'block')}."
+        f"For a time series, resample with {keyword('scheme', 'block')}."
     )
 
 
@@ -45,5 +45,5 @@ def automatic_block_length(fitted: Fitted) -> float:
 def require_time_order(fitted: Fitted) -> None:
     index = fitted.frame.index
     dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+    if dated and not fitted.settings.time and not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
         raise EmiError("blocks are runs of consecutive rows, but the dates are not in order: fit on data.sort_index()")

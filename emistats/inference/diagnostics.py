@@ -9,9 +9,10 @@ import pandas as pd
 
 from emistats.errors import EmiError
 from emistats.inference.draws import checked_seed, run_draws, simulation_generator
-from emistats.model.estimator import Model
+from emistats.model.estimator import Model, estimate
 from emistats.model.fitted import Fitted
 from emistats.model.residuals import Residuals, anderson_darling
+from emistats.numerics.runs import intervals_estimator
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.validators import whole_number
 from emistats.tails.params import Sample, TailParams
@@ -22,12 +23,17 @@ _MOST_REPEATS = 2_000_000
 
 def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: int | None) -> pd.Series:
     count, seed, fitted = whole_number("n_boot", n_boot, 19), checked_seed(seed), fitted.current()
-    model = fitted.model
+    model, refit = fitted.model, fitted.refitter()
+    if fitted.settings.censored:
+        raise EmiError("the test needs the true excesses, and some are censored: look at fit.plot('qq') instead")
     sample, tail = model.in_sample(_one_row_each(fitted.sample, model))
     found = Residuals.of(sample, tail, model.tolerance)
     statistic = anderson_darling(found.hazards, found.weights, found.size)
 
-    simulate = partial(_simulate_and_refit, sample, fitted.refitter(), tail, found.rows, seed)
+    if fitted.settings.decluster:  # the peaks get new excesses, over the threshold that picked them
+        sample = replace(sample, rows=replace(sample.rows, cutoff=fitted.settings.side.turned(tail.start)))
+        refit = partial(estimate, settings=fitted.settings.for_refits(decluster=None, threshold="the fit's"))
+    simulate = partial(_simulate_and_refit, sample, refit, tail, found.rows, seed)
     bias: FloatArray = np.zeros((3, 1))
     if not model.tail.own_excess:
         # Refits of such a tail repeat its bias. Left in the draws, it would excuse the same bias in the fit.
@@ -45,8 +51,9 @@ def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: in
 def extremal_index(fitted: Fitted, tau: float | None) -> float:
     sample, model = fitted.sample, fitted.model
     level = fitted.settings.tau0 if tau is None else tau
-    quantile = fitted.in_sample[1].quantile(fitted.settings.log_ratio(level))
-    times = np.flatnonzero(fitted.frame.used)[sample.y > quantile + model.tolerance]
+    tail = fitted.in_sample[1]
+    quantile = tail.start if tau is None else tail.quantile(fitted.settings.log_ratio(level))
+    times = fitted.frame.steps[sample.y > quantile + model.tolerance]
     if len(times) < 2:
         raise EmiError(
             f"the extremal index needs 2 responses beyond their fitted {level:g} quantile and there are "
@@ -55,19 +62,11 @@ def extremal_index(fitted: Fitted, tau: float | None) -> float:
     return intervals_estimator(times)
 
 
-def intervals_estimator(times: IntArray) -> float:
-    """min(1, 2 mean(T - 1)^2 / mean((T - 1)(T - 2))) for the gaps T between exceedances (Ferro and Segers, 2003)."""
-    gaps = np.diff(times).astype(float)
-    if gaps.max() <= 2:  # their form for this case, 2 mean(T)^2 / mean(T^2), is always above 1
-        return 1.0
-    return min(1.0, float(2 * np.mean(gaps - 1) ** 2 / np.mean((gaps - 1) * (gaps - 2))))
-
-
 def _one_row_each(sample: Sample, model: Model) -> Sample:
     """Repeat each exceedance as often as it is counted, so that every copy can draw its own excess."""
-    if not sample.has_counts:
+    if not sample.has_counts or sample.series:
         return sample
-    exceeds = sample.y > model.params(sample.rows).quantile(0.0) + model.tolerance
+    exceeds = sample.y > model.params(sample.rows).start + model.tolerance
     repeats = np.where(exceeds, sample.weights, 1)
     if (extra := repeats.sum() - len(repeats)) > _MOST_REPEATS:
         raise EmiError(
@@ -84,7 +83,7 @@ def _simulate_and_refit(
     """Give the exceedances new excesses from the fitted tail, keep the other responses, and fit again."""
     y = sample.y.copy()
     hazards = simulation_generator(seed, number).exponential(size=len(rows))
-    y[rows] = tail.take(rows).quantile(hazards - np.log(tail.take(rows).share_due(0.0)))
+    y[rows] = tail.take(rows).quantile(hazards - np.log(tail.take(rows).start_share))
     simulated = replace(sample, y=y)
     return refit(simulated).in_sample(simulated)
 

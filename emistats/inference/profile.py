@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from emistats.errors import EmiError, IntervalWarning, keyword, warn
 from emistats.inference.contour import Contour, Target
 from emistats.inference.dependence import dependence_note
+from emistats.model.annual import Year
 from emistats.model.likelihood import Likelihood
 from emistats.model.uncertainty import (
     COLUMNS,
@@ -48,12 +49,13 @@ class Profile(Uncertainty):
         return f"<Profile likelihood of {self._fitted.terms.formula!r}: {self._source()}>"
 
     def _source(self) -> str:
-        return f"{self._likelihood.weights.sum():,.0f} exceedances, with the threshold held fixed"
+        kind = "" if self._fitted.sample.has_counts else "effective "
+        return f"{self._likelihood.weights.sum():,.0f} {kind}exceedances, with the threshold held fixed"
 
     def _account(self, method: Method) -> Account:
         notes = [
-            "These intervals hold the threshold fixed, so they leave out its error; the bootstrap includes it. The "
-            "standard errors and p-values come from the observed information.",
+            "These intervals hold the threshold fixed, and the chance of passing it; the bootstrap includes that "
+            "error. The standard errors and p-values come from the observed information.",
             dependence_note(self._fitted),
         ]
         return Account("Likelihood", self._source(), "profile intervals", [note for note in notes if note])
@@ -87,18 +89,50 @@ class Profile(Uncertainty):
 
     def _probabilities_at(self, rows: Rows, values: FloatArray, level: float, method: Method) -> FloatArray:
         tail, chance = self._fitted.model.params(rows), self._fitted.settings.chance
-        excess = np.maximum(values - tail.threshold, 0.0)
+        excess = np.maximum(values - tail.threshold, 0.0) / self._units(rows, tail)
         error, least, most = self._by_row(partial(_hazard_limits, self._contour(level, method)), rows, excess).T
+        passing = chance * tail.start_share
         estimate = chance * np.exp(-tail.hazard(values))
         self._warn_of_threshold(self._level_error(rows) * (estimate > 0), error[None])
-        return np.array([estimate, estimate * error, chance * np.exp(-most), chance * np.exp(-least)])
+        return np.array([estimate, estimate * error, passing * np.exp(-most), passing * np.exp(-least)])
 
     def _at(self, rows: Rows, measures: list[Measure], contour: Contour) -> FloatArray:
         tail, found = self._fitted.model.params(rows), np.empty((len(measures), len(COLUMNS), len(rows)))
         for interval, measure in zip(found, measures, strict=True):
-            error, *limits = self._by_row(partial(_excess_limits, contour, measure), rows, np.zeros(len(rows))).T
+            lifts = np.zeros(len(rows)) if tail.lift is None else tail.lift
+            error, *limits = self._by_row(partial(_excess_limits, contour, measure), rows, lifts).T * self._units(
+                rows, tail
+            )
             interval[:] = measure(tail), error, *(tail.threshold + limits)
         return found
+
+    def _annual_at(self, year: Year, level: float, method: Method) -> FloatArray:
+        contour, tail, estimate = (
+            self._contour(level, method),
+            self._fitted.model.params(year.rows),
+            self._likelihood.estimate,
+        )
+        root, origin = self._likelihood.root, float(np.average(tail.start - tail.scale, weights=year.shares))
+        # The search runs on u, where coefficients = estimate + root u, since every one of them moves the level.
+        lengths = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
+        to_u, moves = np.linalg.pinv(root / lengths[:, None]) / lengths, self._combinations(year.rows) @ root
+
+        def log_levels(measure: Measure, points: FloatArray) -> FloatArray:
+            log_scales, shapes = (moves @ (points - (to_u @ estimate)[:, None])).transpose(1, 2, 0)
+            moved = zip(
+                np.clip(tail.shape + shapes, *self._likelihood.bounds), tail.scale * np.exp(log_scales), strict=True
+            )
+            return np.log([measure(tail._replace(shape=shape, scale=scale))[0] - origin for shape, scale in moved])
+
+        targets = [Target(to_u, partial(log_levels, each)) for each in year.measures]
+        error, *limits = self._gathered([_limits(contour, each, _extremes(contour, each)) for each in targets]).T
+        own = np.exp([each(estimate) for each in targets])
+        self._warn_of_threshold(np.zeros(0), np.zeros((1, 0)))
+        return np.array([origin + own, own * error, *(origin + np.exp(limits))])
+
+    def _units(self, rows: Rows, tail: TailParams) -> FloatArray:
+        """By how much an offset or a volatility multiplies each row's scale."""
+        return tail.scale * np.exp(-self._combinations(rows)[:, 0] @ self._likelihood.estimate)
 
     def _contour(self, level: float, method: Method) -> Contour:
         if method != DEFAULT_METHOD:
@@ -171,7 +205,7 @@ def _excess_limits(contour: Contour, measure: Measure, task: FloatArray) -> Limi
     combinations, (low, high) = task[:-1].reshape(2, -1), contour.likelihood.bounds
 
     def in_scales(shape: FloatArray) -> FloatArray:
-        return measure(TailParams(0 * shape, np.clip(shape, low, high), np.ones(len(shape))))
+        return measure(TailParams(0 * shape, np.clip(shape, low, high), np.ones(len(shape)), lift=task[-1:]))
 
     at_zero, at_most = in_scales(np.array([0.0, high]))
     if at_zero == 0:

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, keyword
 from emistats.model.arguments import ModelKeywords, read_arguments
 from emistats.model.contrasts import typical_row
-from emistats.model.estimator import estimate
-from emistats.model.fitted import sample_of
+from emistats.model.estimator import estimate, fit_threshold
+from emistats.model.fitted import filter_of, sample_of
 from emistats.model.fitting import naming_columns
 from emistats.model.new_rows import new_rows
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import FALSE_DISCOVERY_RATE, choose_threshold
 from emistats.numerics import gpd
-from emistats.support.validators import known_keywords, one_or_many, probability
-from emistats.tails.params import Rows, Sample
+from emistats.support.arrays import FloatArray
+from emistats.support.validators import choice, known_keywords, one_or_many, probability
+from emistats.tails.params import Rows, Sample, Side
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,31 +33,40 @@ _NORMAL_95 = 1.959964
 class ThresholdChoice:
     """The chosen `tau0`, and a `table` with a row for each candidate.
 
-    `statistic` and `p_value` are the Anderson-Darling test's, and `rejected` is the rule's verdict. `shape` and
-    `quantile` (at level `tau`) are those of the tail asked for at a typical row, with approximate 95% bounds.
+    `statistic` and `p_value` are the Anderson-Darling test's, and `rejected` is the rule's verdict. `threshold`,
+    `shape` and `quantile` (at level `tau`) are those of the tail asked for at a typical row,
+    with approximate 95% bounds.
     """
 
     tau0: float
     tau: float
     table: pd.DataFrame
     _response: str
+    _tail: tuple[FloatArray, FloatArray, Side]  # the turned responses over the first candidate, and their weights
 
-    def plot(self, *, ax: Any = None) -> Figure:
-        """The shape and the quantile against tau0, with the choice marked. `ax` is a pair of axes."""
-        from emistats.report.plots.estimates import stability
+    @property
+    def threshold(self) -> float:
+        """The chosen threshold in the response's units, at a typical row."""
+        return float(self.table.loc[self.tau0, "threshold"])
 
+    def plot(self, kind: Literal["stability", "mean_excess"] = "stability", *, ax: Any = None) -> Figure:
+        """The shape and the quantile against the threshold, on a pair of axes, or the mean excess over it."""
+        from emistats.report.plots.estimates import mean_excess, stability
+
+        if choice("kind", kind, ("stability", "mean_excess")) == "mean_excess":
+            return mean_excess(*self._tail, self._response, self.threshold, ax)
         return stability(self.table, self.tau0, self.tau, self._response, ax)
 
     def __repr__(self) -> str:
-        shown = self.table[["exceedances", "statistic", "p_value", "shape", "quantile"]].reset_index()
+        shown = self.table[["threshold", "exceedances", "statistic", "p_value", "shape", "quantile"]].reset_index()
         shown[""] = np.where(self.table["rejected"], "rejected", "")
         shown.loc[shown["tau0"] == self.tau0, ""] = "rejected, chosen" if self.table["rejected"].all() else "chosen"
-        formats = ["{:g}", "{:,.0f}", "{:.2f}", "{:.3f}", "{:.3f}", "{:#.4g}", "{}"]
+        formats = ["{:g}", "{:.4g}", "{:,.0f}", "{:.2f}", "{:.3f}", "{:.3f}", "{:#.4g}", "{}"]
         return (
-            f"Threshold for {self._response}: tau0 = {self.tau0:g}\n"
+            f"Threshold for {self._response}: tau0 = {self.tau0:g}, at {self.threshold:.4g}\n"
             f"Anderson-Darling tests of the standardised excesses, with ForwardStop at {FALSE_DISCOVERY_RATE:g}\n\n"
             f"{shown.to_string(index=False, formatters=[each.format for each in formats])}\n\n"
-            f"The shape and the {self.tau:g} quantile are those of a typical row."
+            f"The threshold, the shape and the {self.tau:g} quantile are those of a typical row."
         )
 
 
@@ -67,24 +77,32 @@ def select_threshold(
 
     The rule is that of Bader, Yan and Zhang (2018, doi:10.1214/17-AOAS1092), applied to each row's own excess
     in units of its own scale. The same data always give the same choice. `candidates` defaults to levels from
-    0.7 to 0.99 that leave 50 exceedances, mirrored for `side="lower"`. `tau` (0.999, or 0.001) is the quantile
+    0.7 up that leave 50 exceedances, mirrored for `side="lower"`. `tau` (0.999, or beyond them all) is the quantile
     shown, and does not affect the choice. The other keywords are those of `emi`.
     """
     known_keywords("select_threshold", options, ["candidates", "tau", *ModelKeywords.__annotations__])
+    if options.get("threshold") is not None:
+        raise EmiError(f"select_threshold chooses the threshold: leave out {keyword('threshold')}")
     frame, settings = read_arguments(formula, data, {**options, "tau0": "auto"})
     levels = None if candidates is None else _levels(candidates, settings)
-    tau = settings.side.level_beyond(0.001) if tau is None else probability("tau", tau)
-    sample = sample_of(frame, settings)
+    tau = None if tau is None else probability("tau", tau)
+    sample = sample_of(frame, settings, filter_of(frame, settings))
     row = new_rows(frame, pd.DataFrame([typical_row(frame)])).rows
     with naming_columns(frame):
-        choice = choose_threshold(sample, settings, levels, test_all=True)
+        found = choose_threshold(sample, settings, levels, test_all=True)
+        rarest = settings.side.chance_beyond(found.candidates[-1].tau0)
+        tau = tau or settings.side.level_beyond(min(0.001, 10 ** np.floor(np.log10(rarest / 2))))
+        vertex = fit_threshold(sample, settings.for_refits(tau0=found.candidates[0].tau0))
         estimates = [
             _estimates(sample, settings.for_refits(tau0=each.tau0, keep_threshold=True), row, tau)
-            for each in choice.candidates
+            for each in found.candidates
         ]
-    tests = pd.DataFrame(map(asdict, choice.candidates))
-    tests["rejected"] = tests.index < choice.rejected
-    return ThresholdChoice(choice.tau0, tau, tests.join(pd.DataFrame(estimates)).set_index("tau0"), frame.response)
+    tests = pd.DataFrame(map(asdict, found.candidates))
+    tests["rejected"] = tests.index < found.rejected
+    beyond = vertex.residuals > vertex.tolerance
+    tail = vertex.residuals[beyond] + row.x[0] @ vertex.beta, sample.weights[beyond], settings.side
+    response = f"standardised {frame.response}" if settings.volatility else frame.response
+    return ThresholdChoice(found.tau0, tau, tests.join(pd.DataFrame(estimates)).set_index("tau0"), response, tail)
 
 
 def _levels(candidates: object, settings: Settings) -> list[float]:
@@ -101,7 +119,8 @@ def _estimates(sample: Sample, settings: Settings, row: Rows, tau: float) -> dic
     log_ratio, chance = settings.log_ratio(tau), settings.chance
     tail = estimate(sample, settings).exact_params(row, sample)
     threshold, shape, scale = (float(values[0]) for values in tail[:3])
-    count = chance * sample.weights.sum()
+    lift = 0.0 if tail.lift is None else float(tail.lift[0])
+    log_ratio, count = max(log_ratio + lift, 0.0), chance * np.exp(lift) * sample.weights.sum()
     if not settings.tail.own_excess:
         count = max(sample.weights[sample.y > threshold].sum(), settings.min_exceed)
 
@@ -122,4 +141,5 @@ def _estimates(sample: Sample, settings: Settings, row: Rows, tau: float) -> dic
         "quantile": settings.side.turned(threshold + excess),
         "quantile_lower": lower,
         "quantile_upper": upper,
+        "threshold": settings.side.turned(float(tail.start[0])),
     }

@@ -1,6 +1,7 @@
 """A formula and a table, turned into a response and design matrices on the rows that can be used."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
@@ -8,17 +9,20 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError, FormulaWarning, keyword, warn
+from emistats.inputs.calendar import has_dates_within_years, own_days, rows_per_year, steps_of
 from emistats.inputs.columns import Column, Kind, as_frame, clean, column_of, gaps, kind_of
 from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import Expression, Rows, evaluate, only_in_as_numeric
 from emistats.inputs.formula.factors import Factor, read_new_rows, select_rows
 from emistats.inputs.formula.terms import RightSide, parse_model, parse_one_sided
+from emistats.inputs.marks import CENSORED, TIME
 from emistats.inputs.messages import counted, first_few, rows_affected
 from emistats.inputs.weights import read_weights
-from emistats.support.arrays import BoolArray, FloatArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.support.validators import choice
 
 Missing = Literal["drop", "raise"]
+CUTOFF = "threshold column"  # the role of the one-column design of a threshold that is given as a column
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,10 +39,21 @@ class Terms:
     weights_name: str | None  # set when the weights are a column
     missing: str  # what was asked for incomplete rows
     least_sign: int = field(default=-1, kw_only=True)  # of the least response; the value itself would be a row's
+    rows_per_year: float | None = field(default=None, kw_only=True)  # from time=, or from a dated index
+    is_dated: bool = field(default=False, kw_only=True)  # some column has several dates a year
+    is_reordered: bool = field(default=False, kw_only=True)  # time= put the rows in another order
+
+    @property
+    def marks(self) -> list[str]:
+        return [name for name in (TIME, CENSORED) if name in self.named]
 
     @property
     def columns(self) -> dict[str, list[str]]:
-        return {role: design.columns for role, design in self.designs.items()}
+        """Those that have a coefficient."""
+        return {
+            role: [name for at, name in enumerate(design.columns) if at not in design.offsets]
+            for role, design in self.designs.items()
+        }
 
     @property
     def covariates(self) -> dict[str, list[Any] | None]:
@@ -49,7 +64,7 @@ class Terms:
     @property
     def needed(self) -> list[str]:
         """The columns that the model uses."""
-        used = {*self.response_kinds, *self.covariates, self.weights_name}
+        used = {*self.response_kinds, *self.covariates, *self.marks, self.weights_name}
         return [name for name in self.named if name in used]
 
     def response_of(self, new: object) -> FloatArray:
@@ -81,10 +96,18 @@ class ModelFrame(Terms):
     def weights(self) -> FloatArray | None:
         return None if self.all_weights is None else self.all_weights[self.used]
 
+    @property
+    def steps(self) -> IntArray:
+        """The time of each used row, in rows. A dropped row is a gap, and so with time= is a date without one."""
+        if TIME not in self.marks:
+            return np.flatnonzero(self.used)
+        days = self.data[TIME].to_numpy()
+        return steps_of(days[~np.isnan(days)])[self.used[~np.isnan(days)]]
+
     @classmethod
     def of(cls, terms: Terms, data: pd.DataFrame, weights: FloatArray | None) -> "ModelFrame":
         """The training rows again, under what was learnt from them."""
-        names = {*terms.response_kinds, *terms.covariates}
+        names = {*terms.response_kinds, *terms.covariates, *terms.marks}
         columns = {name: clean(data[name], name, takes_dates=data[name].dtype.kind == "M") for name in names}
         used, n_missing, n_zero = _usable_rows(columns, weights, data.index, terms.missing)
         matrices = {role: design.matrix(data[used]) for role, design in terms.designs.items()}
@@ -100,11 +123,13 @@ def model_frame(
     extra: Mapping[str, str] | None = None,
     weights: object = None,
     missing: str = "drop",
+    hidden: Sequence[str] = (),
 ) -> ModelFrame:
     """Read `formula`, and the one-sided formulas in `extra` by role, on the same rows of `data`.
 
     A row is left out if it lacks a value that any formula or the weights need, or has weight zero.
-    Levels and transforms are learnt from the rows that remain.
+    Levels and transforms are learnt from the rows that remain. The dot of `y ~ .` leaves out the `hidden` columns.
+    With a column of times among the marks, the rows are put in its order.
     """
     for role, text in {"formula": formula, **(extra or {})}.items():
         if not isinstance(text, str):
@@ -115,16 +140,26 @@ def model_frame(
     if len(frame) == 0:
         raise EmiError("data has no rows: check the filter or the file that it came from")
 
-    labels = tuple(frame.columns.tolist())
-    typed_response, response, threshold = parse_model(formula, labels)
+    all_weights = None if weights is None else read_weights(weights, frame)
+    days = frame[TIME].to_numpy() if TIME in frame.columns else own_days(frame)
+    if is_reordered := TIME in frame.columns and not frame[TIME].dropna().is_monotonic_increasing:
+        order = np.argsort(frame[TIME].to_numpy(), kind="stable")
+        frame, all_weights = frame.iloc[order], None if all_weights is None else all_weights[order]
+
+    labels, marks = tuple(frame.columns.tolist()), [name for name in (TIME, CENSORED) if name in frame.columns]
+
+    def offered(text: str) -> tuple[object, ...]:
+        return tuple(name for name in labels if name not in marks and (name not in hidden or _is_in(name, text)))
+
+    typed_response, response, threshold = parse_model(formula, offered(formula))
     sides = {"threshold": threshold}
-    sides |= {role: parse_one_sided(role, text, labels, response) for role, text in (extra or {}).items()}
+    sides |= {role: parse_one_sided(role, text, offered(text), response) for role, text in (extra or {}).items()}
     for side in sides.values():
         for message in side.warnings:
             warn(message, FormulaWarning)
 
     needed, unused = _read_columns(frame, response, list(sides.values()))
-    all_weights = None if weights is None else read_weights(weights, frame)
+    needed |= {name: frame[name].to_numpy(dtype=float, copy=True) for name in marks}
     weights_name = weights if isinstance(weights, str) else None
     used, n_missing, n_zero_weight = _usable_rows(needed, all_weights, frame.index, missing)
     if weights_name is not None and weights_name not in needed:
@@ -148,6 +183,9 @@ def model_frame(
         weights_name=weights_name,
         missing=missing,
         least_sign=_least_sign(y),
+        rows_per_year=None if days is None else rows_per_year(days),
+        is_dated=has_dates_within_years(frame),
+        is_reordered=is_reordered,
         y=y,
         matrices={role: matrix for role, (_, matrix) in learnt.items()},
         all_weights=all_weights,
@@ -156,6 +194,10 @@ def model_frame(
         n_missing=n_missing,
         n_zero_weight=n_zero_weight,
     )
+
+
+def _is_in(name: str, formula: str) -> bool:
+    return re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", formula) is not None
 
 
 def _least_sign(y: FloatArray) -> int:

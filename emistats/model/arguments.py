@@ -1,13 +1,18 @@
 """The arguments of `emi`: their defaults, and their reading as settings and a model frame."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Literal, TypedDict, get_args
 
 from emistats.errors import EmiError, argument, keyword, warn
-from emistats.inputs.frame import Missing, ModelFrame, model_frame
+from emistats.inputs.columns import as_frame
+from emistats.inputs.frame import CUTOFF, Missing, ModelFrame, model_frame
+from emistats.inputs.marks import CENSORED, with_marks
+from emistats.inputs.messages import as_typed, shortened
 from emistats.model.settings import Settings
+from emistats.model.volatility import VolatilityName
 from emistats.support.validators import choice, is_number, one_or_many, probability, whole_number
-from emistats.tails.kinds import TailName, kind_named
+from emistats.tails.kinds import TailName, kind_named, without_pooling
 from emistats.tails.params import SIDES, SideName
 
 Spline = Literal["shared", "additive", "threshold"]
@@ -29,6 +34,11 @@ class ModelKeywords(TypedDict, total=False):
     weights: object
     side: SideName | None
     missing: Missing
+    threshold: float | str | None
+    decluster: int | Literal["auto"] | None
+    time: str | None
+    censored: object
+    volatility: VolatilityName | None
 
 
 class Keywords(ModelKeywords, total=False):
@@ -46,6 +56,12 @@ DEFAULTS: dict[str, Any] = dict.fromkeys(["tau0", *ModelKeywords.__annotations__
     "min_exceed": 20,
     "missing": "drop",
 }
+_CONFLICTS = [
+    ("volatility", "threshold", "the threshold must be in units of each row's volatility"),
+    ("volatility", "censored", "the filter needs every response"),
+    ("volatility", "weights", "each row is one step in time"),
+    ("decluster", "weights", "each row is one step in time"),
+]
 
 
 def read_arguments(formula: str, data: object, keywords: Mapping[str, Any]) -> tuple[ModelFrame, Settings]:
@@ -54,7 +70,28 @@ def read_arguments(formula: str, data: object, keywords: Mapping[str, Any]) -> t
     if not kind.interpolates and any(given[name] != DEFAULTS[name] for name in splined):
         warn(f"spline, degree and knots have no effect with {keyword('tail', given['tail'])}: leave them out")
     extra = {role: "~ 1" if given[role] is None else given[role] for role in kind.formulas}
-    return model_frame(formula, data, extra=extra, weights=given["weights"], missing=given["missing"]), settings
+    _refuse_conflicts(given, settings)
+    if isinstance(settings.threshold, str):
+        extra[CUTOFF] = f"~ 0 + {as_typed(settings.threshold)}"
+    table = with_marks(as_frame(data), given["time"], given["censored"])
+    frame = model_frame(
+        formula, table, extra=extra, weights=given["weights"], missing=given["missing"], hidden=settings.columns
+    )
+    if CUTOFF in extra and not frame.designs[CUTOFF].plain:
+        raise EmiError(f"the column {settings.threshold!r} of {keyword('threshold')} is not numeric: give numbers")
+    return frame, settings
+
+
+def _refuse_conflicts(given: Mapping[str, Any], settings: Settings) -> None:
+    if settings.is_fixed and given["tau0"] not in (DEFAULTS["tau0"], round(1 - DEFAULTS["tau0"], 9)):
+        raise EmiError(f"{keyword('threshold')} and {keyword('tau0')} both set the threshold: leave one out")
+    if settings.censored and settings.side.name != "upper":
+        raise EmiError(
+            f"{keyword('censored')} marks lower bounds, which suit an upper tail: fit -y, with its upper tail"
+        )
+    for first, second, reason in _CONFLICTS:
+        if given[first] is not None and given[second] is not None:
+            raise EmiError(f"{keyword(first)} cannot go with {keyword(second)}, as {reason}: leave one out")
 
 
 def make_settings(keywords: Mapping[str, Any]) -> Settings:
@@ -64,10 +101,21 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
     if automatic and given["tau0"] != "auto":
         raise EmiError(f'tau0 must be a number strictly between 0 and 1, or "auto", not {given["tau0"]!r}')
     tau0 = 0.5 if automatic else probability("tau0", given["tau0"])
-    return Settings(
+    kind = kind_named(given["tail"], [role for role in ("scale", "shape") if given[role] is not None])
+    threshold, decluster, censored = given["threshold"], given["decluster"], given["censored"]
+    if not (threshold is None or isinstance(threshold, str) or is_number(threshold)):
+        raise EmiError(
+            f"{argument('threshold')} must be a finite number or a column's name, not {shortened(repr(threshold))}"
+        )
+    if not (decluster is None or (isinstance(decluster, str) and decluster == "auto")):
+        decluster = whole_number("decluster", decluster, 1)
+    if not isinstance(given["time"], str | None):
+        raise EmiError(f"{argument('time')} must be the name of a column of dates, or of the index")
+    volatility = given["volatility"]
+    settings = Settings(
         tau0=tau0,
         side=SIDES[choice("side", usual_side(tau0) if given["side"] is None else given["side"], tuple(SIDES))],
-        tail=kind_named(given["tail"], [role for role in ("scale", "shape") if given[role] is not None]),
+        tail=kind,
         spline=choice("spline", given["spline"], get_args(Spline)),
         degree=whole_number("degree", given["degree"], 0, 5),
         knots=whole_number("knots", given["knots"], 2, 100),
@@ -75,7 +123,13 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
         shape_bounds=_shape_bounds(given["shape_bounds"]),
         min_exceed=whole_number("min_exceed", given["min_exceed"], 1),
         automatic_tau0=automatic,
+        threshold=(int if threshold % 1 == 0 else float)(threshold) if is_number(threshold) else threshold,
+        decluster=decluster,
+        censored=censored if isinstance(censored, str | None) else CENSORED,
+        time=given["time"],
+        volatility=volatility if volatility is None else choice("volatility", volatility, get_args(VolatilityName)),
     )
+    return settings if settings.is_joint else replace(settings, tail=without_pooling(kind))
 
 
 def keywords_of(settings: Settings) -> dict[str, Any]:

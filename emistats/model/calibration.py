@@ -63,7 +63,16 @@ def _calibration(
         if position or not design.has_intercept
     }
     model, columns = fitted.model, list(covariates.values())
-    found = calibrate(sample, tail, residuals, settings.chance, model.tolerance, columns, model.tail.design_effect())
+    found = calibrate(
+        sample,
+        tail,
+        residuals,
+        settings.chance,
+        model.tolerance,
+        columns,
+        model.tail.design_effect(),
+        settings.is_fixed,
+    )
     names = list(covariates)
     groups = [ALL_ROWS, *settings.side.ordered(BY_THRESHOLD)]
     groups += [f"rows with {part} {name}" for name in names for part in PARTS]

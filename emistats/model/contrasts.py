@@ -1,6 +1,7 @@
 """A typical row, and rows that vary one variable at a time around it to show what drives a tail."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from emistats.inputs.date_columns import date_text, in_days
 from emistats.inputs.frame import ModelFrame
-from emistats.support.arrays import FloatArray, IntArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.tails.params import are_counts
 
 _ENDS = (0.05, 0.95)
@@ -27,8 +28,8 @@ def means_are_a_row(frame: ModelFrame) -> bool:
     """Not with categories, dummies, several columns made from one variable, or harmonics that were made beforehand."""
     columns = {
         name: column
-        for role, names in frame.columns.items()
-        for name, column in zip(names, frame.matrices[role].T, strict=True)
+        for role, design in frame.designs.items()
+        for name, column in zip(design.columns, frame.matrices[role].T, strict=True)
         if np.ptp(column)
     }
     if any(frame.covariates.values()) or len(columns) > len(frame.covariates):
@@ -38,8 +39,12 @@ def means_are_a_row(frame: ModelFrame) -> bool:
     return _has_rows_near([(each, np.average(each, weights=_weights(frame))) for each in columns.values()])
 
 
-def central_row(frame: ModelFrame) -> int:
+def central_row(frame: ModelFrame, among: BoolArray | None = None) -> int:
     """The position of the row that is nearest to the commonest levels, and then to the medians by rank."""
+    if among is not None:
+        used = frame.used.copy()
+        used[used] = among
+        return int(np.flatnonzero(among)[central_row(replace(frame, used=used, y=frame.y[among]))])
     data, weights, distance = frame.data[frame.used], _weights(frame), np.zeros(len(frame.y))
     for name, usual in _medians_and_modes(frame).items():
         if frame.covariates[name] is None:

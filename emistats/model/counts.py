@@ -54,12 +54,14 @@ def calibrate(
     tolerance: float,
     covariates: list[FloatArray],
     design_effect: float = 1.0,
+    round_levels: bool = False,
 ) -> Calibration:
     """Count the responses beyond fitted quantiles. `chance` is that of passing the threshold."""
-    weights, threshold, log_ratios = sample.weights, tail.quantile(0.0), np.log(_RARITIES)
+    rarities = chance / np.array([float(f"{each:.1g}") for each in chance / _RARITIES]) if round_levels else _RARITIES
+    weights, threshold, log_ratios = sample.weights, tail.start, np.log(rarities)
     lumps, due_to_pass = (
         design_effect * _lumps(sample, found, threshold, bool(tail.rounding)),
-        chance * tail.share_due(0.0),
+        chance * tail.start_share,
     )
     tests = score_tests(slices_of([threshold, *covariates], weights), found, due_to_pass, weights, lumps)
 
@@ -68,7 +70,7 @@ def calibrate(
     counted = _by_group(tests.slices[:, found.rows], [*beyond, *(beyond * lumps[found.rows])])
     seen, seen_lumps = counted[:, : len(beyond)], counted[:, len(beyond) :]
     size, size_lumps = _by_group(tests.slices, [weights, weights * lumps]).T[:, :, None]
-    due = size * chance / _RARITIES
+    due = size * chance / rarities
     if due_to_pass.min() < chance:  # within a pile
         due = chance * _by_group(tests.slices, [weights * tail.share_due(each) for each in log_ratios])
     constant = np.append(False, np.repeat(tests.slices.min(axis=1) == tests.slices.max(axis=1), len(PARTS)))
@@ -89,7 +91,7 @@ def calibrate(
     p_value, score_p_value = (
         np.minimum(each, np.ones(due.shape)) for each in (own * cells[:, None], by_score[:, None])
     )
-    return Calibration(chance / _RARITIES, seen, due, p_value, score_p_value, shift, surprise, tests.pair)
+    return Calibration(chance / rarities, seen, due, p_value, score_p_value, shift, surprise, tests.pair)
 
 
 def _by_group(slices: Slices, terms: list[FloatArray]) -> FloatArray:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, keyword
 from emistats.inputs.frame import ModelFrame
 from emistats.inputs.messages import counted, first_few
 from emistats.model.calibration import clearest_miss
@@ -32,9 +32,11 @@ def faults(fitted: Fitted) -> list[Fault]:
     if not len(residuals.rows):
         return found
     wild = wild_rows(sample, tail, residuals)
+    wild = wild if fitted.sample.censored is None else wild[~fitted.sample.censored[wild]]
     found += _wild(fitted.frame, wild[~explained[wild]])
     explained[wild] = True
-    found += _capped(fitted, residuals.rows, ~explained)
+    censored = fitted.sample.censored
+    found += _capped(fitted, residuals.rows, ~explained if censored is None else ~explained & ~censored)
     found += _dropped(fitted)
     if doubt := fitted.model.tail.doubt(tail):
         found.append(Fault("miss", doubt))
@@ -94,7 +96,7 @@ def _capped(fitted: Fitted, passed: IntArray, rows: BoolArray) -> Iterator[Fault
         yield Fault(
             "cap",
             f"in the tail, {_listed(places)}. If {'that is a cap' if len(piles) == 1 else 'those are caps'}, quantiles "
-            "near there and beyond are wrong, because the fit takes no account of censoring: use uncapped values. "
+            f"near there and beyond are wrong: mark those rows with {keyword('censored')}, or use uncapped values. "
             "Round numbers that were reported in place of nearby ones do little harm",
         )
 
@@ -109,7 +111,7 @@ def _dropped(fitted: Fitted) -> Iterator[Fault]:
     except EmiError:  # such as log(0) in a row that the fit never needed
         return
     known = ~np.isnan(lost)
-    y = np.append(fitted.sample.y, lost[known])
+    y = np.append(side.turned(frame.y), lost[known])
     if known.any() and (found := dropped_extremes(y, np.arange(len(y)) >= fitted.nobs, fitted.settings.chance)):
         gaps = [name for name in frame.covariates if incomplete[name][known].isna().any()] or ["weights"]
         yield Fault(

@@ -8,17 +8,29 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from emistats.errors import CalibrationWarning, EmiError, OutsideTailWarning, RevisionWarning, ShapeWarning, warn
+from emistats.errors import (
+    CalibrationWarning,
+    EmiError,
+    OutsideTailWarning,
+    RevisionWarning,
+    ShapeWarning,
+    keyword,
+    warn,
+)
+from emistats.inputs.calendar import own_days
+from emistats.inputs.columns import as_frame
 from emistats.inputs.frame import ModelFrame, Terms
+from emistats.inputs.marks import CENSORED, TIME, with_marks
 from emistats.inputs.ranges import Range, training_ranges, warn_of_far_rows
 from emistats.model.contrasts import central_row, means_are_a_row
 from emistats.model.estimator import Model, estimate
 from emistats.model.negatives import is_never_negative, sign_fault
 from emistats.model.new_rows import NewRows, new_rows, rows_of
 from emistats.model.settings import Settings
-from emistats.support.arrays import BoolArray, FloatArray
+from emistats.model.volatility import Volatility
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.support.validators import flag
-from emistats.tails.params import Rows, Sample, SidedTail, TailParams, are_counts
+from emistats.tails.params import Rows, Sample, Series, SidedTail, TailParams, are_counts
 
 Results = TypeVar("Results", bound=FloatArray | pd.Series | pd.DataFrame)
 
@@ -31,6 +43,7 @@ class Fitted:
     nobs: int
     averages: Rows | None = None  # in place of the data: averaged rows, at which a saved file is checked
     history: str | None = None  # what a reader must know of how this model came about
+    volatility: Volatility | None = None  # then `sample` and the model are for the standardised response
 
     @property
     def frame(self) -> ModelFrame:
@@ -43,7 +56,7 @@ class Fitted:
 
     @cached_property
     def sample(self) -> Sample:
-        return sample_of(self.frame, self.settings)
+        return sample_of(self.frame, self.settings, self.volatility)
 
     @cached_property
     def ranges(self) -> dict[str, Range]:
@@ -67,6 +80,8 @@ class Fitted:
     @cached_property
     def reference(self) -> int | None:
         """The position of the row that tables describe, or None where the covariate means can stand for a row."""
+        if self.settings.is_fixed and self.terms.covariates:  # most rows may have next to no chance of passing
+            return central_row(self.frame, self.passes_linear_threshold)
         return None if means_are_a_row(self.frame) else central_row(self.frame)
 
     @property
@@ -80,30 +95,86 @@ class Fitted:
 
     @property
     def passes_linear_threshold(self) -> BoolArray:
-        return self.sample.y - self.sample.rows.x @ self.model.beta > self.model.tolerance
+        return self.model.counted(self.sample)
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(self.settings.side.turned(self.model.beta), index=self.terms.columns["threshold"])
+        return pd.Series(self.signed(self.model.beta), index=self.terms.columns["threshold"])
+
+    def signed(self, beta: FloatArray) -> FloatArray:
+        """Coefficients in the user's sign. Those of a chance have none."""
+        return beta if self.settings.is_fixed else self.settings.side.turned(beta)
 
     @property
     def tail_coefficients(self) -> pd.Series:
         named = self.model.tail.coefficients(self.terms.columns)
         return pd.Series({": ".join(name): value for name, value in named.items()}, dtype=float)
 
-    def rows(self, new: object) -> NewRows:
-        """The design of the user's rows, or with None of the training rows."""
+    def rows(self, new: object, as_next: bool = False) -> NewRows:
+        """The design of the user's rows, or with None of the training rows.
+
+        With a filter, `as_next` makes each the row after the last.
+        """
         if new is None:
             rows = NewRows(self.sample.rows, np.ones(self.nobs, dtype=bool), self.frame.index, {})
         else:
             rows = new_rows(self.terms, new)
             warn_of_far_rows(self.ranges | self.date_ranges, rows.numbers, rows.complete, rows.index)
+        if self.volatility:
+            units = np.sqrt(self._variances(new, rows, as_next))[rows.complete]
+            filtered = np.column_stack([np.full(len(units), self.volatility.mean), units])
+            rows = replace(rows, rows=replace(rows.rows, filtered=filtered))
         if caution := self.model.tail.caution(rows.rows):
             warn(caution, ShapeWarning)
         return rows
 
-    def tail_at(self, new: object, exact: bool = False) -> tuple[NewRows, SidedTail]:
-        rows, side = self.rows(new), self.settings.side
+    def _variances(self, new: object, rows: NewRows, as_next: bool) -> FloatArray:
+        """A training row keeps its own. The others follow the training rows, in their order."""
+        assert self.volatility
+        if new is None:
+            return self._own_variances[self.frame.used]
+        table, variances = as_frame(new, "new"), np.full(len(rows.index), self.volatility.next)
+        if as_next or not all(name in table.columns for name in self.terms.response_kinds):
+            if len(table) > 1 and not as_next:
+                warn(
+                    f"these {len(table):,} rows lack {self.terms.response}, from which the volatility moves on, so "
+                    "each is taken as the row after the last: add that column if they follow one another"
+                )
+            return variances
+        y = self.settings.side.turned(self.terms.response_of(table))
+        at = self.training_positions(table.index, y)
+        require_oldest_first(table[at < 0], self.settings)
+        variances[at < 0] = self.volatility.variances(y[at < 0], self.volatility.next)[:-1]
+        variances[at >= 0] = self._own_variances[at[at >= 0]] if (at >= 0).any() else 0.0
+        return variances
+
+    def training_positions(self, index: pd.Index, y: FloatArray) -> IntArray:
+        """Among all rows given, of those with the same label and turned response; -1 for the others."""
+        if not isinstance(self.terms, ModelFrame):
+            return np.full(len(y), -1)
+        own = self.frame.data.index
+        at = (
+            np.arange(len(own))
+            if own.equals(index)
+            else own.get_indexer(index)
+            if own.is_unique
+            else np.full(len(y), -1)
+        )
+        # Labels may recur by chance, as when both tables count from 0, so all that do must have their response too.
+        same = (at >= 0) & np.isclose(self._responses[at], y, rtol=1e-12, atol=0, equal_nan=True)
+        return np.where(same if same[at >= 0].all() else False, at, -1)
+
+    @cached_property
+    def _responses(self) -> FloatArray:
+        return all_responses(self.frame, self.settings)
+
+    @cached_property
+    def _own_variances(self) -> FloatArray:
+        assert self.volatility
+        return self.volatility.variances(self._responses, self.volatility.first)[:-1]
+
+    def tail_at(self, new: object, exact: bool = False, as_next: bool = False) -> tuple[NewRows, SidedTail]:
+        rows, side = self.rows(new, as_next), self.settings.side
         if flag("exact", exact) and self.model.tail.interpolates:
             return rows, SidedTail(self.current().model.exact_params(rows.rows, self.sample), side)
         return rows, SidedTail(self.model.params(rows.rows), side)
@@ -113,14 +184,44 @@ class Fitted:
         rows, tail = self.tail_at(new, exact)
         values, chance = rows.values_of("value", value), self.settings.chance
         share = tail.share_beyond(values, self.model.tolerance)
+        least = f"{chance:g}" if tail.upper.lift is None else "that of passing it"
         if count := np.count_nonzero(np.isnan(share) & ~np.isnan(values)):
             warn(
-                f"value falls short of the tau0={self.settings.tau0:g} threshold in {count:,} of {len(rows.index):,} "
-                f"rows. The tail says only that their probability is above {chance:g}, so they get NaN: "
-                "ask about a more extreme value, or fit with a less extreme tau0",
+                f"value falls short of {self.settings.threshold_name} in {count:,} of {len(rows.index):,} "
+                f"rows. The tail says only that their probability is above {least}, so they get NaN: "
+                "ask about a more extreme value, or fit with a less extreme threshold",
                 OutsideTailWarning,
             )
         return rows, values, chance * share
+
+    def measured(
+        self, what: str, rows: NewRows, tail: SidedTail, results: list[FloatArray], names: list[Any], many: bool
+    ) -> pd.Series | pd.DataFrame:
+        """A column of results for each level on the user's rows, after any warning due."""
+        if tail.upper.lift is not None:
+            self.warn_of_short(what, np.isnan(np.sum(results, axis=0)))
+        return self.sign_checked(what, rows.labelled(results, names, many))
+
+    def warn_of_short(self, what: str, is_short: BoolArray) -> None:
+        if count := np.count_nonzero(is_short):
+            warn(
+                f"in {count:,} of {len(is_short):,} rows {self.settings.threshold_name} is passed less often than the "
+                f"level asked for, so their {what} is unknown and they get NaN: ask for a more extreme level, or fit "
+                "with a less extreme threshold",
+                OutsideTailWarning,
+            )
+
+    def period_ratio(self, period: object, rows_per_period: float | None) -> float:
+        """The log ratio of a return period, which is counted in rows unless the user says otherwise."""
+        log_ratio = self.settings.return_log_ratio(period, 1 if rows_per_period is None else rows_per_period)
+        if rows_per_period is None and (self.terms.is_dated or (self.terms.rows_per_year or 0) > 1.5):
+            count = self.terms.rows_per_year
+            warn(
+                f"the period counts rows, not years, and the rows are dated. For years, use annual_return_level(), or "
+                f"pass {keyword('rows_per_period', count and round(count, 2))}; "
+                f"for rows, pass {keyword('rows_per_period', 1)}"
+            )
+        return log_ratio
 
     def sign_checked(self, measure: str, results: Results) -> Results:
         """The same results, in the response's units and a row for each of the user's, after any warning due."""
@@ -166,8 +267,46 @@ def require_same_rows(fits: Sequence[Fitted], taker: str) -> None:
             raise EmiError(f"{taker} needs fits with the same response, side and weights, and these differ: refit one")
 
 
-def sample_of(frame: ModelFrame, settings: Settings) -> Sample:
-    return Sample(rows_of(frame.matrices), settings.side.turned(frame.y), _as_counts(frame.weights, len(frame.y)))
+def sample_of(frame: ModelFrame, settings: Settings, volatility: Volatility | None) -> Sample:
+    rows, y = rows_of(frame, frame.matrices), settings.side.turned(frame.y)
+    if volatility:
+        variances = volatility.variances(all_responses(frame, settings), volatility.first)[:-1]
+        y = (y - volatility.mean) / np.sqrt(variances[frame.used])
+    censored = frame.data[CENSORED].to_numpy()[frame.used] == 1 if settings.censored else None
+    sample = Sample(rows, y, _as_counts(frame.weights, len(y)), censored)
+    return (
+        sample
+        if settings.decluster is None
+        else replace(sample, series=Series(rows, y, frame.steps), places=np.arange(len(y)))
+    )
+
+
+def filter_of(frame: ModelFrame, settings: Settings) -> Volatility | None:
+    """Also refuses rows that are in no order, where the options need one."""
+    if settings.volatility or settings.decluster:
+        require_oldest_first(frame.data, settings)
+    return Volatility.fit(all_responses(frame, settings), settings.volatility) if settings.volatility else None
+
+
+def all_responses(frame: ModelFrame, settings: Settings) -> FloatArray:
+    """Turned. A row that lacks only a covariate still moves the volatility."""
+    return settings.side.turned(frame.y if frame.used.all() else frame.response_of(frame.data))
+
+
+def require_oldest_first(table: pd.DataFrame, settings: Settings) -> None:
+    if TIME not in table.columns and settings.time in table.columns:
+        table = with_marks(table, settings.time, None)
+    days = table[TIME].to_numpy() if TIME in table.columns else own_days(table)
+    if days is None or len(steps := np.diff(days[~np.isnan(days)])) == 0:
+        return
+    option = keyword("volatility" if settings.volatility else "decluster")
+    if (steps < 0).any():
+        raise EmiError(f"{option} needs the rows oldest first, and their dates are not in that order: sort them")
+    if np.mean(steps == 0) > 0.01:
+        raise EmiError(
+            f"{option} needs one series, and {np.count_nonzero(steps == 0):,} rows repeat a time: "
+            "fit each site or asset on its own, or give finer times"
+        )
 
 
 def _as_counts(weights: FloatArray | None, n: int) -> FloatArray:

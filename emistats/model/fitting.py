@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from emistats.errors import CalibrationWarning, ConvergenceWarning, EmiError, WeightsWarning, keyword, warn
 from emistats.inputs.frame import ModelFrame
-from emistats.model.estimator import estimate
+from emistats.model.arguments import DEFAULTS
+from emistats.model.estimator import estimate, fit_threshold
 from emistats.model.faults import coded_values, faults, in_words
-from emistats.model.fitted import Fitted, sample_of
+from emistats.model.fitted import Fitted, filter_of, sample_of
 from emistats.model.piles import pile_refusal
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import choose_threshold
@@ -20,7 +23,7 @@ _SUSPECT_COUNT = 10  # real counts nearly always include a small one
 
 
 def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = None) -> Fitted:
-    sample = sample_of(frame, settings)
+    sample = sample_of(frame, settings, volatility := filter_of(frame, settings))
     if sample.has_counts and (least := sample.weights.min()) >= _SUSPECT_COUNT:
         warn(
             f"the weights are whole numbers and none is below {least:,.0f}, so the {len(sample.y):,} rows count as "
@@ -28,11 +31,21 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
             "narrow: divide them by their mean, which makes them relative",
             WeightsWarning,
         )
+    if settings.chance > 0.5 and settings.tau0 == DEFAULTS["tau0"] and not settings.is_fixed:
+        warn(
+            f"with the lower side, tau0={settings.tau0:g} takes {settings.chance:.0%} of the rows for the tail: "
+            f"for the lowest fifth, pass {keyword('tau0', 0.2)}"
+        )
     with _naming_codes(frame), naming_columns(frame):
         if settings.automatic_tau0:
             settings = replace(settings, tau0=choose_threshold(sample, settings).tau0)
+        if settings.is_fixed:
+            passes = fit_threshold(sample, settings, start).residuals > 0
+            settings = replace(
+                settings, tau0=settings.side.level_beyond(float(np.average(passes, weights=sample.weights)))
+            )
         model = estimate(sample, settings, start)
-        fitted = Fitted(frame, settings, model, len(sample.y))
+        fitted = Fitted(frame, settings, model, len(sample.y), volatility=volatility)
         if refusal := pile_refusal(fitted) or model.tail.refusal(frame.y):
             raise EmiError(f"the response {frame.response!r} {refusal}")
         found = faults(fitted)
@@ -76,7 +89,7 @@ def naming_columns(frame: ModelFrame) -> Iterator[None]:
 def _dependence_message(frame: ModelFrame, error: DependentColumnsError) -> str:
     role = error.role if isinstance(error, DependentTailColumnsError) else None
     design, owner = frame.designs[role or "threshold"], f" of {keyword(role)}" if role else ""
-    names = [repr(design.columns[position]) for position in error.columns]
+    names = [repr(frame.columns[role or "threshold"][position]) for position in error.columns]
     constant = len(names) == 1 or (len(names) == 2 and design.has_intercept and error.columns[0] == 0)
     fault = f"the columns {', '.join(names)}{owner} are linearly dependent"
     fault = f"the column {names[-1]}{owner} is constant" if constant else fault

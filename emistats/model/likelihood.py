@@ -10,9 +10,13 @@ from emistats.errors import EmiError, IntervalWarning, keyword, warn
 from emistats.model.fitted import Fitted
 from emistats.numerics import gpd
 from emistats.numerics.whitening import whiten
-from emistats.support.arrays import FloatArray
+from emistats.support.arrays import BoolArray, FloatArray
 
 _FLATTEST = 1e-8  # of the greatest curvature
+
+
+class NoLikelihoodError(EmiError, AttributeError):
+    """So that hasattr(fit, "aic") is an answer, and no failure."""
 
 
 def has_likelihood(fitted: Fitted) -> bool:
@@ -26,13 +30,15 @@ class Likelihood:
         sample, self.exceeds = fitted.sample, fitted.passes_linear_threshold
         rows = sample.rows.take(self.exceeds)
         if (regression := fitted.model.tail.as_regression(rows, sample)) is None:
-            raise EmiError(
+            raise NoLikelihoodError(
                 f"the {fitted.model.tail.kind} tail of this fit is no plain GPD regression, so it has no likelihood: "
                 f"fit with {keyword('tail', 'conditional')} and a formula such as {keyword('scale', '~ 1')}. "
                 "For this fit, bootstrap() gives intervals, anova() tests terms, and compare(folds=5) ranks it"
             )
         self.scale, self.shape, self.estimate = regression
-        self.excess, self.weights = sample.y[self.exceeds] - rows.x @ fitted.model.beta, sample.weights[self.exceeds]
+        self.excess, self.weights = sample.y[self.exceeds] - fitted.model.threshold(rows), sample.weights[self.exceeds]
+        self._offset = 0.0 if rows.offset is None else rows.offset
+        self._censored = None if sample.censored is None else sample.censored[self.exceeds]
         self.bounds, columns = fitted.settings.shape_bounds, fitted.terms.columns
         self.names = [f"log scale: {name}" for name in columns.get("scale", ["Intercept"])]
         self.names += [f"shape: {name}" for name in columns.get("shape", ["Intercept"])]
@@ -41,11 +47,11 @@ class Likelihood:
 
     def __call__(self, coefficients: FloatArray) -> float:
         with np.errstate(all="ignore"):
-            return float(self.weights @ gpd.log_density(self.excess, *self._shape_and_log_scale(coefficients)))
+            return float(self.weights @ gpd.log_density(*self._arguments(coefficients)))
 
     def derivatives(self, coefficients: FloatArray, root: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The gradient and Hessian in u, where the coefficients move by root u."""
-        first, second = gpd.log_density_derivatives(self.excess, *self._shape_and_log_scale(coefficients))
+        first, second = gpd.log_density_derivatives(*self._arguments(coefficients))
         shape, scale = self._shape_and_log_scale(root)
         mixed = (shape.T * self.weights * second[0, 1]) @ scale
         own = (shape.T * self.weights * second[0, 0]) @ shape + (scale.T * self.weights * second[1, 1]) @ scale
@@ -90,6 +96,10 @@ class Likelihood:
             f"the shape lies on a bound of {keyword('shape_bounds', self.bounds)}, where the likelihood's usual "
             "standard errors and tests do not hold: widen the bounds, or simplify the tail's formulas"
         )
+
+    def _arguments(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray | None]:
+        shape, log_scale = self._shape_and_log_scale(coefficients)
+        return self.excess, shape, log_scale + self._offset, self._censored
 
     def _shape_and_log_scale(self, coefficients: FloatArray) -> tuple[FloatArray, FloatArray]:
         split = self.scale.shape[1]

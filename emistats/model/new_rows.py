@@ -9,7 +9,7 @@ import pandas as pd
 from emistats.errors import EmiError
 from emistats.inputs.columns import as_frame, as_numbers, clean_as
 from emistats.inputs.date_columns import in_days
-from emistats.inputs.frame import Terms
+from emistats.inputs.frame import CUTOFF, Terms
 from emistats.inputs.weights import on_rows
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.validators import is_number
@@ -41,15 +41,18 @@ class NewRows:
         return pd.Series(values[0], index=self.index, name=names[0])
 
 
-def rows_of(matrices: Mapping[str, FloatArray]) -> Rows:
-    return Rows(matrices["threshold"], matrices.get("scale"), matrices.get("shape"))
+def rows_of(terms: Terms, matrices: Mapping[str, FloatArray]) -> Rows:
+    scale, offset, cutoff = matrices.get("scale"), None, matrices.get(CUTOFF)
+    if scale is not None and (offsets := list(terms.designs["scale"].offsets)):
+        scale, offset = np.delete(scale, offsets, axis=1), scale[:, offsets].sum(axis=1)
+    return Rows(matrices["threshold"], scale, matrices.get("shape"), offset, None if cutoff is None else cutoff[:, 0])
 
 
 def new_rows(terms: Terms, new: object) -> NewRows:
     table = as_frame(new, "new")
     matrices = {role: design.matrix(table) for role, design in terms.designs.items()}
     complete = ~np.isnan(sum(matrix[:, 0] for matrix in matrices.values()))
-    rows = rows_of(matrices)
+    rows = rows_of(terms, matrices)
     kinds = {name: design.kinds[name] for design in terms.designs.values() for name in design.ranges}
     names = [name for name, levels in terms.covariates.items() if levels is None]
     numbers = {name: in_days(clean_as(kinds[name], table[name], name)) for name in names}

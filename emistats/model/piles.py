@@ -12,7 +12,8 @@ from emistats.support.arrays import BoolArray
 
 def pile_refusal(fitted: Fitted) -> str | None:
     """Why the threshold is not passed with the chance that the tail assumes, as the rest of a sentence."""
-    if fitted.model.tail.models_piles or (rows := _rows_within_pile(fitted)) is None:
+    models_piles = fitted.model.tail.models_piles
+    if fitted.settings.is_fixed or models_piles or (rows := _rows_within_pile(fitted)) is None:
         return None
     sample, settings, side, tail = fitted.sample, fitted.settings, fitted.settings.side, fitted.model.tail
     pile = side.turned(sample.y.min())

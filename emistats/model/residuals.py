@@ -21,11 +21,11 @@ class Residuals:
 
     @classmethod
     def of(cls, sample: Sample, tail: TailParams, tolerance: float) -> "Residuals":
-        rows = np.flatnonzero(sample.y > tail.quantile(0.0) + tolerance)
+        rows = np.flatnonzero(sample.y > tail.start + tolerance)
         weights = sample.weights[rows]
         size = weights.sum() if sample.has_counts else weights.sum() ** 2 / (weights @ weights)
         beyond = tail.take(rows)
-        return cls(rows, beyond.hazard(sample.y[rows]) + np.log(beyond.share_due(0.0)), weights, float(size))
+        return cls(rows, beyond.hazard(sample.y[rows]) + np.log(beyond.start_share), weights, float(size))
 
     def ranked(self) -> tuple[FloatArray, FloatArray]:
         """The hazards in order, and the share of the weight that lies above each (1 - i / (k + 1) if unweighted)."""

@@ -18,6 +18,29 @@ class Settings(Options):
     side: Side
     tail: type[Tail]
     automatic_tau0: bool  # tau0 was chosen from the data, and refits keep it fixed
+    threshold: float | str | None = None  # a number or a column. tau0 is then the share of rows short of it
+    decluster: int | str | None = None
+    censored: str | None = None
+    time: str | None = None
+    volatility: str | None = None
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.threshold is not None
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that the options name."""
+        return [name for name in (self.threshold, self.time, self.censored) if isinstance(name, str)]
+
+    @property
+    def threshold_name(self) -> str:
+        return keyword("threshold", self.threshold) if self.is_fixed else f"the tau0={self.tau0:g} threshold"
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the tail lies over a plain quantile regression, as in the paper."""
+        return not self.is_fixed and self.decluster is None and self.censored is None
 
     @property
     def level(self) -> float:
@@ -37,7 +60,7 @@ class Settings(Options):
         if tau is not None:
             return tau
         level = self.side.level_beyond(DEFAULT_CHANCE)
-        if self.side.beyond(self.tau0, level):
+        if self.side.beyond(self.tau0, level) and not self.is_fixed:
             raise EmiError(
                 f"no level was given, and the default of {level:g} falls short of tau0={self.tau0:g}: ask for a level "
                 f"beyond tau0, such as {keyword('tau', self.side.level_beyond(self.chance / 10))}"
@@ -47,7 +70,12 @@ class Settings(Options):
     def log_ratio(self, tau: object) -> float:
         """log r: how many times rarer than the threshold the tau quantile is."""
         side, level = self.side, probability("tau", self.tau_or_default(tau))
-        if side.beyond(self.tau0, level):
+        if self.is_fixed and side.chance_beyond(level) > max(self.chance, 0.5):
+            raise EmiError(
+                f"{keyword('tau', level)} lies outside the {side.name} tail that was fitted: "
+                f"ask for a level in it, or change {keyword('side')}"
+            )
+        if side.beyond(self.tau0, level) and not self.is_fixed:
             raise EmiError(
                 f"{keyword('tau', level)} lies {side.other.direction} tau0={self.tau0:g}, outside the {side.name} "
                 f"tail that was fitted: ask for a level beyond tau0, or fit the {side.other.name} tail with "
@@ -61,6 +89,8 @@ class Settings(Options):
             if not is_number(value) or value <= 0:
                 raise EmiError(f"{argument(name)} must be a positive number, not {value!r}")
         shortest = 1 / (self.chance * rows_per_period)
+        if self.is_fixed:
+            return math.log(period) - math.log(shortest)
         if period < shortest * (1 - 1e-12):
             raise EmiError(
                 f"the level for period={period:g} falls short of the tau0={self.tau0:g} threshold, which is passed "

@@ -38,8 +38,8 @@ def _comparable_excesses(y: FloatArray, tail: TailParams, weights: FloatArray) -
     The fitted median excess may itself be far off, as a pooled tail's is, so it is only a term in a regression of
     the log excess. In logs, a wild value has little pull.
     """
-    start = tail.quantile(0.0)
-    median = np.maximum(tail.quantile(np.log(2 / tail.share_due(0.0))) - start, 1e-100)
+    start = tail.start
+    median = np.maximum(tail.quantile(np.log(2 / tail.start_share)) - start, 1e-100)
     terms = np.column_stack(
         [np.ones(len(y)), np.log(median / median[0]), (start - start[0]) / (np.ptp(start) + median[0])]
     )

@@ -37,12 +37,20 @@ class ThinRows:
         whitened = whiten(sample.rows.x, counts)
         z, self._transform = whitened.columns, whitened.transform
         alone = np.einsum("ki,ki->i", z, z) > (1 - 1e-6) * counts.sum()  # a leverage of 1
+        one_sided = ", all on one side of the threshold" * fitted.settings.is_fixed
         thin, self.causes = np.zeros(fitted.nobs, dtype=bool), []
         for name, codes, labels in _groupings(fitted.frame):
             sizes = np.bincount(codes, counts)
-            small = np.flatnonzero(sizes * fitted.settings.chance < _FEWEST_EXPECTED - 1e-9)
+            expected = sizes * fitted.settings.chance
+            if fitted.settings.is_fixed:  # the logit of a level that never passes, or always does, has no limit
+                expected = np.minimum(
+                    passed := np.bincount(codes, counts * fitted.passes_linear_threshold), sizes - passed
+                )
+            small = np.flatnonzero(expected < _FEWEST_EXPECTED - 1e-9)
             thin |= np.isin(codes, small)
-            self.causes += [f"{name} = {labels[code]} ({counted(int(sizes[code]), 'row')})" for code in small]
+            self.causes += [
+                f"{name} = {labels[code]} ({counted(int(sizes[code]), 'row')}{one_sided})" for code in small
+            ]
         self.causes += [
             f"row {label} (which decides a coefficient alone)" for label in fitted.frame.index[alone & ~thin]
         ]
@@ -57,8 +65,8 @@ class ThinRows:
     def caution(self, what: str) -> str:
         causes = first_few(self.causes).replace("'", "")
         return (
-            f"too few rows stand behind {what}: {causes}. Resampling cannot show their error, so those intervals "
-            "are too narrow: merge rare levels, or leave their rows out"
+            f"too few rows stand behind {what}: {causes}. Resampling cannot show their error, and understates "
+            "it: merge rare levels, or leave their rows out"
         )
 
 

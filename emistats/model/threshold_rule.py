@@ -18,7 +18,7 @@ from emistats.support.arrays import FloatArray
 from emistats.tails.kinds import with_own_excess
 from emistats.tails.params import Sample
 
-CHANCES = (0.3, 0.25, 0.2, 0.15, 0.1, 0.075, 0.05, 0.025, 0.01)
+CHANCES = (0.3, 0.25, 0.2, 0.15, 0.1, 0.075, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001, 0.0005, 0.00025, 0.0001)
 FALSE_DISCOVERY_RATE = 0.05
 _FEWEST_DUE = 50
 _NULL_DRAWS = 199

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError, IntervalWarning, ShapeWarning, warn
+from emistats.inputs.frame import ModelFrame
+from emistats.model.annual import Year
 from emistats.model.fitted import Fitted
 from emistats.support.arrays import FloatArray
 from emistats.support.validators import one_or_many, probability
@@ -21,6 +23,7 @@ Levels = float | Iterable[float] | None
 DEFAULT_METHOD: Method = "log"
 CONFIDENCE = 0.95
 COLUMNS = ["estimate", "std_error", "lower", "upper"]
+FILTER_NOTE = "the intervals take the volatility filter as known, and leave out the error of its coefficients"
 _SUMMARY_CHANCES = (0.01, 0.005, 0.001)
 
 
@@ -50,6 +53,10 @@ class Uncertainty(ABC):
     @abstractmethod
     def _probabilities_at(self, rows: Rows, values: FloatArray, level: float, method: Method) -> FloatArray:
         """COLUMNS x row, for the chance of passing these turned values."""
+
+    def _annual_at(self, year: Year, level: float, method: Method) -> FloatArray:
+        """COLUMNS x period, for the turned response."""
+        raise EmiError("these intervals cannot pool rows into a year: use fit.bootstrap()")
 
     @abstractmethod
     def _account(self, method: Method) -> Account: ...
@@ -91,15 +98,34 @@ class Uncertainty(ABC):
         period: Levels = None,
         level: float = CONFIDENCE,
         *,
-        rows_per_period: float = 1,
+        rows_per_period: float | None = None,
         method: Method = DEFAULT_METHOD,
     ) -> pd.DataFrame:
         """The level passed once in `period` periods at each row; see `EmiFit.return_level`.
 
         With a list of periods, `table.loc[period]` is the table of one.
         """
-        log_ratio = partial(self._fitted.settings.return_log_ratio, rows_per_period=rows_per_period)
+        log_ratio = partial(self._fitted.period_ratio, rows_per_period=rows_per_period)
         return self._table(new, "return level", "period", period, log_ratio, level, method)
+
+    def annual_return_level(
+        self,
+        new: object = None,
+        period: Levels = None,
+        level: float = CONFIDENCE,
+        *,
+        rows_per_year: float | None = None,
+        method: Method = DEFAULT_METHOD,
+    ) -> pd.DataFrame:
+        """The level passed once in `period` years, with a row for each period; see `EmiFit.annual_return_level`."""
+        fitted, level = self._fitted, probability("level", level)
+        year = Year.of(fitted, new, period, rows_per_year)
+        self._warn_of_filter()
+        found = self._annual_at(year.thinned(fitted), level, method)
+        with np.errstate(invalid="ignore"):
+            found[[0, 2, 3]] += year.levels - found[0]  # what the thinning moved
+        found[:, np.isnan(year.levels)] = np.nan
+        return pd.DataFrame(sided(found, fitted.settings.side).T, pd.Index(year.periods, name="period"), COLUMNS)
 
     def exceedance_probability(
         self, new: object = None, value: object = None, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD
@@ -109,11 +135,16 @@ class Uncertainty(ABC):
         rows, values, estimates = fitted.probabilities(new, value)
         known, table = ~np.isnan(estimates), np.full((len(COLUMNS), len(estimates)), np.nan)
         turned = fitted.settings.side.turned(values[known])
+        self._warn_of_filter()
         table[:, known] = self._probabilities_at(rows.rows.take(known), turned, level, method)
         return rows.labelled(list(table), COLUMNS, many=True)
 
     def drivers(self, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD) -> pd.DataFrame:
         raise EmiError("these intervals cannot compare one row's tail with another's: use fit.bootstrap()")
+
+    def _warn_of_filter(self) -> None:
+        if self._fitted.volatility:
+            warn(FILTER_NOTE, IntervalWarning)
 
     def _table(
         self,
@@ -125,11 +156,18 @@ class Uncertainty(ABC):
         level: float,
         method: Method,
         measure: Callable[..., FloatArray] = TailParams.quantile,
+        as_next: bool = False,
     ) -> pd.DataFrame:
         keys, many = one_or_many(name, asked)
-        measures: list[Measure] = [partial(measure, log_ratio=log_ratio(key)) for key in keys]
-        rows = self._fitted.rows(new)
+        log_ratios = [*map(log_ratio, keys)]
+        measures: list[Measure] = [partial(measure, log_ratio=each) for each in log_ratios]
+        rows = self._fitted.rows(new, as_next)
+        self._warn_of_filter()
         found = self._intervals_at(rows.rows, measures, probability("level", level), method)
+        if self._fitted.model.over:
+            is_short = np.array([*map(self._fitted.model.params(rows.rows).is_short, log_ratios)])
+            self._fitted.warn_of_short(what, is_short.sum(axis=0) > 0)
+            found = np.where(is_short[:, None], np.nan, found)
         tables = [rows.labelled(list(sided(each, self._fitted.settings.side)), COLUMNS, many=True) for each in found]
         self._fitted.sign_checked(what, np.column_stack([table["estimate"] for table in tables]))
         return pd.concat(tables, keys=keys, names=[name]) if many else tables[0]
@@ -167,7 +205,14 @@ class Intervals:
         return self.source.conf_int(self.level, method=self.method)
 
     def predict(self, new: object, tau: Levels) -> pd.DataFrame:
-        return self.source.predict(new, tau, self.level, method=self.method)
+        """With a filter, each row is taken as the next."""
+        log_ratio = self.fitted.settings.log_ratio
+        return self.source._table(new, "quantile", "tau", tau, log_ratio, self.level, self.method, as_next=True)
+
+    def annual_return_level(self, new: object, periods: Levels, rows_per_year: float) -> pd.DataFrame:
+        return self.source.annual_return_level(
+            new, periods, self.level, rows_per_year=rows_per_year, method=self.method
+        )
 
     def drivers(self) -> pd.DataFrame | None:
         shown = self.fitted.model.tail.has_drivers and self.fitted.terms.covariates
@@ -181,8 +226,11 @@ class Parameter(NamedTuple):
 
 
 def summary_levels(fitted: Fitted) -> list[float]:
-    settings = fitted.settings
-    return [settings.side.level_beyond(chance) for chance in _SUMMARY_CHANCES if chance < settings.chance]
+    settings, most = fitted.settings, fitted.settings.chance
+    if fitted.model.over and isinstance(fitted.terms, ModelFrame):
+        most *= fitted.reference_tail.start_share[0]
+    chances = [*_SUMMARY_CHANCES, 1e-4] if settings.is_fixed and most <= _SUMMARY_CHANCES[0] else _SUMMARY_CHANCES
+    return [settings.side.level_beyond(chance) for chance in chances if chance < most]
 
 
 def parameters(fitted: Fitted) -> tuple[list[Parameter], ...]:
@@ -190,7 +238,7 @@ def parameters(fitted: Fitted) -> tuple[list[Parameter], ...]:
     columns, quantiles = fitted.terms.columns, [f"quantile {tau:g}" for tau in summary_levels(fitted)]
     at_means = [("tail shape", "shape"), ("tail scale", "scale"), *zip(quantiles, quantiles, strict=True)]
     return (
-        [Parameter(name, "threshold", name) for name in columns["threshold"]],
+        [Parameter(name, "chance" if fitted.settings.is_fixed else "threshold", name) for name in columns["threshold"]],
         [Parameter(": ".join(name), *name) for name in fitted.model.tail.coefficients(columns)],
         [Parameter(name, "at means", term) for name, term in at_means],
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from emistats.support.arrays import FloatArray
+from emistats.support.arrays import BoolArray, FloatArray
 
 _SERIES_BELOW = 1e-2
 _POWERS = np.arange(8)
@@ -36,10 +36,16 @@ def mean_beyond(excess: FloatArray, shape: FloatArray, scale: FloatArray) -> Flo
         return np.where(shape >= 1, np.inf, (excess + scale) / (1 - shape))
 
 
-def log_density(excess: FloatArray, shape: FloatArray, log_scale: FloatArray) -> FloatArray:
-    """-log scale - (1 + shape) H(excess), with H the cumulative hazard; -inf outside the support."""
+def log_density(
+    excess: FloatArray, shape: FloatArray, log_scale: FloatArray, censored: BoolArray | None = None
+) -> FloatArray:
+    """-log scale - (1 + shape) H(excess), with H the cumulative hazard; -inf outside the support.
+
+    A `censored` excess is only a lower bound, and has -H(excess).
+    """
     hazard = cumulative_hazard(excess, shape, np.exp(log_scale))
-    return np.where(np.isinf(hazard), -np.inf, -log_scale - (1 + shape) * hazard)
+    density = np.where(np.isinf(hazard), -np.inf, -log_scale - (1 + shape) * hazard)
+    return density if censored is None else np.where(censored, -hazard, density)
 
 
 class Derivatives(NamedTuple):
@@ -49,7 +55,9 @@ class Derivatives(NamedTuple):
     second: FloatArray  # 3 x 3 x n
 
 
-def log_density_derivatives(excess: FloatArray, shape: FloatArray, log_scale: FloatArray) -> Derivatives:
+def log_density_derivatives(
+    excess: FloatArray, shape: FloatArray, log_scale: FloatArray, censored: BoolArray | None = None
+) -> Derivatives:
     """Exact derivatives, written in q = z / (scale + shape z) and v = shape q, so that H = -log(1 - v) / shape."""
     slope = 1 / (np.exp(log_scale) + shape * excess)  # dH/dz
     q = excess * slope
@@ -68,6 +76,12 @@ def log_density_derivatives(excess: FloatArray, shape: FloatArray, log_scale: Fl
     scale_scale = -(1 + shape) * q * (1 - v)
     scale_excess = -by_excess * (1 - v)
     excess_excess = -by_excess * shape * slope
+    if censored is not None:
+        # The density is the survival function times `slope`, whose log is taken out again. Only a threshold that
+        # moves needs the derivatives in the excess, and that is never so with censoring.
+        by_shape, by_scale = by_shape + censored * q, by_scale + censored * (1 - v)
+        shape_shape, shape_scale = shape_shape - censored * q * q, shape_scale - censored * q * (1 - v)
+        scale_scale = scale_scale + censored * v * (1 - v)
     return Derivatives(
         np.array([by_shape, by_scale, by_excess]),
         np.array(

@@ -6,7 +6,7 @@ from scipy.optimize import nnls
 from emistats.errors import EmiError, argument, keyword
 from emistats.numerics import gpd
 from emistats.numerics.whitening import Whitened
-from emistats.support.arrays import FloatArray
+from emistats.support.arrays import BoolArray, FloatArray
 
 _MOST_STEPS = 200
 _LONGEST_STEP = 1.0  # root mean square change in shape and log scale
@@ -16,7 +16,12 @@ _SLACK = 1e-11
 
 
 def fit_gpd_regression(
-    excess: FloatArray, weights: FloatArray, shape: Whitened, scale: Whitened, bounds: tuple[float, float]
+    excess: FloatArray,
+    weights: FloatArray,
+    shape: Whitened,
+    scale: Whitened,
+    bounds: tuple[float, float],
+    censored: BoolArray | None = None,
 ) -> tuple[FloatArray, FloatArray]:
     """Coefficients of the shape and of the log scale, with every excess's shape within the bounds.
 
@@ -30,12 +35,12 @@ def fit_gpd_regression(
     point = np.concatenate([start * (a @ share), np.log(max(1.0, -1.5 * start * z.max())) * (b @ share)])
 
     def loss(at: FloatArray) -> float:
-        return -float(share @ gpd.log_density(z, at[:k] @ a, at[k:] @ b))
+        return -float(share @ gpd.log_density(z, at[:k] @ a, at[k:] @ b, censored))
 
     value = loss(point)
     for _ in range(_MOST_STEPS):
         shapes = point[:k] @ a
-        first, second = gpd.log_density_derivatives(z, shapes, point[k:] @ b)
+        first, second = gpd.log_density_derivatives(z, shapes, point[k:] @ b, censored)
         gradient = -np.concatenate([a @ (share * first[0]), b @ (share * first[1])])
         hessian = np.empty((len(point), len(point)))
         hessian[:k, :k] = -(a * (share * second[0, 0])) @ a.T

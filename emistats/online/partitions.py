@@ -19,6 +19,11 @@ def lazy_on_dask(method: Method) -> Method:
     def dispatch(fit: Any, new: Any = None, *args: Any, **keywords: Any) -> Any:
         if not _is_dask(new, "DataFrame"):
             return method(fit, new, *args, **keywords)
+        if fit.volatility is not None:
+            raise EmiError(
+                "with volatility= each row depends on those before it, so partitions cannot be worked "
+                "apart: pass new.compute()"
+            )
         given = list(inspect.signature(method).bind(fit, new, *args, **keywords).arguments.items())[2:]
         options: dict[str, Any] = {name: list(value) if isinstance(value, Iterator) else value for name, value in given}
         by_row = [options.pop("value")] if _is_dask(options.get("value"), "Series") else []

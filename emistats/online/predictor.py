@@ -41,8 +41,8 @@ class Predictor:
         designs, numbers = fitted.terms.designs, list(fitted.ranges)
         # For plain formulas the kernel reads the variables themselves, so that an array needs no copy.
         self._plain = all(design.plain for design in designs.values())
-        layout = self._layout()
-        self._kernel = fitted.model.tail.compiled(layout)
+        layout, has_offset = self._layout(), any(design.offsets for design in designs.values())
+        self._kernel = None if fitted.model.over or has_offset else fitted.model.tail.compiled(layout)
         far_dates = {name: seen.is_far for name, seen in fitted.date_ranges.items()}
         self._build = None if self._plain else row_builder(designs.values(), numbers, far_dates)
         self._takes_dicts = self._kernel is not None and (self._plain or self._build is not None)
@@ -151,6 +151,8 @@ class Predictor:
         rows = self._fitted.rows(frame)
         numbers = [rows.numbers[name][rows.complete] for name in self._fitted.ranges]
         result = rows.labelled([self._quantiles(rows.rows, numbers)], [self.tau], many=False)
+        if self._fitted.model.over:
+            self._fitted.warn_of_short("quantile", result.isna().to_numpy()[rows.complete])
         self._fitted.sign_checked("quantile", result)
         outside = [seen.is_outside(values) for seen, values in zip(self._fitted.ranges.values(), numbers, strict=True)]
         self.n_rows += len(frame)

@@ -1,11 +1,14 @@
 """A new fit from an old one and further rows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, keyword
 from emistats.inputs.columns import Column, as_frame, clean_as, column_of, kind_of
 from emistats.inputs.frame import ModelFrame, model_frame
+from emistats.inputs.marks import CENSORED, TIME, with_marks
 from emistats.inputs.weights import read_weights
 from emistats.model.fitted import Fitted
 from emistats.model.fitting import fit_frame
@@ -14,10 +17,14 @@ from emistats.support.validators import whole_number
 
 
 def update(fitted: Fitted, rows: object, window: int | None, weights: object) -> Fitted:
-    old, new = fitted.frame, as_frame(rows, "rows")
+    old, settings = fitted.frame, fitted.settings
+    if settings.censored == CENSORED:
+        raise EmiError(f"the new rows need {keyword('censored')} too: fit with the name of a column, not with values")
+    new = with_marks(as_frame(rows, "rows"), settings.time, settings.censored)
     kept = slice(None if window is None else -whole_number("window", window, 1), None)
     data = pd.DataFrame({name: _joined(old, new, name) for name in old.named}, _joined_index(old.data.index, new))
-    if window is not None and isinstance(data.index, pd.DatetimeIndex) and not data.index.is_monotonic_increasing:
+    times = data[TIME].dropna() if settings.time else data.index if isinstance(data.index, pd.DatetimeIndex) else None
+    if window is not None and times is not None and not times.is_monotonic_increasing:
         raise EmiError(
             "window keeps the last rows, but the dates do not run oldest first: sort them, and add later rows only"
         )
@@ -28,7 +35,9 @@ def update(fitted: Fitted, rows: object, window: int | None, weights: object) ->
         extra=old.extra,
         weights=old.weights_name if all_weights is None else all_weights[kept],
         missing=old.missing,
+        hidden=settings.columns,
     )
+    frame = replace(frame, is_dated=old.is_dated)
     same_columns = frame.designs["threshold"].columns == old.designs["threshold"].columns
     return fit_frame(frame, fitted.settings.for_refits(), fitted.model.beta if same_columns else None)
 

@@ -1,11 +1,12 @@
 """fit.cross_check(): R fits the same data, and each stage of the fit is compared with R's."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from emistats.model.fitted import Fitted
 from emistats.rbridge.session import call_r
@@ -79,11 +80,16 @@ def cross_check(fitted: Fitted) -> CrossCheck:
     """Have R repeat the fit from the design matrix and the response, and compare every stage."""
     fitted = fitted.current()
     settings, model, frame = fitted.settings, fitted.model, fitted.frame
-    tau = settings.side.level_beyond(min(0.001, settings.chance / 10))
+    tau = settings.side.level_beyond(float(f"{min(0.001, settings.chance / 10):.1g}"))
     ours = fitted.sample, settings.side, model.beta, model.tolerance
     check = Comparison(call_r, *ours, tau, settings.log_ratio(tau), frame.columns, frame.index)
     check.notes += [f"Warning: {fitted.history}."] if fitted.history else []
-    check.r_beta = compare_threshold(check, settings.tau0)
+    if fitted.volatility:
+        check.notes.append("R was given the standardised response. The volatility filter is arch's, and is unchecked.")
+    if settings.is_joint:
+        check.r_beta = compare_threshold(check, settings.tau0)
+    else:
+        check = _compare_cut(check, fitted)
     if not (with_tail := model.tail.compare_with_r(check, settings)):
         check.notes.append(
             f"Only the linear threshold was checked. R has no counterpart of the {model.tail.kind} tail, so its "
@@ -92,7 +98,45 @@ def cross_check(fitted: Fitted) -> CrossCheck:
     return CrossCheck(pd.DataFrame(check.lines), tuple(check.notes), with_tail)
 
 
+def _compare_cut(check: Comparison, fitted: Fitted) -> Comparison:
+    """The stages before the tail. It returns the comparison for the tail, whose one column is the threshold."""
+    model, sample, side = fitted.model, fitted.sample, check.side
+    assert model.over
+    threshold = model.threshold(sample.rows)
+    counted = (excess := sample.y - threshold) > model.tolerance
+    if sample.censored is not None and (sample.censored & ~counted).any():
+        check.notes.append("Rows are censored short of the threshold, so rq would give another: it is unchecked.")
+    elif not model.is_fixed:
+        compare_threshold(check, fitted.settings.tau0)
+    if model.over.run and sample.series:
+        r = check.ask(
+            SCRIPT.with_name("clusters.R"), excess=excess, steps=1.0 * sample.series.times, run=model.over.run
+        )
+        ours, counted = fitted.passes_linear_threshold, r["is_peak"] > 0
+        check.lines.append(
+            line("clusters (evd::clusters)", ours.sum(), counted.sum(), 1, 0)._replace(gap=(ours != counted).sum())
+        )
+    if model.is_fixed:
+        r = check.ask(SCRIPT.with_name("chance.R"), passes=1.0 * counted)
+        if r["chance"].min() > _NEVER:
+            named = zip(check.columns["threshold"], model.beta, r["beta"], r["unit"], strict=True)
+            check.lines += [line(f"log odds: {name} (glm)", *values) for name, *values in named]
+        ours = expit(sample.rows.x @ model.beta)
+        at = int(np.abs(ours - r["chance"]).argmax())
+        check.lines.append(
+            line(f"chance at row {check.labels[at]} (glm)", ours[at], r["chance"][at], r["chance"].mean())
+        )
+
+    lift = model.params(sample.rows).lift
+    y = np.where(counted, sample.y, np.minimum(sample.y, threshold))
+    over = replace(sample, rows=replace(sample.rows, x=threshold[:, None]), y=y)
+    # A row whose quantile would lie short of its threshold is compared just beyond it.
+    lift = None if lift is None else np.maximum(lift, 0.1 - check.log_ratio)
+    return replace(check, sample=over, beta=np.ones(1), r_beta=side.turned(np.ones(1)), lift=lift)
+
+
 SCRIPT = Path(__file__).with_name("threshold.R")
+_NEVER = 1e-8  # where a chance tends to 0, its coefficients have no limit
 _LOSS_TOLERANCE = 1e-9
 # Between two minimisers the loss is flat. Towards a wrong fit it climbs by about one row's weight for each
 # unit that the fitted values move, which in a large sample stays under the loss tolerance for a while.

@@ -113,12 +113,13 @@ def _fit_sections(fits: Sequence[Fitted], header: list[str]) -> list[Section]:
     }
     model = {name: values for name, values in model.items() if len(set(values)) > 1} | {
         "tail": [fit.model.tail.kind for fit in fits],
-        "tau0": [f"{fit.settings.tau0:.10g}" for fit in fits],
+        "tau0": ["" if fit.settings.is_fixed else f"{fit.settings.tau0:.10g}" for fit in fits],
+        "threshold": [str(fit.settings.threshold) if fit.settings.is_fixed else "" for fit in fits],
         "rows used": [f"{fit.nobs:,}" for fit in fits],
     }
     sections = [
         Section("Exceedances seen / due", header, exceedances),
-        Section("Model", header, [Row(*row) for row in model.items()]),
+        Section("Model", header, [Row(*row) for row in model.items() if any(row[1])]),
     ]
     return [section for section in sections if section.rows]
 

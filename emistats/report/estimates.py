@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from emistats.inputs.frame import ModelFrame
 from emistats.model.fitted import Fitted
 from emistats.model.uncertainty import COLUMNS, parameters
 from emistats.support.validators import whole_number
@@ -19,8 +20,11 @@ def checked_digits(digits: object) -> int:
 
 def titles(fits: Sequence[Fitted]) -> tuple[str, str, str]:
     """The headings of the parts, in a table of these fits."""
-    at_means = all(fit.reference is None for fit in fits)
-    return "Threshold coefficients", "Tail coefficients", "At the covariate means" if at_means else "At a typical row"
+    at_means = all(not isinstance(fit.terms, ModelFrame) or fit.reference is None for fit in fits)
+    last = "At the covariate means" if at_means else "At a typical row"
+    kinds = {"Log odds of passing" if fit.settings.is_fixed else "Threshold coefficients" for fit in fits}
+    first = kinds.pop() if len(kinds) == 1 else "Threshold or log odds"
+    return first, "Tail coefficients", last if any(fit.terms.covariates for fit in fits) else "Tail and quantiles"
 
 
 def parts(fitted: Fitted, intervals: pd.DataFrame, headings: Sequence[str]) -> dict[str, pd.DataFrame]:

@@ -17,19 +17,20 @@ def glimpse(fitted: Fitted) -> str:
         quantiles = [settings.side.turned(tail.quantile(settings.log_ratio(tau))[0]) for tau in summary_levels(fitted)]
         values.append([tail.shape[0], tail.scale[0], *quantiles])
         notes = facts.reference_notes(fitted)
+    notes += ["The estimates are in units of each row's volatility."] if fitted.volatility else []
     sections = [
         Section(
             title,
             ["Estimate"],
             [Row(each.name, [Figure(f"{x:#.4g}".rstrip("."))]) for each, x in zip(names, part, strict=True)],
         )
-        for title, names, part in zip(titles([fitted] if has_rows else []), parameters(fitted), values, strict=False)
+        for title, names, part in zip(titles([fitted]), parameters(fitted), values, strict=False)
         if part
     ]
     about = [
         ("Formula", fitted.terms.formula),
         ("Rows", f"{fitted.nobs:,}"),
-        ("Threshold", f"tau0 = {settings.tau0:.10g}"),
+        ("Threshold", str(settings.threshold) if settings.is_fixed else f"tau0 = {settings.tau0:.10g}"),
         ("Tail", facts.tail(fitted)),
     ]
     notes.append("summary() adds intervals, p-values and checks of the fit." if has_rows else "Saved without its data.")

@@ -22,7 +22,7 @@ _POINTS = (0.05, 0.5, 0.95)
 
 def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], list[str]]:
     """The section to print, and its notes. Both are empty for a tail that needs none."""
-    if fitted.model.tail.own_excess:
+    if fitted.model.tail.own_excess or not fitted.terms.covariates:
         return [], []
     settings = fitted.settings.for_refits(tail=with_own_excess(fitted.settings.tail))
     kinds = fitted.model.tail.kind, settings.tail.kind

@@ -39,6 +39,7 @@ def summarise(digits: int, intervals: Intervals) -> Summary:
     about = [
         ("Call", facts.call(fitted)),
         ("Rows", facts.rows(fitted)),
+        *facts.record(fitted),
         ("Threshold", facts.threshold(fitted)),
         ("Tail", facts.tail(fitted)),
     ]
@@ -70,6 +71,9 @@ def _drivers(drivers: pd.DataFrame, scale: float) -> tuple[dict[str, pd.DataFram
         "Scale drivers (ratio)": (ratios, np.log(ratios["estimate"]) / np.log(_LEAST_RATIO)),
         "Shape drivers (change)": (changes, changes["estimate"] / _LEAST_CHANGE),
     }
+    if "chance ratio" in drivers.index:
+        chances = drivers.loc["chance ratio"]
+        effects = {"Chance drivers (ratio)": (chances, np.log(chances["estimate"]) / np.log(_LEAST_RATIO))} | effects
     blocks, rest = {}, list(ratios.index.unique("variable"))
     for title, (table, effect) in effects.items():
         strength = effect.abs().groupby(level="variable", sort=False).max().sort_values(ascending=False, kind="stable")

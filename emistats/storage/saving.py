@@ -14,6 +14,7 @@ from emistats.inputs.numbers import GAPS
 from emistats.model.arguments import keywords_of, make_settings
 from emistats.model.estimator import Model
 from emistats.model.fitted import Fitted
+from emistats.model.volatility import Volatility
 from emistats.storage import version1
 from emistats.storage.archive import damaged, read_archive, write_archive
 from emistats.storage.records import decode, encode
@@ -32,6 +33,7 @@ def save(fitted: Fitted, path: object, with_data: bool) -> None:
         "terms": encode(fitted.terms if with_data else _without_spare_levels(fitted.terms), Terms),
         "model": model,
         "nobs": fitted.nobs,
+        "volatility": encode(fitted.volatility),
         "witness": np.array(fitted.model.params(averages)[:3]),
     }
     if with_data:
@@ -80,10 +82,11 @@ def _rebuilt(content: dict[str, Any]) -> Fitted:
         len(model.beta), design.has_intercept, settings
     ):
         raise ValueError("its tail does not fit its formula")
+    volatility = decode(Volatility | None, content.get("volatility"))
     if "data" not in content:
-        return Fitted(terms, settings, model, content["nobs"], decode(Rows, content["averages"]))
+        return Fitted(terms, settings, model, content["nobs"], decode(Rows, content["averages"]), volatility=volatility)
     frame = ModelFrame.of(terms, decode_table(content["data"]), content["weights"])
-    return Fitted(frame, settings, model, len(frame.y))
+    return Fitted(frame, settings, model, len(frame.y), volatility=volatility)
 
 
 def _averages(fitted: Fitted) -> Rows:

@@ -36,6 +36,18 @@ class Options:
     keep_threshold: bool = False  # the GPD must start at tau0, as when tau0 itself is under test
 
 
+@dataclass(frozen=True)
+class Cut(Vertex):
+    """A threshold that no single program gives with the tail, as with threshold=, decluster= or censored=.
+
+    A row counts as an exceedance where its residual is above the tolerance. There is no basis or dual solution.
+    """
+
+    threshold: FloatArray
+    passes: FloatArray  # each row's chance of counting, given what was recorded of it
+    is_fixed: bool  # then `beta` is for the logit of that chance
+
+
 class DependentTailColumnsError(DependentColumnsError):
     """Among the exceedances, the columns at these positions of the scale or shape design are dependent."""
 

@@ -46,6 +46,7 @@ class Comparison:
     columns: dict[str, list[str]]  # of each formula
     labels: Sequence[Any]  # of the rows
     r_beta: FloatArray | None = None  # R's threshold, in the response's own sign
+    lift: FloatArray | None = None  # see TailParams
     lines: list[Line] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -59,7 +60,8 @@ class Comparison:
 
     def ask_of_tail(self, *scripts: Path, **arguments: ArrayLike) -> Answers:
         assert self.r_beta is not None
-        return self.ask(*scripts, beta=self.r_beta, sign=self.side.sign, rarity=np.exp(self.log_ratio), **arguments)
+        rarity = np.exp(self.log_ratio if self.lift is None else self.log_ratio + self.lift)
+        return self.ask(*scripts, beta=self.r_beta, sign=self.side.sign, rarity=rarity, **arguments)
 
     def measures(self, ours: TailParams, r: Answers) -> dict[str, tuple[FloatArray, FloatArray, FloatArray]]:
         """Our values, R's, and their natural size, for the shape, the scale and the quantile."""

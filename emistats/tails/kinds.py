@@ -29,6 +29,11 @@ def kind_named(name: object, formulas: Sequence[str]) -> type[Tail]:
     return KINDS[name]
 
 
+def without_pooling(kind: type[Tail]) -> type[Tail]:
+    """The kind itself if it models each row's own excess, or else one GPD for all of those."""
+    return kind if kind.own_excess else RegressionTail
+
+
 def with_own_excess(kind: type[Tail]) -> type[Tail]:
     """The kind itself if it models each row's own excess, or else one that does."""
     return kind if kind.own_excess else AutomaticTail

@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from emistats.errors import EmiError, keyword
 from emistats.model.fitted import Fitted
 from emistats.model.uncertainty import Intervals
 from emistats.report.plots import checks, estimates
@@ -19,6 +20,9 @@ _KINDS: dict[str, Callable[..., Figure]] = {
     "shape": checks.shape,
     "scale": checks.scale,
     "spline": checks.spline,
+    "density": checks.density,
+    "mean_excess": checks.mean_excess,
+    "annual_return_level": estimates.annual_return_level,
     "quantile": estimates.quantile,
     "return_level": estimates.return_level,
 }
@@ -31,6 +35,10 @@ def plot(
     draw = _KINDS[choice("kind", kind, tuple(_KINDS))]
     own = list(inspect.signature(draw).parameters)[2:]
     if "band" not in own:
+        if "boot" in options:
+            raise EmiError(
+                f"the {kind!r} plot has no band, so {keyword('boot')} has no effect: name a kind that has one"
+            )
         known_keywords(f"the {kind!r} plot", options, own)
         return draw(fitted, ax, **options)
     known_keywords(f"the {kind!r} plot", options, [*own[1:], *of_band])

@@ -13,8 +13,9 @@ from emistats.model.fitted import Fitted
 from emistats.model.residuals import Residuals
 from emistats.model.uncertainty import CONFIDENCE
 from emistats.report.plots import style
+from emistats.support.arrays import FloatArray
 from emistats.support.validators import choice, probability
-from emistats.tails.params import SidedTail
+from emistats.tails.params import Side, SidedTail
 
 _MOST_EXACT_FITS = 2000
 _GROUP_MARKS = (("o", "black"), ("v", style.BLUE), ("s", style.GREEN), ("^", style.VERMILION), ("D", style.ORANGE))
@@ -23,7 +24,8 @@ _GROUP_MARKS = (("o", "black"), ("v", style.BLUE), ("s", style.GREEN), ("^", sty
 def diagnostics(fitted: Fitted, ax: Any) -> Figure:
     assert fitted.frame  # a fit without its data is refused before a figure opens
     figure, axes = style.panels(ax, 4)
-    for draw, panel in zip((qq, calibration, shape, scale), axes, strict=True):
+    of_tail = (shape, scale) if fitted.terms.covariates else (density, mean_excess)
+    for draw, panel in zip((qq, calibration, *of_tail), axes, strict=True):
         draw(fitted, panel)
     return figure
 
@@ -86,6 +88,59 @@ def scale(fitted: Fitted, ax: Any) -> Figure:
     return _against_threshold(fitted, ax, "scale")
 
 
+def density(fitted: Fitted, ax: Any) -> Figure:
+    """A histogram of the excesses, under the mean of their fitted densities."""
+    sample, tail = fitted.in_sample
+    found = Residuals.of(sample, tail, fitted.model.tolerance)
+    own = tail.take(found.rows[:: len(found.rows) // _MOST_EXACT_FITS + 1])
+    excess = (sample.y - tail.start)[found.rows]
+    edges = np.linspace(0, np.quantile(excess, 0.99), int(np.clip(np.sqrt(len(excess)), 8, 30)) + 1)
+    grid = np.linspace(0, edges[-1], 200)
+    passing = [np.mean(np.exp(-own.hazard(own.start + each)) / own.start_share) for each in grid]
+
+    figure, (panel,) = style.panels(ax)
+    heights = found.weights / found.weights.sum() / edges[1]
+    panel.hist(excess, edges.tolist(), weights=heights, color=style.CHANCE_GREY, edgecolor="white", label="Excesses")
+    panel.plot(grid, -np.gradient(passing, grid), label="Model", **style.LINE)
+    style.finish(panel, f"Excess of {_response_name(fitted)}", "Density")
+    style.legend(panel)
+    return figure
+
+
+def mean_excess(fitted: Fitted, ax: Any) -> Figure:
+    """Over a GPD's threshold it is a straight line. With covariates, each row is moved to the mean threshold."""
+    sample, tail = fitted.in_sample
+    found, start = Residuals.of(sample, tail, fitted.model.tolerance), float(np.mean(tail.start))
+    excess, side = (sample.y - tail.start)[found.rows], fitted.settings.side
+    figure, (panel,) = style.panels(ax)
+    levels = draw_mean_excess(panel, start + excess, found.weights, side, _response_name(fitted))
+    if not fitted.terms.covariates and tail.shape[0] < 1:
+        due = tail.shortfall(tail.hazard(levels[:, None]))[:, 0] - levels  # type: ignore[arg-type]
+        panel.plot(side.turned(levels), due, label="Model", **style.REFERENCE)
+    style.legend(panel, 3)
+    return figure
+
+
+def draw_mean_excess(panel: Axes, values: FloatArray, weights: FloatArray, side: Side, name: str) -> FloatArray:
+    """Of turned values, with a normal band. It returns the levels, which leave ten values above them."""
+    levels = np.linspace(values.min(), np.unique(values)[:-1][-10:][0], 100)
+    means, errors = np.empty((2, len(levels)))
+    for at, level in enumerate(levels):
+        excess, own = values[values > level] - level, weights[values > level]
+        means[at] = np.average(excess, weights=own)
+        errors[at] = np.sqrt(np.average((excess - means[at]) ** 2, weights=own) / own.sum())
+    panel.plot(side.turned(levels), means, label="Observed", **style.LINE)
+    panel.fill_between(
+        side.turned(levels), means - 1.96 * errors, means + 1.96 * errors, label="95% band", **style.BAND
+    )
+    style.finish(panel, f"Threshold of {name}", "Mean excess")
+    return levels
+
+
+def _response_name(fitted: Fitted) -> str:
+    return f"standardised {fitted.frame.response}" if fitted.volatility else fitted.frame.response
+
+
 def spline(fitted: Fitted, ax: Any, *, of: str = "quantile", tau: float | None = None) -> Figure:
     """What the spline gives at the training rows, and what a GPD fit at each row's own threshold gives."""
     if not fitted.model.tail.interpolates:
@@ -114,19 +169,25 @@ def spline(fitted: Fitted, ax: Any, *, of: str = "quantile", tau: float | None =
 
 def _against_threshold(fitted: Fitted, ax: Any, parameter: str) -> Figure:
     tail = SidedTail(fitted.in_sample[1], fitted.settings.side)
-    threshold, values = np.unique([tail.quantile(0.0), getattr(tail, parameter)], axis=1)
+    by_chance = fitted.settings.is_fixed and not np.ptp(tail.start)
+    along = fitted.settings.chance * tail.upper.start_share if by_chance else tail.start
+    threshold, values = np.unique([along, getattr(tail, parameter)], axis=1)
     figure, (panel,) = style.panels(ax)
     panel.plot(threshold, values, **style.points(len(values)))
     if parameter == "shape":
         panel.axhline(0, **style.REFERENCE)  # an exponential tail; it also keeps tiny changes looking tiny
     else:
         panel.set_ylim(min(0.0, 1.05 * values.min()), 1.05 * values.max())
-    style.finish(panel, _threshold_label(fitted), f"GPD {parameter}")
+    style.finish(
+        panel, "Chance of passing the threshold" if by_chance else _threshold_label(fitted), f"GPD {parameter}"
+    )
     return figure
 
 
 def _threshold_label(fitted: Fitted) -> str:
-    return f"Threshold ({fitted.settings.tau0:g} quantile of {fitted.frame.response})"
+    if fitted.settings.is_fixed:
+        return f"Threshold ({fitted.settings.threshold})"
+    return f"Threshold ({fitted.settings.tau0:g} quantile of {_response_name(fitted)})"
 
 
 def _root_axis(panel: Axes) -> None:

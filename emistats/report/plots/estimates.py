@@ -10,16 +10,20 @@ from matplotlib.figure import Figure
 
 from emistats.errors import EmiError, keyword
 from emistats.inputs.date_columns import from_days, in_days
+from emistats.model.annual import Year, checked_rows_per_year
 from emistats.model.contrasts import typical_row
 from emistats.model.fitted import Fitted
 from emistats.model.residuals import Residuals
 from emistats.model.uncertainty import Intervals
 from emistats.report.plots import style
+from emistats.report.plots.checks import draw_mean_excess
+from emistats.support.arrays import FloatArray
 from emistats.support.validators import one_or_many
+from emistats.tails.params import Side
 
 Band = Callable[[], Intervals]  # called once the other arguments have passed, since it may take long
 _GRID_POINTS = 80
-_PERIODS = 20
+_PERIODS, _YEARLY_PERIODS = 20, 10
 
 
 def quantile(fitted: Fitted, ax: Any, band: Band, *, x: str | None = None, tau: Any = None) -> Figure:
@@ -42,6 +46,8 @@ def quantile(fitted: Fitted, ax: Any, band: Band, *, x: str | None = None, tau: 
     figure, (panel,) = style.panels(ax)
     cloud = style.points(len(seen), style.DATA_GREY)
     name, interval = f"{tau:.10g} quantile", f"{100 * intervals.level:g}% interval"
+    if fitted.volatility:
+        name += " at the next row's volatility"
     if len(variables) > 1:  # the data are not held typical, so more or fewer than are due may pass the line
         name += ", other covariates typical"
     if categories is None:
@@ -70,7 +76,7 @@ def return_level(
     """Return levels at one row, with every excess moved to that row's tail for comparison."""
     settings, sample = fitted.settings, fitted.sample
     new = pd.DataFrame([typical_row(fitted.frame)]) if new is None else new
-    rows, tail = fitted.tail_at(new)
+    rows, tail = fitted.tail_at(new, as_next=True)
     if len(rows.index) != 1 or not rows.complete.all():
         raise EmiError("new must be one row with no missing covariate: pass new.iloc[[i]]")
     chance = settings.chance
@@ -78,7 +84,8 @@ def return_level(
     shortest = 1 / (chance * rows_per_period)
     ends = [3 * sample.weights.sum() / rows_per_period] if period is None else one_or_many("period", period)[0]
     ratios = [settings.return_log_ratio(end, rows_per_period) for end in ends]
-    first, last = min(ratios) if len(ratios) > 1 else 0.0, max(ratios)
+    least = 0.0 if tail.upper.lift is None else -float(tail.upper.lift[0])
+    first, last = max(min(ratios), least) if len(ratios) > 1 else least, max(ratios)
     if not first < last:
         raise EmiError(f"period must be the longest period, above {shortest:.4g}, or a pair (shortest, longest)")
     log_ratios = np.linspace(first + 1e-9, last, _PERIODS)
@@ -86,6 +93,7 @@ def return_level(
     taus = [settings.side.level_beyond(chance * np.exp(-ratio)) for ratio in log_ratios]
     curve = intervals.predict(new, taus)
     hazards, above = Residuals.of(*fitted.in_sample, fitted.model.tolerance).ranked()
+    hazards, above = hazards + least, above * np.exp(-least)
     shown = np.isfinite(hazards) & (first <= -np.log(above)) & (-np.log(above) <= last)
 
     figure, (panel,) = style.panels(ax)
@@ -102,6 +110,35 @@ def return_level(
     return figure
 
 
+def annual_return_level(
+    fitted: Fitted, ax: Any, band: Band, *, new: object = None, period: object = None, rows_per_year: Any = None
+) -> Figure:
+    """The level for a year against its period. For the record itself, the k-th peak stands at years / (k - 0.44)."""
+    count, sample, side = checked_rows_per_year(fitted, rows_per_year), fitted.sample, fitted.settings.side
+    years, counted = sample.weights.sum() / count, fitted.passes_linear_threshold
+    ends = [max(10 * years, 100.0)] if period is None else one_or_many("period", period)[0]
+    Year.of(fitted, new, ends, count)  # refuses bad periods before the bootstrap runs
+    first = min(ends) if len(ends) > 1 else min(max(1.0, 2 * years / sample.weights[counted].sum()), max(ends) / 10)
+    intervals = band()
+    curve = intervals.annual_return_level(new, np.geomspace(first, max(ends), _YEARLY_PERIODS).tolist(), count)
+
+    figure, (panel,) = style.panels(ax)
+    if new is None:
+        peaks = side.turned(fitted.frame.y)[counted]
+        order = np.argsort(-peaks)
+        periods = years / np.maximum(np.cumsum(sample.weights[counted][order]) - 0.44, 0.5)
+        shown = (periods >= first) & (periods <= max(ends))
+        cloud = style.points(int(shown.sum()), style.DATA_GREY)
+        panel.plot(periods[shown], side.turned(peaks[order][shown]), label="Observed peaks", **cloud)
+    panel.plot(curve.index, curve["estimate"], label="Estimate", **style.LINE)
+    label = f"{100 * intervals.level:g}% interval"
+    panel.fill_between(curve.index, curve["lower"], curve["upper"], label=label, **style.BAND)
+    style.log_axis(panel, "x")
+    style.finish(panel, "Return period (years)", f"Return level of {fitted.frame.response}")
+    style.legend(panel)
+    return figure
+
+
 def _grid(seen: pd.Series) -> list[Any]:
     """Values across the range, closer together where the data are."""
     values, steps = in_days(seen.to_numpy()).astype(float), np.linspace(0, 1, _GRID_POINTS // 2)
@@ -112,6 +149,10 @@ def _grid(seen: pd.Series) -> list[Any]:
 def stability(table: pd.DataFrame, tau0: float, tau: float, response: str, ax: Any) -> Figure:
     figure, axes = style.panels(ax, 2)
     names = {"shape": "GPD shape", "quantile": f"{tau:.10g} quantile of {response}"}
+    # Thresholds in the data's units are what users choose between, unless ties make some of them equal.
+    in_units = table["threshold"].is_unique and (
+        table["threshold"].is_monotonic_increasing or table["threshold"].is_monotonic_decreasing
+    )
     rejected = table[table["rejected"]]
     for panel, (column, name) in zip(axes, names.items(), strict=True):
         panel.plot(table.index, table[column], marker="o", markersize=3.5, label="Estimate", **style.LINE)
@@ -128,5 +169,22 @@ def stability(table: pd.DataFrame, tau0: float, tau: float, response: str, ax: A
             panel.plot(rejected.index, rejected[column], "s", label="Rejected", **marks)
         panel.axvline(tau0, label="Chosen", **style.REFERENCE)
         style.finish(panel, "Threshold level", name)
+        if in_units:
+            shown = table["threshold"].iloc[
+                np.unique(
+                    np.abs(table.index.to_numpy()[:, None] - np.linspace(table.index[0], table.index[-1], 4)).argmin(
+                        axis=0
+                    )
+                )
+            ]
+            panel.secondary_xaxis("top").set_xticks(shown.index, [f"{each:.3g}" for each in shown])
         style.legend(panel, 4)
+    return figure
+
+
+def mean_excess(values: FloatArray, weights: FloatArray, side: Side, response: str, chosen: float, ax: Any) -> Figure:
+    figure, (panel,) = style.panels(ax)
+    draw_mean_excess(panel, values, weights, side, response)
+    panel.axvline(chosen, label="Chosen", **style.REFERENCE)
+    style.legend(panel, 3)
     return figure

@@ -8,13 +8,17 @@ from scipy.special import expit, logit, logsumexp, xlogy
 from emistats.numerics import gpd
 from emistats.numerics.effects import FLAT, Prior, Surface
 from emistats.numerics.gpd_path import Ladder, fit_path
+from emistats.numerics.gpd_regression import fit_gpd_regression
 from emistats.numerics.weighted import weighted_quantile
+from emistats.numerics.whitening import whiten
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.tails.automatic.body import RIDGE_SDS
 from emistats.tails.automatic.learning import Learner
 
 # Named terms: intercept, log spread, half its square, centre.
 _CHANCE = Prior((FLAT, 0.05, 0.02, 0.02), RIDGE_SDS, 0.9, (0.3, 1.0), 0.9, 6)
+# Where the threshold was given, the chance may range from nothing in winter to much in summer.
+_ANY_CHANCE = Prior((FLAT, 0.3, 0.3, 3.0), (0.05, 0.15, 0.4, 1.0), 0.7, (0.3, 1.0, 3.0), 0.8, 8)
 _SCALE = Prior((FLAT, 0.2, 0.2, 0.08), RIDGE_SDS, 0.8, (0.1, 0.3), 0.8, 4)
 _SHAPE = Prior((0.12, 0.12, 0.06, 0.03), (0.02, 0.05), 0.9, (0.05, 0.12), 0.8, 2)
 _USUAL_SHAPE = 0.15
@@ -40,51 +44,66 @@ class Excesses:
     design_effect: float  # for a test of their distribution
 
 
-def fit_chance(learner: Learner, terms: FloatArray, exceeds: BoolArray) -> Surface:
+def fit_chance(learner: Learner, terms: FloatArray, exceeds: BoolArray | FloatArray, is_fixed: bool = False) -> Surface:
     """Logistic regression, which mends the threshold where centre and spread do not tell the whole story."""
     weights = learner.weights
     overall = float(np.clip(weights @ exceeds / weights.sum(), 1e-9, 1 - 1e-9))
 
     def scoring(fitted: FloatArray) -> tuple[FloatArray, FloatArray]:
         chance = expit(fitted)
-        information = np.maximum(chance * (1 - chance), 0.1 * overall * (1 - overall))
+        information = np.maximum(chance * (1 - chance), (0.02 if is_fixed else 0.1) * overall * (1 - overall))
         return (exceeds - chance) / information, weights * information
 
-    regression, fitted = learner.regression(terms, _CHANCE), np.full(len(weights), logit(overall))
-    for _ in range(_MOST_ROUNDS):
+    regression, fitted = (
+        learner.regression(terms, _ANY_CHANCE if is_fixed else _CHANCE),
+        np.full(len(weights), logit(overall)),
+    )
+    for _ in range(_MOST_ROUNDS * (1 + is_fixed)):
         step, precision = scoring(fitted)
         regression.set_weights(precision)
         previous, fitted = fitted, regression.update(fitted + step)
-        if np.average((fitted - previous) ** 2, weights=weights) < 0.05**2:
+        if np.average((fitted - previous) ** 2, weights=precision if is_fixed else weights) < 0.05**2:
             break
     smoothed = learner.smoothed(regression, scoring)
     surface, fitted = smoothed or (regression.surface(), fitted)
     size = np.sqrt(overall * (1 - overall))
 
     def objective(shift: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return np.logaddexp(0, (fitted + shift) * (1 - 2 * exceeds)), (exceeds - expit(fitted + shift)) / size
+        return np.logaddexp(0, fitted + shift) - exceeds * (fitted + shift), (exceeds - expit(fitted + shift)) / size
 
     return replace(surface, forest=learner.boosted(objective, 1 / size, True) if smoothed else None)
 
 
 def fit_gpd(
-    learner: Learner, terms: FloatArray, excess: FloatArray, bounds: tuple[float, float], expected: bool
+    learner: Learner,
+    terms: FloatArray,
+    excess: FloatArray,
+    bounds: tuple[float, float],
+    expected: bool,
+    censored: BoolArray | None = None,
 ) -> Excesses:
     """Scoring in log(scale (1 + shape)) and shape, which are orthogonal and so can be updated apart."""
     (low, high), weights = bounds, learner.weights
     start_shape, start_scale = fit_path(Ladder.of(excess, weights, 0.0), np.zeros(1), (min(low, 0.0), max(high, 0.0)))
+    if censored is not None:
+        ones = whiten(np.ones((len(excess), 1)), weights)
+        start_shape, log_scale = fit_gpd_regression(excess, weights, ones, ones, bounds, censored)
+        start_scale = np.exp(log_scale)
     log_size = np.full(len(excess), np.log(start_scale * (1 + start_shape)))
     shape = np.full(len(excess), start_shape)
 
     def scoring(log_size: FloatArray, shape: FloatArray) -> list[tuple[FloatArray, FloatArray]]:
         # The second bound keeps each excess inside its own support.
         held = np.maximum(np.clip(shape, low, high), -0.95 / (excess * np.exp(-log_size) + 0.95))
-        by_shape, by_size, _ = gpd.log_density_derivatives(excess, held, log_size - np.log1p(held)).first
+        by_shape, by_size, _ = gpd.log_density_derivatives(excess, held, log_size - np.log1p(held), censored).first
         by_shape -= by_size / (1 + held)
         typical = max(float(np.average(held, weights=weights)), -0.25)
         # Mixing the squared score into the expected information stops one huge excess from steering the fit.
         size_information = 0.7 / (1 + 2 * typical) + 0.3 * by_size**2
         shape_information = 0.7 / (1 + typical) ** 2 + 0.3 * by_shape**2
+        if censored is not None:  # a bound tells less than a value, and far less of the shape
+            size_information *= min(np.average(by_size**2 / size_information, weights=weights), 1)
+            shape_information *= min(np.average(by_shape**2 / shape_information, weights=weights), 1)
         return [
             (by_size / size_information, weights * size_information),
             (by_shape / shape_information, weights * shape_information),
@@ -120,11 +139,13 @@ def fit_gpd(
         standard = excess * (1 + heavy) * np.exp(-log_size - shift)
         return shift + (1 + 1 / heavy) * np.log1p(heavy * standard), unit * (standard - 1) / (1 + heavy * standard)
 
-    if forest := learner.boosted(objective, unit, expected or bool(smoothed)):
+    if censored is None and (forest := learner.boosted(objective, unit, expected or bool(smoothed))):
         scale, log_size = replace(scale, forest=forest), log_size + forest(learner.rows.columns, learner.rows.folds)
 
     offset = _SHAPE_BIAS / (weights.sum() + 30)
-    size_shift, shape_shift = _bounded_shift(excess / np.exp(log_size), shape + offset, weights, bounds)
+    size_shift, shape_shift = 0.0, 0.0
+    if censored is None:
+        size_shift, shape_shift = _bounded_shift(excess / np.exp(log_size), shape + offset, weights, bounds)
     scale = replace(scale, linear=scale.linear + size_shift * (np.arange(len(scale.linear)) == 0))
     shape = np.clip(shape + offset + shape_shift, low, high)
     hazards = gpd.cumulative_hazard(excess, shape, np.exp(log_size + size_shift) / (1 + shape))

@@ -10,14 +10,14 @@ from emistats.numerics.forest import FOLDS
 from emistats.numerics.quantile_regression import Vertex, quantile_regression
 from emistats.numerics.weighted import weighted_median, weighted_quantile
 from emistats.numerics.whitening import DependentColumnsError
-from emistats.support.arrays import BoolArray, FloatArray
-from emistats.tails.automatic.body import fit_body
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
+from emistats.tails.automatic.body import Body, fit_body
 from emistats.tails.automatic.estimate import fit_chance, fit_gpd, share_to_keep
 from emistats.tails.automatic.features import ROWS_AT_ONCE, Features
 from emistats.tails.automatic.learning import Learner, Search, folds_of
-from emistats.tails.automatic.model import Foot, Learnt, Standard
+from emistats.tails.automatic.model import Foot, Given, Learnt, Standard
 from emistats.tails.automatic.recorded import GOLDEN, Recorded, as_recorded, atom_of
-from emistats.tails.base import Options
+from emistats.tails.base import Cut, Options
 from emistats.tails.params import Sample
 
 _MOST_ROWS, _MOST_RISES = 100_000, 2
@@ -42,11 +42,11 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options, like: 
     learner = Learner.of(dictionary, features[some], weights[some], np.flatnonzero(some), None, _search(options, like))
     body, learner = fit_body(learner, rows.in_body[some], y[some], start[some])
     dictionary, dependence = learner.dictionary, learner.dependence
-    folds = folds_of(dictionary.grid, features, np.arange(len(y)), dependence)
-    grid, centre, log_spread = dictionary.grid, np.empty(len(y)), np.empty(len(y))
-    for part in (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(y), ROWS_AT_ONCE)):
-        centre[part], log_spread[part], located = body(features[part], grid, folds[part])
-        features[part] = located.columns
+    grid = dictionary.grid
+    if isinstance(vertex, Cut):
+        learnt = _over_cut(sample, vertex, rows.place, learner, body, (origin, unit, make_features), level, bounds)
+        return replace(learnt, growth=_growth(learnt, sample.rows.x, rows, vertex))
+    centre, log_spread = _through_body(body, learner, features, np.arange(len(y)))
     spread, beyond_pile = np.exp(log_spread), rows.y > rows.pile
     standardised = np.where(beyond_pile, (y - centre) / spread, np.min((y - centre) / spread))
 
@@ -90,7 +90,50 @@ def learn(sample: Sample, vertex: Vertex, level: float, options: Options, like: 
     below = origin, unit, make_features, grid, body, spreads_above, floor, standard, fit_chance(*among(past, top))
     above = found.scale, found.shape, found.shape_offset, bounds, level, vertex.beta
     learnt = Learnt(*below, *above, foot, None, rows.rounding, raised_to, found.converged, dependence)
-    return replace(learnt, growth=_growth(learnt, sample.rows.x, rows))
+    return replace(learnt, growth=_growth(learnt, sample.rows.x, rows, vertex))
+
+
+def _through_body(body: Body, learner: Learner, features: FloatArray, places: IntArray) -> FloatArray:
+    """The centre and log spread of training rows. Their `features` become those that the later steps see."""
+    grid, found = learner.dictionary.grid, np.empty((2, len(features)))
+    folds = folds_of(grid, features, places, learner.dependence)
+    for part in (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(features), ROWS_AT_ONCE)):
+        found[0, part], found[1, part], located = body(features[part], grid, folds[part])
+        features[part] = located.columns
+    return found
+
+
+def _over_cut(
+    sample: Sample,
+    cut: Cut,
+    places: IntArray,
+    learner: Learner,
+    body: Body,
+    units: tuple[float, float, Features],
+    level: float,
+    bounds: tuple[float, float],
+) -> Learnt:
+    """The chance of counting and the GPD, over a threshold that the tail may not move."""
+    (origin, unit, make_features), weights, top = units, sample.weights, cut.residuals > cut.tolerance
+    centre, log_spread = _through_body(body, learner, features := make_features(sample.rows.x), places)
+    spread = np.exp(log_spread)
+    distance = ((cut.threshold - origin) / unit - centre) / spread
+    standard = Standard.learn(centre, log_spread, ((sample.y - origin) / unit - centre) / spread, weights, top)
+    given = Given.learn(cut.is_fixed, distance, weights, top)
+
+    def among(kept: BoolArray, of_excess: bool) -> tuple[Learner, FloatArray]:
+        own = Learner.of(
+            learner.dictionary, features[kept], weights[kept], places[kept], learner.dependence, learner.search
+        )
+        return own, given.terms(standard.terms(centre[kept], log_spread[kept], own.rows), distance[kept], of_excess)
+
+    some, beyond = _thinned(np.ones(len(top), dtype=bool)), _thinned(top)
+    chance = fit_chance(*among(some, False), cut.passes[some], cut.is_fixed)
+    censored = sample.censored[beyond] if sample.censored is not None and sample.censored[beyond].any() else None
+    found = fit_gpd(*among(beyond, True), (cut.residuals / unit / spread)[beyond], bounds, bool(body.forest), censored)
+    below = origin, unit, make_features, learner.dictionary.grid, body, 0.0, -np.inf, standard, chance
+    above = found.scale, found.shape, found.shape_offset, bounds, level, cut.beta
+    return Learnt(*below, *above, settled=found.converged, dependence=learner.dependence, given=given)
 
 
 def _search(options: Options, like: Learnt | None) -> Search:
@@ -111,7 +154,7 @@ def _linear_start(sample: Sample, vertex: Vertex) -> tuple[float, float, FloatAr
     try:
         beta = quantile_regression(x[rows], y[rows], 0.5, weights[rows]).beta
     except DependentColumnsError:  # a category lies wholly in the atom; this is only a start
-        beta = vertex.beta
+        beta = vertex.beta * (not isinstance(vertex, Cut))
     start = x @ beta
     start += weighted_median((y - start)[rows], weights[rows])
     apart = np.abs(y - start) > vertex.tolerance
@@ -133,7 +176,7 @@ def _ramp_curve(above_foot: FloatArray, below_top: FloatArray, weights: FloatArr
     return np.concatenate([[0], weighted_quantile(parts, weights, _CURVE[1:-1]), [1]])
 
 
-def _growth(learnt: Learnt, x: FloatArray, rows: Recorded) -> FloatArray:
+def _growth(learnt: Learnt, x: FloatArray, rows: Recorded, vertex: Vertex) -> FloatArray:
     """How fast the scale grows towards each end of each column, over its value there.
 
     Beyond the range it goes on as a straight line, where a log-linear scale would explode. The slope is the lesser
@@ -150,7 +193,9 @@ def _growth(learnt: Learnt, x: FloatArray, rows: Recorded) -> FloatArray:
     moved = np.tile(typical, (len(numeric), 5, 1, 1))
     for k, j in enumerate(numeric):
         moved[k, :, :, j] = marks[k, :, None]
-    tails = learnt.at(moved.reshape(-1, x.shape[1]))
+    moved = moved.reshape(-1, x.shape[1])
+    is_fixed = isinstance(vertex, Cut) and vertex.is_fixed
+    tails = learnt.at(moved, np.full(len(moved), np.median(vertex.threshold)) if is_fixed else moved @ vertex.beta)  # type: ignore[attr-defined]
     scales = np.exp(np.log(tails.scale * (1 + tails.shape)).reshape(len(numeric), 5, -1).mean(axis=2))
     for side, (end, inner) in enumerate([(0, [1, 2]), (4, [3, 2])]):
         chords = (1 - scales[:, inner] / scales[:, [end]]) / np.maximum(

@@ -58,6 +58,28 @@ class Foot:
 
 
 @dataclass(frozen=True)
+class Given:
+    """A working threshold that is not the tail's own. Its distance from the centre, in spreads, becomes a term."""
+
+    is_fixed: bool  # else it is the linear threshold
+    mean: float  # of the distance's arcsinh among the exceedances
+    sd: float
+    seen: FloatArray  # the least and greatest standardised distance, among all rows and among the exceedances
+
+    @classmethod
+    def learn(cls, is_fixed: bool, distance: FloatArray, weights: FloatArray, top: BoolArray) -> "Given":
+        bent = np.arcsinh(distance)
+        mean = float(np.average(bent[top], weights=weights[top]))
+        sd = max(float(np.sqrt(np.average((bent[top] - mean) ** 2, weights=weights[top]))), 0.1)
+        return cls(is_fixed, mean, sd, (np.array([[each.min(), each.max()] for each in (bent, bent[top])]) - mean) / sd)
+
+    def terms(self, usual: FloatArray, distance: FloatArray, of_excess: bool) -> FloatArray:
+        standard = np.clip((np.arcsinh(distance) - self.mean) / self.sd, *self.seen[int(of_excess)])
+        bend = usual[:, 2] if of_excess else np.hypot(1, standard) - 1
+        return np.column_stack([usual[:, :2], bend, standard, usual[:, 4:]])
+
+
+@dataclass(frozen=True)
 class Learnt:
     """Responses are measured from `origin` in `unit`s. The defaults are what revision 1 had."""
 
@@ -82,6 +104,7 @@ class Learnt:
     raised_to: float | None = None  # the working threshold's level, if it had to rise
     settled: bool = True
     dependence: Dependence | None = None
+    given: Given | None = None
 
     @property
     def surfaces(self) -> list[Surface]:
@@ -97,8 +120,13 @@ class Learnt:
     def has_trees(self) -> bool:
         return bool(self.body.forest) or any(each.forest for each in self.surfaces)
 
-    def at(self, x: FloatArray, folds: IntArray | None = None) -> TailParams:
+    def at(self, x: FloatArray, linear: FloatArray, folds: IntArray | None = None) -> TailParams:
+        """`linear` is the linear or fixed threshold at these rows."""
         parts = (slice(first, first + ROWS_AT_ONCE) for first in range(0, len(x), ROWS_AT_ONCE))
+        if self.given:
+            over = [self._over(x[part], linear[part], None if folds is None else folds[part]) for part in parts]
+            shape, scale, lift = np.hstack([np.empty((3, 0)), *over])
+            return TailParams(linear, shape, scale, lift=lift)
         blocks = [self._block(x[part], None if folds is None else folds[part]) for part in parts]
         threshold, shape, scale, low, high, low_share, high_share = np.hstack([np.empty((7, 0)), *blocks])
         ramp = Ramp(low, high, low_share, high_share, self.foot.curve, self.foot.pile) if self.foot else None
@@ -121,10 +149,7 @@ class Learnt:
         # A GPD stays a GPD when its threshold moves, so move it to where the chance beyond is 1 - tau0.
         log_ratio = np.log(high_share)
         threshold, scale = high + gpd.excess_quantile(log_ratio, shape, scale), scale * np.exp(shape * log_ratio)
-        beyond, grown = x - inside, 1.0
-        if self.growth is not None:
-            grown += np.maximum(-beyond, 0) @ self.growth[0] + np.maximum(beyond, 0) @ self.growth[1]
-        slide = beyond @ self.beta / self.unit
+        grown, slide = self._grown(x - inside), (x - inside) @ self.beta / self.unit
         if self.foot is None:
             threshold = threshold + slide
         else:
@@ -133,6 +158,27 @@ class Learnt:
             threshold, low, high = start + rise + grown * (threshold - high), start, start + rise
         threshold, low, high = self.origin + self.unit * np.array([threshold, low, high])
         return np.array([threshold, shape, self.unit * scale * grown, low, high, low_share, high_share])
+
+    def _over(self, x: FloatArray, threshold: FloatArray, folds: IntArray | None) -> FloatArray:
+        """Beyond the training range, the linear fit carries on the threshold or, if that is fixed, the logit."""
+        assert self.given
+        inside = self.features.inside(x)
+        centre, log_spread, rows = self.body(self.features(inside), self.grid, folds)
+        slide, is_fixed = (x - inside) @ self.beta, self.given.is_fixed
+        distance = ((threshold - slide * (not is_fixed) - self.origin) / self.unit - centre) / np.exp(log_spread)
+        of_chance, terms = (
+            self.given.terms(self.standard.terms(centre, log_spread, rows), distance, each) for each in (False, True)
+        )
+        shape = np.clip(self.shape_offset + self.shape(terms, rows), *self.shape_bounds)
+        scale = self.unit * self._grown(x - inside) * np.exp(log_spread + self.scale(terms, rows)) / (1 + shape)
+        return np.array(
+            [shape, scale, np.log(_chance(self.chance(of_chance, rows) + slide * is_fixed) / (1 - self.level))]
+        )
+
+    def _grown(self, beyond: FloatArray) -> FloatArray | float:
+        if self.growth is None:
+            return 1.0
+        return 1 + (np.maximum(-beyond, 0) @ self.growth[0] + np.maximum(beyond, 0) @ self.growth[1])
 
 
 def _chance(logit: FloatArray) -> FloatArray:

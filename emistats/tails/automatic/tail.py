@@ -36,7 +36,7 @@ class AutomaticTail(Learnt, Tail):
         return cls(**vars(learn(sample, vertex, level, options, like))), None
 
     def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
-        return self.at(rows.x)
+        return self.at(rows.x, threshold)
 
     def converged(self) -> bool:
         return self.settled
@@ -55,7 +55,8 @@ class AutomaticTail(Learnt, Tail):
     def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:
         features = self.features(sample.rows.x)
         rows = as_recorded(sample.y, sample.weights, features[:, :-1], self.unit, False)
-        return rows.y[rows.place], self.at(sample.rows.x, folds_of(self.grid, features, rows.place, self.dependence))
+        folds = folds_of(self.grid, features, rows.place, self.dependence)
+        return sample.y if self.given else rows.y[rows.place], self.at(sample.rows.x, threshold, folds)
 
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
         extras = {"smooth surfaces": self.has_maps, "boosted trees": self.has_trees}

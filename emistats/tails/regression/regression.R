@@ -20,7 +20,7 @@ by_vglm <- function(z, weights, S, H) {
 }
 
 # vglm knows no bounds. Newton's method on numerical derivatives keeps them by a barrier that fades to nothing.
-within_bounds <- function(z, weights, S, H, bounds) {
+within_bounds <- function(z, weights, censored, S, H, bounds) {
   shape <- bounds[1] + min(0.6, diff(bounds) / 2)
   start <- c(log(max(stats::median(z), -2 * shape * max(z))) * colMeans(S), shape * colMeans(H))
   of_scale <- seq_len(ncol(S))
@@ -30,7 +30,10 @@ within_bounds <- function(z, weights, S, H, bounds) {
   slack <- function(at) drop(normals %*% at) - rep(c(bounds[1], -bounds[2]), each = nrow(rows))
   loss <- function(at) {
     theta <- replace(start, free, at)
-    density <- VGAM::dgpd(z, 0, exp(drop(S %*% theta[of_scale])), drop(H %*% theta[-of_scale]), TRUE, ZERO_SHAPE)
+    scale <- exp(drop(S %*% theta[of_scale]))
+    shape <- drop(H %*% theta[-of_scale])
+    density <- VGAM::dgpd(z, 0, scale, shape, TRUE, ZERO_SHAPE)
+    if (any(censored)) density[censored] <- log(VGAM::pgpd(z, 0, scale, shape, lower.tail = FALSE)[censored])
     min(-stats::weighted.mean(density, weights), 1e10, na.rm = TRUE)
   }
   slope <- function(at) apply(diag(1e-6, length(at)), 1, function(step) (loss(at + step) - loss(at - step)) / 2e-6)
@@ -51,12 +54,14 @@ within_bounds <- function(z, weights, S, H, bounds) {
   replace(start, free, at)
 }
 
-function(x, y, weights, beta, scale_design, shape_design, sign, tolerance, bounds, rarity) {
+function(x, y, weights, beta, scale_design, shape_design, sign, tolerance, bounds, rarity, offset, censored) {
   threshold <- drop(x %*% beta)
   excess <- sign * (y - threshold)
   beyond <- excess > tolerance
-  size <- stats::median(excess[beyond])
-  z <- excess[beyond] / size
+  z <- (excess / exp(offset))[beyond]
+  size <- stats::median(z)
+  z <- z / size
+  censored <- censored[beyond] > 0
   weights <- weights[beyond]
   to_scale <- whitener(scale_design[beyond, , drop = FALSE])
   to_shape <- whitener(shape_design[beyond, , drop = FALSE])
@@ -64,7 +69,10 @@ function(x, y, weights, beta, scale_design, shape_design, sign, tolerance, bound
   H <- shape_design[beyond, , drop = FALSE] %*% to_shape
   of_scale <- seq_len(ncol(S))
 
-  if (ncol(S) + ncol(H) == 2) {
+  if (any(censored)) {
+    theta <- within_bounds(z, weights, censored, S, H, bounds)
+    method <- 5
+  } else if (ncol(S) + ncol(H) == 2) {
     gpd <- fit_gpd(z, weights, bounds)
     theta <- c(log(gpd[["scale"]]) * mean(S), gpd[["shape"]] * mean(H))
     method <- 1 + gpd[["by_optim"]]
@@ -77,16 +85,18 @@ function(x, y, weights, beta, scale_design, shape_design, sign, tolerance, bound
     shapes <- if (length(theta)) H %*% theta[-of_scale]
     # vglm's information matrix is singular at a shape of -0.5, where it stalls.
     method <- if (length(theta) && isTRUE(all(shapes > max(bounds[1], -0.49), shapes < bounds[2]))) 3 else 4
-    if (method == 4) theta <- within_bounds(z, weights, S, H, bounds)
+    if (method == 4) theta <- within_bounds(z, weights, censored, S, H, bounds)
   }
 
   scale_coefficients <- to_scale %*% (theta[of_scale] + log(size) * colMeans(S))
   shape_coefficients <- to_shape %*% theta[-of_scale]
-  scale <- exp(drop(scale_design %*% scale_coefficients))
+  scale <- exp(drop(scale_design %*% scale_coefficients) + offset)
   shape <- pmin(pmax(drop(shape_design %*% shape_coefficients), bounds[1]), bounds[2])
-  distinct <- unique(shape)
-  growth <- vapply(distinct, function(one) evd::qgpd(1 / rarity, 0, 1, round(one, 10), lower.tail = FALSE), 0)
-  height <- scale * growth[match(shape, distinct)]
+  # Rows that share a shape and a rarity share the call.
+  key <- complex(real = shape, imaginary = rarity)
+  distinct <- unique(key)
+  growth <- vapply(distinct, function(one) evd::qgpd(1 / Im(one), 0, 1, round(Re(one), 10), lower.tail = FALSE), 0)
+  height <- scale * growth[match(key, distinct)]
   list(
     coefficients = c(scale_coefficients, shape_coefficients),
     # The most that a coefficient can move while the log scale or the shape moves by one.

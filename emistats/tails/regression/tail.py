@@ -12,7 +12,7 @@ from emistats.numerics.gpd_regression import fit_gpd_regression
 from emistats.numerics.quantile_regression import Vertex
 from emistats.numerics.whitening import DependentColumnsError, Whitened, whiten
 from emistats.support.arrays import FloatArray
-from emistats.tails.base import ON_BOUND, DependentTailColumnsError, Options, Tail
+from emistats.tails.base import ON_BOUND, Cut, DependentTailColumnsError, Options, Tail
 from emistats.tails.comparison import GPD_SCRIPT, Comparison, line
 from emistats.tails.kernels import Layout, Packed
 from emistats.tails.params import PlainRegression, Rows, Sample, TailParams
@@ -34,15 +34,17 @@ class RegressionTail(Tail):
     def fit(cls, sample: Sample, vertex: Vertex, level: float, options: Options) -> tuple[Tail, mpec.Solution | None]:
         exceeds = vertex.residuals > vertex.tolerance
         excess, weights = vertex.residuals[exceeds], sample.weights[exceeds]
-        shape, scale = _designs(sample.rows.take(exceeds))
+        shape, scale = _designs(rows := sample.rows.take(exceeds))
+        excess = excess if rows.offset is None else excess / np.exp(rows.offset)
+        censored = None if sample.censored is None else sample.censored[exceeds]
         if weights.sum() <= (count := shape.shape[1] + scale.shape[1]):
             raise EmiError(
                 f"{weights.sum():.0f} exceedances cannot fit the {count} coefficients of {_both_formulas()}: "
                 "drop terms, add rows or move tau0 towards 0.5"
             )
         designs = _whitened("shape", shape, weights), _whitened("scale", scale, weights)
-        tail = cls(*fit_gpd_regression(excess, weights, *designs, options.shape_bounds), options.shape_bounds)
-        if options.solver != "trust-constr":
+        tail = cls(*fit_gpd_regression(excess, weights, *designs, options.shape_bounds, censored), options.shape_bounds)
+        if options.solver != "trust-constr" or isinstance(vertex, Cut) or rows.offset is not None:
             return tail, None
         solution, solved = tail._solved(sample, vertex, level)
         return solved if solution.kkt_residual < mpec.KKT_TOLERANCE else tail, solution
@@ -50,7 +52,8 @@ class RegressionTail(Tail):
     def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
         shape, scale = _designs(rows)
         held = np.clip(shape @ self.shape_coefficients, *self.shape_bounds)
-        return TailParams(threshold, held, np.exp(scale @ self.scale_coefficients))
+        offset = 0.0 if rows.offset is None else rows.offset
+        return TailParams(threshold, held, np.exp(scale @ self.scale_coefficients + offset))
 
     def coefficients(self, columns: Mapping[str, list[str]]) -> dict[tuple[str, str], float]:
         names = [("log scale", name) for name in columns["scale"]] + [("shape", name) for name in columns["shape"]]
@@ -136,18 +139,28 @@ _METHODS = {
     2: "optim on evd::dgpd, because fpot takes no fractional weights or huge samples",
     3: "VGAM::vglm",
     4: "a barrier method on VGAM::dgpd within shape_bounds, because vglm found no maximum inside them",
+    5: "a barrier method on VGAM::dgpd and VGAM::pgpd, because vglm takes no censored GPD",
 }
 
 
 def compare_regression(check: Comparison, tail: Tail, options: Options) -> None:
     rows, script = check.sample.rows, Path(__file__).with_name("regression.R")
     assert rows.scale is not None and rows.shape is not None
+    zeros = np.zeros(len(rows))
     r = check.ask_of_tail(
-        GPD_SCRIPT, script, scale_design=rows.scale, shape_design=rows.shape, bounds=options.shape_bounds
+        GPD_SCRIPT,
+        script,
+        scale_design=rows.scale,
+        shape_design=rows.shape,
+        bounds=options.shape_bounds,
+        offset=zeros if rows.offset is None else rows.offset,
+        censored=zeros if check.sample.censored is None else 1.0 * check.sample.censored,
     )
     coefficients = zip(tail.coefficients(check.columns).items(), r["coefficients"], r["unit"], strict=True)
     check.lines += [line(": ".join(name), ours, theirs, unit) for (name, ours), theirs, unit in coefficients]
-    check.add_worst("", tail.params(rows, rows.x @ check.beta), r, lambda i: f"row {check.labels[i]}")
+    check.add_worst(
+        "", tail.params(rows, rows.x @ check.beta)._replace(lift=check.lift), r, lambda i: f"row {check.labels[i]}"
+    )
     check.notes.append(
         f"R fitted the tail with {_METHODS[int(r['method'][0])]}. For the shape, the scale and the quantile, "
         "the worst of all rows is shown."
