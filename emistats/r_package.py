@@ -90,20 +90,28 @@ def _method(target: object, name: str, **arguments: Any) -> Any:
 
 
 def _backtest(**arguments: Any) -> dict[str, Any]:
-    result = backtest(**arguments)
-    forecasts, record = result.forecasts, record_of(result)
-    if record.dates is not None:
-        forecasts.insert(0, "date", record.dates)
+    def level(result: Any) -> dict[str, Any]:
+        forecasts, record = result.forecasts, record_of(result)
+        if record.dates is not None:
+            forecasts.insert(0, "date", record.dates)
+        shared = ["tests", "nobs", "exceedance_rate", "check_loss", "traffic_light", "traffic_lights", "joint_score"]
+        return {name: getattr(result, name) for name in shared} | {
+            "forecasts": forecasts,
+            "tau": record.plan.tau,
+            "response": record.plan.response,
+            "due": record.chance * result.nobs,
+            "baseline_label": record.baseline_label,
+            "summary": _report(result.summary()),
+        }
+
+    for name in ("baseline", "baseline_shortfall"):
+        if isinstance(given := arguments.get(name), pd.DataFrame):  # R matches rows by position
+            arguments[name] = {key: column.array for key, column in given.items()}
+    result: Any = backtest(**arguments)
+    if not isinstance(arguments.get("tau"), list):
+        return level(result)
     return {
-        "forecasts": forecasts,
-        "tests": result.tests,
-        "tau": record.plan.tau,
-        "response": record.plan.response,
-        "nobs": result.nobs,
-        "due": record.chance * result.nobs,
-        "exceedance_rate": result.exceedance_rate,
-        "check_loss": result.check_loss,
-        "traffic_light": result.traffic_light,
+        "levels": {f"{tau:.15g}": level(each) for tau, each in result.items()},
         "summary": _report(result.summary()),
     }
 

@@ -172,6 +172,29 @@ test_that("a backtest keeps its dates, and refuses them newest first", {
   refused(backtest(y ~ x, data[400:1, ], window = 300), "newest first")
 })
 
+test_that("a backtest takes several levels, a horizon and the user's own forecasts", {
+  data$var <- 2 + data$x
+  run <- function(...) backtest(y ~ x, data, window = 300, step = 50, horizon = 2, ...)
+  one <- run(tau = 0.95, baseline = var, baseline_shortfall = var + 1)
+  expect_identical(one$forecasts$baseline_shortfall, data$var[302:400] + 1)
+  expect_true("diebold_mariano_joint" %in% row.names(one$tests))
+  for (given in list(cbind(data$var, 1), list("0.9" = rep(1, 400), "0.95" = data$var), c("var", "w"))) {
+    both <- run(tau = c(0.95, 0.9), baseline = given)
+    expect_identical(both$levels[["0.95"]]$forecasts, one$forecasts[1:5])
+  }
+  expect_identical(both$forecasts$tau, rep(c(0.95, 0.9), each = 99))
+  expect_identical(both$check_loss[["0.95"]], one$check_loss)
+  expect_identical(both$tests$test[1:6], row.names(one$tests)[1:6])
+  expect_output(print(both), "0.95 quantile.*0.9 quantile")
+  expect_output(print(summary(both)), "Tests at 0.9 ")
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  plot(both)
+  data$day <- sprintf("%d-%02d-%02d", 2001 + 0:399 %/% 360, 0:399 %/% 30 %% 12 + 1, 0:399 %% 30 + 1)
+  expect_identical(plot(run(tau = 0.95))$forecasts$date, data$day[302:400])
+  refused(run(tau = 0.95, baseline = replace(var, 350, NA)), "baseline is missing")
+})
+
 test_that("a fit and its summary survive saveRDS() into a new process, whose workers end with it", {
   path <- tempfile()
   saveRDS(list(fit = fit, table = summary(fit, n_boot = 10)), path)

@@ -4,7 +4,7 @@
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import bdtr, chdtrc, ndtr, xlogy
@@ -13,6 +13,7 @@ from emistats.support.arrays import BoolArray, FloatArray
 
 HIT_LAGS = 4
 _YELLOW_FROM, _RED_FROM = 0.95, 0.9999
+_FEWEST_SPANS = 20  # the lags of a variance must be a small part of the series
 
 
 class Outcome(NamedTuple):
@@ -52,13 +53,17 @@ def dynamic_quantile(hits: BoolArray, forecast: FloatArray, chance: float) -> Ou
         return Outcome(undefined=f"it needs more than {2 * HIT_LAGS + 2} forecasts")
     if hits[:-1].all() or not hits[:-1].any():
         return Outcome(undefined=_why_no_dynamics(hits))
-    centred, level = hits - chance, forecast[HIT_LAGS:]
-    columns = [np.ones(len(level)), *(centred[HIT_LAGS - lag : -lag] for lag in range(1, HIT_LAGS + 1))]
-    if np.ptp(level) > 1e-12 * np.abs(level).max():
-        columns.append((level - level.mean()) / np.ptp(level))
-    x = np.column_stack(columns)
+    centred = hits - chance
+    lags = [centred[HIT_LAGS - lag : -lag] for lag in range(1, HIT_LAGS + 1)]
+    x = np.column_stack([np.ones(len(hits) - HIT_LAGS), *lags, *forecast_column(forecast)])
     coefficients, _, rank, _ = np.linalg.lstsq(x, centred[HIT_LAGS:], rcond=1e-10)
     return _chi_square(float(np.sum((x @ coefficients) ** 2)) / (chance * (1 - chance)), int(rank))
+
+
+def forecast_column(forecast: FloatArray) -> list[FloatArray]:
+    """The forecast as a regressor without units, or nothing if it is constant."""
+    level = forecast[HIT_LAGS:]
+    return [(level - level.mean()) / np.ptp(level)] if np.ptp(level) > 1e-12 * np.abs(level).max() else []
 
 
 def cumulative_violations(depth: FloatArray, chance: float) -> Outcome:
@@ -67,30 +72,44 @@ def cumulative_violations(depth: FloatArray, chance: float) -> Outcome:
     `depth` is 0 without a hit, and else the share of the forecast tail that lies between the quantile and the
     response. It should have mean chance / 2 and variance chance (1/3 - chance / 4).
     """
-    return _normal((depth.mean() - chance / 2) / math.sqrt(chance * (1 / 3 - chance / 4) / len(depth)))
+    return _normal(violations_score(depth.mean(), len(depth), chance))
 
 
-def diebold_mariano(loss: FloatArray, rival_loss: FloatArray) -> Outcome:
+def violations_score(mean_depth: Any, n: int, chance: float) -> Any:
+    return (mean_depth - chance / 2) / math.sqrt(chance * (1 / 3 - chance / 4) / n)
+
+
+def fz0(observed: FloatArray, quantile: FloatArray, shortfall: FloatArray, chance: float) -> FloatArray:
+    """The joint loss of Patton, Ziegel and Chen (2019), for an upper tail; NaN unless 0 < shortfall < infinity."""
+    shortfall = np.where((shortfall > 0) & np.isfinite(shortfall), shortfall, np.nan)
+    return (np.maximum(observed - quantile, 0) / chance + quantile) / shortfall + np.log(shortfall) - 1
+
+
+def diebold_mariano(loss: FloatArray, rival_loss: FloatArray, horizon: int = 1) -> Outcome:
     """Diebold and Mariano (1995): the mean of loss - rival_loss over its standard error, by Newey and West (1987)."""
     difference, n = loss - rival_loss, len(loss)
-    if n < 2 or np.ptp(difference) <= 1e-9 * max(loss.max(), rival_loss.max()):
+    if n < 2 or np.ptp(difference) <= 1e-9 * max(np.abs(loss).max(), np.abs(rival_loss).max()):
         return Outcome(undefined="the difference between the two losses does not vary")
+    if horizon > 1 and n < _FEWEST_SPANS * horizon:
+        return Outcome(undefined=f"at this horizon it needs {_FEWEST_SPANS * horizon:,} forecasts")
     difference = difference / np.ptp(difference)
-    centred, lags = difference - difference.mean(), newey_west_lags(n)
+    centred, lags = difference - difference.mean(), newey_west_lags(n, horizon)
     products = sum((1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag]) for lag in range(1, lags + 1))
     return _normal(difference.sum() / math.sqrt(centred @ centred + 2 * products))
 
 
-def newey_west_lags(n: int) -> int:
-    return int(4 * (n / 100) ** (2 / 9))
+def newey_west_lags(n: int, horizon: int = 1) -> int:
+    """Overlap reaches horizon - 1 lags. Twice as many are added, because the weights fall towards the last."""
+    return int(4 * (n / 100) ** (2 / 9)) + 2 * (horizon - 1)
 
 
-def traffic_light(count: int, n: int, chance: float) -> str:
+def traffic_light(count: int, n: int, chance: float, looks: int = 1) -> str:
     """The Basel Committee's (1996) zone: yellow once P(at most `count` hits) reaches 0.95, red from 0.9999.
 
-    No hit at all is green, however short the series.
+    No hit at all is green, however short the series. For the worst of `looks` series, the chance of more hits is
+    multiplied by their number.
     """
-    at_most = bdtr(count, n, chance)
+    at_most = 1 - looks * (1 - bdtr(count, n, chance))
     return "green" if count == 0 or at_most < _YELLOW_FROM else "yellow" if at_most < _RED_FROM else "red"
 
 

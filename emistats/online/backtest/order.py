@@ -14,10 +14,15 @@ from emistats.inputs.numbers import GAPS
 from emistats.support.arrays import IntArray
 
 _EIGHT_DIGITS = re.compile(r"^((?:1[6-9]|2[01])\d\d)(0\d|1[0-2])([0-3]\d)$")  # as in 20200131
+# Twelve months of 30 days, as climate models write them.
+_MODEL_DAY = re.compile(r"(\d{4})[-/.](0?[1-9]|1[0-2])[-/.](0?[1-9]|[12]\d|30)(?:[T ](\d\d(?::\d\d){0,2})Z?)?")
 
 
-def ordered_dates(data: pd.DataFrame, covariates: Collection[str]) -> list[pd.DatetimeIndex]:
-    """Each set of dates in the index or in a column other than `covariates`. Any that is out of order is an error."""
+def ordered_dates(data: pd.DataFrame, covariates: Collection[str]) -> list[pd.Index]:
+    """Each set of dates in the index or in a column other than `covariates`. Any that is out of order is an error.
+
+    Those of a 360-day calendar, which no datetime can hold, come as ISO text.
+    """
     found = []
     for place, values in _places(data, covariates):
         if not (readings := _readings(values, place)):
@@ -35,7 +40,7 @@ def ordered_dates(data: pd.DataFrame, covariates: Collection[str]) -> list[pd.Da
     return found
 
 
-def first_rows_of_dates(dates: list[pd.DatetimeIndex], n: int) -> IntArray:
+def first_rows_of_dates(dates: list[pd.Index], n: int) -> IntArray:
     """The positions at which time moves on. Without dates, it does so at every row."""
     if not dates:
         return np.arange(1, n)
@@ -54,7 +59,7 @@ def _plain(values: pd.Index | pd.Series) -> pd.Index:
     return pd.Index(values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values)
 
 
-def _readings(values: pd.Index, place: str) -> list[pd.DatetimeIndex]:
+def _readings(values: pd.Index, place: str) -> list[pd.Index]:
     """Each way to read the values as dates; 01/02/2020 has two. A missing date takes its neighbour's."""
     if isinstance(values, pd.PeriodIndex | pd.DatetimeIndex):
         return [_filled(values.to_timestamp() if isinstance(values, pd.PeriodIndex) else values)]
@@ -71,6 +76,8 @@ def _readings(values: pd.Index, place: str) -> list[pd.DatetimeIndex]:
     if (example := first_time(cells)) is None or re.fullmatch(r"[\d:]+", str(example)):
         return []
     readings = date_readings(cells) or _by_pandas(written)
+    if not readings and (days := _model_days(cells)):
+        return [pd.Index(pd.Series(days).reindex(codes).ffill().bfill().to_numpy())]
     if not readings and first_time(written):  # eight digits may well be an identifier
         raise EmiError(
             f"{place} seems to hold dates (such as {example}), but they cannot all be read, so their order is "
@@ -90,9 +97,19 @@ def _by_pandas(cells: list[str]) -> list[pd.DatetimeIndex]:
     return readings
 
 
+def _model_days(cells: list[str]) -> list[str]:
+    """The cells as text that sorts in time order, if all are dates of a 360-day calendar."""
+    days = [
+        f"{found[1]}-{found[2]:0>2}-{found[3]:0>2}" + (f" {found[4]}:00:00"[:9] if found[4] else "")
+        for found in map(_MODEL_DAY.fullmatch, cells)
+        if found
+    ]
+    return [day.removesuffix(" 00:00:00") for day in days] if len(days) == len(cells) else []
+
+
 def _filled(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(pd.Series(dates).ffill().bfill())
 
 
-def _steps_back(dates: pd.DatetimeIndex) -> IntArray:
+def _steps_back(dates: pd.Index) -> IntArray:
     return 1 + np.flatnonzero(dates[1:] < dates[:-1])

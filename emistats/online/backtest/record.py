@@ -1,6 +1,7 @@
 """What a backtest was asked and what it found. Rows with a gap enter no statistic."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,11 @@ import pandas as pd
 from emistats.model.settings import Settings
 from emistats.numerics.quantile_regression import check_loss
 from emistats.online.backtest import forecast_tests
+from emistats.online.backtest.battery import Battery, is_exact
+from emistats.online.backtest.lights import Lights, periods
 from emistats.support.arrays import BoolArray, FloatArray
+
+SHORTFALLS = {"forecast": "expected_shortfall", "baseline": "baseline_shortfall"}  # the column of each method's
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,8 @@ class Plan:
     window: int
     step: int
     expanding: bool
+    horizon: int
+    p_values: str
     settings: Settings
     keywords: dict[str, Any]  # those that the user gave
 
@@ -29,11 +36,12 @@ class Record:
     plan: Plan
     forecasts: pd.DataFrame
     depth: FloatArray
-    dates: pd.DatetimeIndex | None  # of the forecast rows
+    dates: pd.Index | None  # of the forecast rows; text in a 360-day calendar
     shared_dates: bool
     n_windows: int
     troubles: dict[str, str]  # what went wrong in the refits, by kind
     far: pd.DataFrame  # for each forecast row and numeric variable, whether it lay far outside its window's range
+    baseline: str | None  # the name of the user's own forecasts, which may be empty; None for quantile regression
 
     @property
     def nobs(self) -> int:
@@ -73,20 +81,66 @@ class Record:
     def losses(self, name: str) -> FloatArray:
         return check_loss(self.column("observed") - self.column(name), self.plan.tau)
 
-    def zone(self, name: str) -> str:
-        return forecast_tests.traffic_light(int(self.hits(name).sum()), self.nobs, self.chance)
+    @property
+    def baseline_label(self) -> str:
+        if self.baseline is None:
+            return "Quantile regression"
+        return f"Baseline: {self.baseline}" if self.baseline else "Baseline"
 
+    @property
+    def scored(self) -> list[str]:
+        """The methods that forecast a shortfall."""
+        return [name for name, column in SHORTFALLS.items() if column in self.forecasts]
+
+    def joint_losses(self, name: str) -> FloatArray:
+        columns = (self.plan.settings.side.turned(self.column(each)) for each in ("observed", name, SHORTFALLS[name]))
+        observed, quantile, shortfall = columns
+        return forecast_tests.fz0(observed, quantile, shortfall, self.chance)
+
+    def lights(self, name: str) -> Lights:
+        return Lights(self.hits(name), np.flatnonzero(self.tested), self.chance, self.plan.horizon)
+
+    def zone(self, name: str) -> str:
+        return self.lights(name).zone()
+
+    @property
+    def labels(self) -> pd.Index:
+        """Of the tested rows: their dates, or else their index."""
+        return (self.forecasts.index if self.dates is None else self.dates)[self.tested]
+
+    def periods(self) -> pd.DataFrame:
+        labels, model, baseline = self.labels, self.lights("forecast"), self.lights("baseline")
+        table = [
+            (
+                labels[rows.start],
+                labels[rows.stop - 1],
+                len(labels[rows]),
+                *model.of_period(rows),
+                *baseline.of_period(rows),
+            )
+            for rows in periods(self.nobs)
+        ]
+        columns = ["first", "last", "rows", "exceedances", "zone", "baseline_exceedances", "baseline_zone"]
+        return pd.DataFrame(table, pd.RangeIndex(1, len(table) + 1, name="period"), columns)
+
+    @property
+    def is_exact(self) -> bool:
+        return is_exact(self.plan.p_values, self.chance * self.nobs, self.plan.horizon)
+
+    @cached_property
     def outcomes(self) -> dict[str, forecast_tests.Outcome]:
-        hits, chance = self.hits("forecast"), self.chance
-        return {
-            "kupiec": forecast_tests.kupiec(hits, chance),
-            "christoffersen": forecast_tests.conditional_coverage(hits, chance),
-            "independence": forecast_tests.independence(hits),
-            "dynamic_quantile": forecast_tests.dynamic_quantile(hits, self.column("forecast"), chance),
-            "expected_shortfall": forecast_tests.cumulative_violations(hits * self.depth[self.tested], chance),
-            "diebold_mariano": forecast_tests.diebold_mariano(self.losses("forecast"), self.losses("baseline")),
-        }
+        horizon, compare = self.plan.horizon, forecast_tests.diebold_mariano
+        battery = Battery(self.column("forecast"), np.flatnonzero(self.tested), self.chance, horizon, self.is_exact)
+        outcomes = battery.run(self.hits("forecast"), self.depth[self.tested])
+        outcomes["diebold_mariano"] = compare(self.losses("forecast"), self.losses("baseline"), horizon)
+        if "baseline" in self.scored:
+            ours, theirs = map(self.joint_losses, self.scored)
+            undefined = forecast_tests.Outcome(undefined="a joint score is undefined")
+            outcomes["diebold_mariano_joint"] = (
+                undefined if np.isnan(ours + theirs).any() else compare(ours, theirs, horizon)
+            )
+        return outcomes
 
     def tests(self) -> pd.DataFrame:
-        outcomes = self.outcomes()
+        outcomes = self.outcomes
         return pd.DataFrame([each[:2] for each in outcomes.values()], list(outcomes), ["statistic", "p_value"])

@@ -3,132 +3,121 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, get_args, overload
 
 import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import CalibrationWarning, EmiError, EmiWarning, warn
+from emistats.errors import CalibrationWarning, EmiError, EmiWarning, FormulaWarning, argument, keyword, warn
 from emistats.inputs.columns import as_frame, column_of
 from emistats.inputs.formula.terms import parse_model
-from emistats.inputs.messages import counted
+from emistats.inputs.messages import as_typed, counted
 from emistats.inputs.weights import on_rows
 from emistats.model.arguments import DEFAULTS, Keywords, make_settings, read_arguments, usual_side
 from emistats.model.settings import DEFAULT_CHANCE
+from emistats.online.backtest.baseline import Baseline, find_level, read_baselines
+from emistats.online.backtest.battery import PValues
 from emistats.online.backtest.order import first_rows_of_dates, ordered_dates
 from emistats.online.backtest.record import Plan, Record
-from emistats.online.backtest.summary import summarise
+from emistats.online.backtest.result import Backtest, Backtests, record_of
+from emistats.online.backtest.summary import merged
 from emistats.online.backtest.windows import Refit, Run, refit_run
-from emistats.report.backtest import BacktestSummary
-from emistats.support.arrays import IntArray
+from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.parallel import run_tasks
-from emistats.support.validators import flag, known_keywords, probability, whole_number
+from emistats.support.validators import choice, flag, known_keywords, one_or_many, probability, whole_number
 from emistats.tails.params import SIDES
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Backtest:
-    """Out-of-sample forecasts and their tests, made by `backtest`. Rows with a gap enter no statistic."""
-
-    _record: Record
-
-    @property
-    def forecasts(self) -> pd.DataFrame:
-        """observed, forecast, exceeded, expected_shortfall and baseline, for each row after the first window.
-
-        `baseline` is plain quantile regression at tau. `exceeded` is missing where `observed` or `forecast` is.
-        """
-        return self._record.forecasts.copy()
-
-    @property
-    def tests(self) -> pd.DataFrame:
-        """The statistic and p_value of each test; NaN where `summary()` says that it is undefined.
-
-        `christoffersen` is conditional coverage: `kupiec` and `independence` together. A positive
-        `expected_shortfall` means that the risk was understated; a negative `diebold_mariano` favours the model.
-        """
-        return self._record.tests()
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows that have both a forecast and an observed value."""
-        return self._record.nobs
-
-    @property
-    def n_outside(self) -> int:
-        """How many of those rows lay far outside their window's range, by the rule of `ExtrapolationWarning`."""
-        return self._record.n_outside
-
-    @property
-    def exceedance_rate(self) -> float:
-        """The share of responses beyond their forecast: above it, or below it for a lower tail."""
-        return float(self._record.hits("forecast").mean())
-
-    @property
-    def check_loss(self) -> float:
-        """The mean of r (tau - [r < 0]), where r = observed - forecast, in the response's units."""
-        return float(self._record.losses("forecast").mean())
-
-    @property
-    def traffic_light(self) -> str:
-        """The Basel zone of the number of exceedances in the whole backtest: "green", "yellow" or "red"."""
-        return self._record.zone("forecast")
-
-    def summary(self) -> BacktestSummary:
-        """The record of the forecasts beside the baseline's, and the tests, as a table to print or paste."""
-        return summarise(self._record)
-
-    def plot(self, *, ax: Any = None) -> Figure:
-        """Draw the responses, forecasts and exceedances over time on `ax`, or on a new figure; return the figure."""
-        from emistats.online.backtest.plot import forecasts  # matplotlib is slow to import
-
-        return forecasts(self._record, ax)
-
-    def __repr__(self) -> str:
-        record = self._record
-        counts = f"{record.hits('forecast').sum():,} of {record.nobs:,} forecasts exceeded, {record.due_text} due"
-        return f"<Backtest {record.plan.formula!r}: tau={record.plan.tau:.10g}, {counts}>"
-
-
-def record_of(result: Backtest) -> Record:
-    """For the package's other fronts."""
-    return result._record
-
+__all__ = ["Backtest", "backtest", "record_of"]
 
 # Fixed, so that warm starts, and with them the last digits, do not depend on the number of workers.
 _WINDOWS_IN_A_RUN = 16
 
 
+@overload
 def backtest(
     formula: str,
     data: object,
-    tau: float = 1 - DEFAULT_CHANCE,
+    tau: float = ...,
+    window: int = ...,
+    step: int = ...,
+    expanding: bool = ...,
+    n_jobs: int | None = ...,
+    *,
+    baseline: object = ...,
+    baseline_shortfall: object = ...,
+    horizon: int = ...,
+    p_values: PValues = ...,
+    **emi_keywords: Unpack[Keywords],
+) -> Backtest: ...
+
+
+@overload
+def backtest(
+    formula: str,
+    data: object,
+    tau: Sequence[float] | FloatArray,
+    window: int = ...,
+    step: int = ...,
+    expanding: bool = ...,
+    n_jobs: int | None = ...,
+    *,
+    baseline: object = ...,
+    baseline_shortfall: object = ...,
+    horizon: int = ...,
+    p_values: PValues = ...,
+    **emi_keywords: Unpack[Keywords],
+) -> Backtests: ...
+
+
+def backtest(
+    formula: str,
+    data: object,
+    tau: float | Sequence[float] | FloatArray = 1 - DEFAULT_CHANCE,
     window: int = 520,
     step: int = 4,
     expanding: bool = False,
     n_jobs: int | None = None,
+    *,
+    baseline: object = None,
+    baseline_shortfall: object = None,
+    horizon: int = 1,
+    p_values: PValues = "auto",
     **emi_keywords: Unpack[Keywords],
-) -> Backtest:
+) -> Backtest | Backtests:
     """Fit on `window` rows, forecast the tau quantile of the next `step`, move on by `step`, and test the forecasts.
 
     Rows must run oldest first, and each row's covariates must be known before its response. `expanding=True` keeps
     all earlier rows. Other keywords go to `emi`, but `solver` defaults to "newton", and a tau below 0.5 means the
     lower tail, with `tau0=0.2`. Results are the same for any `n_jobs`; -1 uses every core.
+
+    A list for `tau` fits each window once, and `result[level]` is that level's `Backtest`.
+
+    `baseline` replaces quantile regression by your own forecasts: a column's name, a Series matched by label, or an
+    array for all rows or for the forecast rows. For several levels, give a list of these, or a dict or DataFrame by
+    level. `baseline_shortfall` takes their expected shortfalls in the same forms.
+
+    `horizon=h` says that a row's response spans it and the next h - 1 rows. Windows then stop h - 1 rows short of
+    their first forecast, and the tests allow for the overlap.
+
+    `p_values` is "exact" (enumerated, or simulated with a fixed seed) or "asymptotic". "auto" is exact where fewer
+    than 20 exceedances are due or the horizon exceeds 1.
     """
-    table, tau = as_frame(data), probability("tau", tau)
+    table, (taus, several) = as_frame(data), _levels(tau)
     window, step = whole_number("window", window, 2), whole_number("step", step, 1)
-    keywords = _all_keywords(tau, emi_keywords)
+    horizon, expanding = whole_number("horizon", horizon, 1), flag("expanding", expanding)
+    choice("p_values", p_values, get_args(PValues))
+    keywords = _all_keywords(taus[0], emi_keywords)
     settings = make_settings(keywords)
-    settings.log_ratio(tau)
+    for level in taus:
+        settings.log_ratio(level)
     response, variables = _read_formula(formula, table)
-    plan = Plan(formula, response, tau, window, step, flag("expanding", expanding), settings, dict(emi_keywords))
+    own = {"baseline": baseline, "baseline_shortfall": baseline_shortfall}
+    given = {name: value for name, value in own.items() if value is not None} | dict(emi_keywords)
+    plan = Plan(formula, response, taus[0], window, step, expanding, horizon, p_values, settings, _as_shown(given))
     if keywords["missing"] != "drop":
         read_arguments(formula, table, keywords)  # for its error alone
     weights = None
@@ -137,36 +126,102 @@ def backtest(
 
     dates = ordered_dates(table, variables)
     new_dates = first_rows_of_dates(dates, len(table))
+    shared_dates = len(new_dates) < len(table) - 1
+    if shared_dates and horizon > 1:
+        raise EmiError(
+            f"{keyword('horizon')} counts rows, but some rows share a date, so windows could see the future: "
+            "backtest each series on its own, with one row for each date"
+        )
     origins = _origins(plan, new_dates, len(table))
-    work, runs = partial(refit_run, formula, tau, keywords), list(_runs(plan, table, weights, origins))
-    refits = [refit for run in run_tasks(work, runs, n_jobs, "backtest") for refit in run]
+    rivals = read_baselines(baseline, baseline_shortfall, taus, table, origins[0])
+    complete = table[list(variables)].iloc[origins[0] :].notna().all(axis="columns").to_numpy()
+    for supplied in filter(None, rivals):
+        supplied.check(complete, settings.side)  # before the long work
+    _warn_of_baseline_terms(formula, variables, rivals)
 
+    work, runs = (
+        partial(refit_run, formula, taus, baseline is None, keywords),
+        list(_runs(plan, table, weights, origins)),
+    )
+    windows = [refits for run in run_tasks(work, runs, n_jobs, "backtest") for refits in run]
+    finest = max(dates, key=pd.Index.nunique)[origins[0] :] if dates else None
+    results, alarms = {}, {}
+    for level, refits, rival in zip(taus, map(list, zip(*windows, strict=True)), rivals, strict=True):
+        own_plan = replace(plan, tau=level)
+        forecasts, depth = _forecasts(own_plan, refits, rival, table.index[origins[0] :])
+        troubles, kinds = _troubles(refits, table.index[origins])
+        name = rival.label if rival else None
+        record = Record(
+            own_plan, forecasts, depth, finest, shared_dates, len(refits), troubles, _far_rows(refits), name
+        )
+        results[level], alarms[level] = Backtest(record), [(kinds[each], troubles[each]) for each in troubles]
+    for kind, message in merged(alarms):
+        warn(message, kind)
+    return Backtests(results) if several else results[taus[0]]
+
+
+def _levels(tau: object) -> tuple[list[float], bool]:
+    values, several = one_or_many("tau", tau)
+    taus = [probability("tau", each) for each in values]
+    if any(find_level(taus[:position], each) for position, each in enumerate(taus)):
+        raise EmiError(f"{argument('tau')} repeats a level: give each once")
+    if len(set(map(usual_side, taus))) > 1:
+        raise EmiError(f"{argument('tau')} has levels on both sides of 0.5: backtest each tail on its own")
+    return taus, several
+
+
+def _as_shown(given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords for the summary's call. Values for each row become an ellipsis, and names of columns stay."""
+    shown = dict(given)
+    for name in given.keys() & {"weights", "baseline", "baseline_shortfall"}:
+        parts = given[name] if isinstance(given[name], list | tuple) else [given[name]]
+        if not all(isinstance(each, str | None) for each in parts):
+            shown[name] = ...
+    return shown
+
+
+def _warn_of_baseline_terms(formula: str, variables: set[str], rivals: list[Baseline | None]) -> None:
+    names = [each.name for rival in filter(None, rivals) for each in rival if each is not None]
+    if swept := [as_typed(name) for name in names if name in variables and str(name) not in formula]:
+        warn(
+            f"the dot in the formula makes the baseline's {', '.join(swept)} a covariate of the model: to keep the "
+            f"two apart, write . - {' - '.join(swept)}",
+            FormulaWarning,
+        )
+
+
+def _forecasts(
+    plan: Plan, refits: list[Refit], rival: Baseline | None, index: pd.Index
+) -> tuple[pd.DataFrame, FloatArray]:
+    """One level's table of forecasts, and how deep each response lay in its forecast tail."""
     observed = np.concatenate([refit.observed for refit in refits])
     forecast, shortfall, baseline, depth = np.concatenate([refit.predicted for refit in refits]).T
     gap = np.isnan(observed) | np.isnan(forecast)
     if gap.all():
         cause = next((refit.errors[0] for refit in refits if refit.errors), None)
         raise EmiError(
-            f"no window gave a forecast to test. The first fault: {cause}"
+            f"no window gave a forecast to test at {plan.tau:.10g}. The first fault: {cause}"
             if cause
             else "every row after the first window has a missing value: fill them in, or shorten the window"
         )
     columns = {
         "observed": observed,
         "forecast": forecast,
-        "exceeded": pd.arrays.BooleanArray(settings.side.beyond(observed, forecast), gap),
+        "exceeded": pd.arrays.BooleanArray(plan.settings.side.beyond(observed, forecast), gap),
         "expected_shortfall": shortfall,
         "baseline": baseline,
     }
-    troubles = _report_troubles(refits, table.index[origins])
-    finest = max(dates, key=pd.Index.nunique)[origins[0] :] if dates else None
-    forecasts = pd.DataFrame(columns, table.index[origins[0] :])
-    shared_dates = len(new_dates) < len(table) - 1
-    return Backtest(Record(plan, forecasts, depth, finest, shared_dates, len(refits), troubles, _far_rows(refits)))
+    if rival:
+        rival.check(~gap, plan.settings.side)
+        columns["baseline"] = rival.forecast.to_numpy()
+        if rival.shortfall is not None:
+            columns["baseline_shortfall"] = rival.shortfall.to_numpy()
+    return pd.DataFrame(columns, index), depth
 
 
 def _all_keywords(tau: float, given: Mapping[str, Any]) -> dict[str, Any]:
-    known_keywords("backtest", given, ["tau", "window", "step", "expanding", "n_jobs", *DEFAULTS])
+    own = ["tau", "window", "step", "expanding", "n_jobs", "baseline", "baseline_shortfall", "horizon", "p_values"]
+    known_keywords("backtest", given, [*own, *DEFAULTS])
     side = SIDES[usual_side(tau)]
     keywords = {**DEFAULTS, "solver": "newton", "tau0": side.level_beyond(1 - DEFAULTS["tau0"]), **given}
     if isinstance(keywords["tau0"], str) and keywords["side"] is None:
@@ -187,22 +242,24 @@ def _read_formula(formula: str, table: pd.DataFrame) -> tuple[str, set[str]]:
 
 def _origins(plan: Plan, new_dates: IntArray, n: int) -> IntArray:
     """The first row that each window forecasts. One that would part rows of the same date moves to the next date."""
-    positions = np.unique(np.searchsorted(new_dates, np.arange(plan.window, n, plan.step)))
+    positions = np.unique(np.searchsorted(new_dates, np.arange(plan.window + plan.horizon - 1, n, plan.step)))
     origins = new_dates[positions[positions < len(new_dates)]]
     if not len(origins):
+        wait = f" and a horizon of {plan.horizon:,}" if plan.horizon > 1 else ""
         raise EmiError(
-            f"data has {counted(n, 'row')}, which leaves nothing to forecast after a window of {plan.window:,}: "
-            "shorten the window, or add later rows"
+            f"data has {counted(n, 'row')}, which leaves nothing to forecast after a window of {plan.window:,}"
+            f"{wait}: shorten the window, or add later rows"
         )
     return origins
 
 
 def _runs(plan: Plan, table: pd.DataFrame, weights: pd.Series | None, origins: IntArray) -> Iterator[Run]:
-    firsts = np.zeros_like(origins) if plan.expanding else origins - plan.window
-    spans = np.column_stack([firsts, origins, np.append(origins[1:], len(table))])
+    lasts = origins - (plan.horizon - 1)  # later responses are not yet known at the origin
+    firsts = np.zeros_like(origins) if plan.expanding else lasts - plan.window
+    spans = np.column_stack([firsts, lasts, origins, np.append(origins[1:], len(table))])
     for first in range(0, len(spans), _WINDOWS_IN_A_RUN):
         part = spans[first : first + _WINDOWS_IN_A_RUN]
-        rows = slice(part[0, 0], part[-1, 2])
+        rows = slice(part[0, 0], part[-1, -1])
         yield Run(table.iloc[rows], None if weights is None else weights.iloc[rows], (part - rows.start).tolist())
 
 
@@ -213,8 +270,9 @@ def _far_rows(refits: list[Refit]) -> pd.DataFrame:
     return pd.DataFrame({name: np.concatenate(far[name]) for name in far}, range(sum(map(len, nowhere))))
 
 
-def _report_troubles(refits: list[Refit], labels: pd.Index) -> dict[str, str]:
-    """One warning for all failures, one for all impossible signs, and one for all that the refits warned of."""
+def _troubles(refits: list[Refit], labels: pd.Index) -> tuple[dict[str, str], dict[str, type[EmiWarning]]]:
+    """One message for all failures, one for impossible signs and one for the refits' warnings, and their classes."""
+    classes: dict[str, type[EmiWarning]] = {"Failures": EmiWarning, "Negative": CalibrationWarning}
     troubles, total = {}, counted(len(refits), "window")
     if failed := [position for position, refit in enumerate(refits) if refit.errors]:
         lost = sum(np.isnan(refits[each].observed + refits[each].predicted[:, 0]).sum() for each in failed)
@@ -222,13 +280,11 @@ def _report_troubles(refits: list[Refit], labels: pd.Index) -> dict[str, str]:
             f"{len(failed):,} of {total} could not be fitted or could not forecast every row, which leaves NaN in "
             f"{counted(int(lost), 'row')}. The first, before row {labels[failed[0]]}: {refits[failed[0]].errors[0]}"
         )
-        warn(troubles["Failures"])
     if negative := [position for position, refit in enumerate(refits) if refit.sign_fault]:
         troubles["Negative"] = (
             f"{len(negative):,} of {total} gave {counted(sum(refit.n_negative for refit in refits), 'forecast')} "
             f"below zero. In the first, from row {labels[negative[0]]}, {refits[negative[0]].sign_fault}"
         )
-        warn(troubles["Negative"], CalibrationWarning)
     if kinds := Counter(kind for refit in refits for kind in refit.warnings):
         firsts = {kind: message for refit in reversed(refits) for kind, message in refit.warnings.items()}
         troubles["Warnings"] = (
@@ -238,5 +294,5 @@ def _report_troubles(refits: list[Refit], labels: pd.Index) -> dict[str, str]:
             )
         )
         only, *others = kinds
-        warn(troubles["Warnings"], only if not others and issubclass(only, EmiWarning) else EmiWarning)
-    return troubles
+        classes["Warnings"] = only if not others and issubclass(only, EmiWarning) else EmiWarning
+    return troubles, classes

@@ -1,7 +1,8 @@
 """The refits of a backtest. Each is handed the rows of its window and nothing else."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -28,12 +29,12 @@ class Run(NamedTuple):
 
     data: pd.DataFrame
     weights: pd.Series | None  # if they were given as values
-    spans: list[tuple[int, int, int]]  # fit on rows [a, b) and forecast rows [b, c)
+    spans: list[tuple[int, int, int, int]]  # fit on rows [a, b) and forecast rows [c, d)
 
 
 @dataclass
 class Refit:
-    """What one window gave for the rows after it."""
+    """What one window gave for the rows after it, at one level."""
 
     observed: FloatArray
     predicted: FloatArray  # a column for each of PREDICTED
@@ -44,51 +45,66 @@ class Refit:
     sign_fault: str | None = None
 
 
-def refit_run(formula: str, tau: float, keywords: dict[str, Any], run: Run) -> list[Refit]:
-    refits = []
+def refit_run(formula: str, taus: list[float], regress: bool, keywords: dict[str, Any], run: Run) -> list[list[Refit]]:
+    """For each window, a Refit for each level. `regress` asks for quantile regression as the baseline."""
+    windows = []
     columns: list[str] = []
-    starts: tuple[FloatArray | None, FloatArray | None] = (None, None)
-    for first, origin, end in run.spans:
-        past, ahead = run.data.iloc[first:origin], run.data.iloc[origin:end]
-        options = keywords if run.weights is None else keywords | {"weights": run.weights.iloc[first:origin]}
-        refit = Refit(np.full(len(ahead), np.nan), np.full((len(ahead), len(PREDICTED)), np.nan))
-        with gathered_warnings() as caught:
-            try:
-                frame, settings = read_arguments(formula, past, options)
-                _fill(refit.observed, partial(_observe, frame), ahead, refit)
-                if frame.designs["threshold"].columns != columns:
-                    columns, starts = frame.designs["threshold"].columns, (None, None)
-                fitted = fit_frame(frame, settings, starts[0])
-                sample, level = fitted.sample, settings.side.turned_level(tau)
-                baseline = quantile_regression(sample.rows.x, sample.y, level, sample.weights, starts[1]).beta
-                starts = fitted.model.beta, baseline
-                _fill(
-                    refit.predicted, partial(_predict, fitted, baseline, fitted.settings.log_ratio(tau)), ahead, refit
-                )
-                refit.far = _far_rows(fitted, ahead, ~np.isnan(refit.predicted[:, 0]))
-                refit.n_negative = int(np.count_nonzero(refit.predicted[:, 0] < fitted.floor))
-                refit.sign_fault = sign_fault(frame, "forecast", refit.predicted[:, :1], fitted.floor)
-            except EmiError as error:
-                refit.errors.append(str(error))
-        refit.warnings = dict(reversed(caught))
-        # Every long series leaves its windows' ranges now and then, so these rows are counted, not warned of.
-        refit.warnings.pop(ExtrapolationWarning, None)
-        refits.append(refit)
-    return refits
+    starts: dict[float | None, FloatArray] = {}  # of each level's baseline, and under None of the threshold
+    for first, last, origin, end in run.spans:
+        past, ahead = run.data.iloc[first:last], run.data.iloc[origin:end]
+        options = keywords if run.weights is None else keywords | {"weights": run.weights.iloc[first:last]}
+        observed = np.full(len(ahead), np.nan)
+        refits = [Refit(observed, np.full((len(ahead), len(PREDICTED)), np.nan)) for _ in taus]
+        with gathered_warnings() as caught, _noting(refits):
+            frame, settings = read_arguments(formula, past, options)
+            _fill(observed, partial(_observe, frame), ahead, refits)
+            if frame.designs["threshold"].columns != columns:
+                columns, starts = frame.designs["threshold"].columns, {}
+            fitted = fit_frame(frame, settings, starts.get(None))
+            sample, starts[None] = fitted.sample, fitted.model.beta
+            for tau, refit in zip(taus, refits, strict=True):
+                with _noting([refit]):  # a chosen tau0 may lie beyond one level and not another
+                    baseline, level = np.full(sample.rows.x.shape[1], np.nan), settings.side.turned_level(tau)
+                    if regress:
+                        solved = quantile_regression(sample.rows.x, sample.y, level, sample.weights, starts.get(tau))
+                        baseline = starts[tau] = solved.beta
+                    predict = partial(_predict, fitted, baseline, fitted.settings.log_ratio(tau))
+                    _fill(refit.predicted, predict, ahead, [refit])
+                    refit.far = _far_rows(fitted, ahead, ~np.isnan(refit.predicted[:, 0]))
+                    refit.n_negative = int(np.count_nonzero(refit.predicted[:, 0] < fitted.floor))
+                    refit.sign_fault = sign_fault(frame, "forecast", refit.predicted[:, :1], fitted.floor)
+        for refit in refits:
+            refit.warnings = dict(reversed(caught))
+            # Every long series leaves its windows' ranges now and then, so these rows are counted, not warned of.
+            refit.warnings.pop(ExtrapolationWarning, None)
+        windows.append(refits)
+    return windows
+
+
+@contextmanager
+def _noting(refits: list[Refit]) -> Iterator[None]:
+    """An error ends the block, and is kept by the refits that it concerns."""
+    try:
+        yield
+    except EmiError as error:
+        for refit in refits:
+            refit.errors.append(str(error))
 
 
 def _fill(
-    target: FloatArray, compute: Callable[[pd.DataFrame, FloatArray], FloatArray], rows: pd.DataFrame, refit: Refit
+    target: FloatArray,
+    compute: Callable[[pd.DataFrame, FloatArray], FloatArray],
+    rows: pd.DataFrame,
+    refits: list[Refit],
 ) -> None:
     """All rows at once, or else one by one: a bad row must not cost an earlier one its forecast."""
+    observed = refits[0].observed
     try:
-        target[:] = compute(rows, refit.observed)
+        target[:] = compute(rows, observed)
     except EmiError:
         for row in (slice(position, position + 1) for position in range(len(rows))):
-            try:
-                target[row] = compute(rows.iloc[row], refit.observed[row])
-            except EmiError as error:
-                refit.errors.append(str(error))
+            with _noting(refits):
+                target[row] = compute(rows.iloc[row], observed[row])
 
 
 def _far_rows(fitted: Fitted, ahead: pd.DataFrame, forecast: BoolArray) -> dict[str, BoolArray]:

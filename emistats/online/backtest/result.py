@@ -1,0 +1,190 @@
+"""What `backtest` returns, for one level and for several."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from emistats.online.backtest.baseline import find_level
+from emistats.online.backtest.record import Record
+from emistats.online.backtest.summary import summarise
+from emistats.report.backtest import BacktestSummary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest:
+    """Out-of-sample forecasts and their tests, made by `backtest`. Rows with a gap enter no statistic."""
+
+    _record: Record
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """observed, forecast, exceeded, expected_shortfall and baseline, for each row after the first window.
+
+        `baseline` is plain quantile regression at tau, or the forecasts given; their shortfalls, if given, follow as
+        `baseline_shortfall`. `exceeded` is missing where `observed` or `forecast` is.
+        """
+        return self._record.forecasts.copy()
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The statistic and p_value of each test; NaN where `summary()` says that it is undefined.
+
+        `christoffersen` is conditional coverage: `kupiec` and `independence` together. A positive
+        `expected_shortfall` means that the risk was understated; a negative `diebold_mariano` favours the model.
+        A baseline with shortfalls adds `diebold_mariano_joint`, which compares joint scores.
+        """
+        return self._record.tests()
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that have both a forecast and an observed value."""
+        return self._record.nobs
+
+    @property
+    def n_outside(self) -> int:
+        """How many of those rows lay far outside their window's range, by the rule of `ExtrapolationWarning`."""
+        return self._record.n_outside
+
+    @property
+    def exceedance_rate(self) -> float:
+        """The share of responses beyond their forecast: above it, or below it for a lower tail."""
+        return float(self._record.hits("forecast").mean())
+
+    @property
+    def check_loss(self) -> float:
+        """The mean of r (tau - [r < 0]), where r = observed - forecast, in the response's units."""
+        return float(self._record.losses("forecast").mean())
+
+    @property
+    def joint_score(self) -> float:
+        """The mean FZ0 loss of the quantile and the shortfall together; lower is better.
+
+        It is NaN if any shortfall is infinite, or is not positive (for a lower tail, not negative).
+        """
+        return float(self._record.joint_losses("forecast").mean())
+
+    @property
+    def traffic_lights(self) -> pd.DataFrame:
+        """For each 250 tested rows: first, last, rows, exceedances, zone, baseline_exceedances and baseline_zone.
+
+        A shorter last period is held to the limits of a whole one.
+        """
+        return self._record.periods()
+
+    @property
+    def traffic_light(self) -> str:
+        """The Basel zone of the number of exceedances in the whole backtest: "green", "yellow" or "red"."""
+        return self._record.zone("forecast")
+
+    def summary(self) -> BacktestSummary:
+        """The record of the forecasts beside the baseline's, and the tests, as a table to print or paste."""
+        return summarise([self._record], by_level=False)
+
+    def plot(self, *, ax: Any = None) -> Figure:
+        """Draw the responses, forecasts and exceedances over time on `ax`, or on a new figure; return the figure."""
+        from emistats.online.backtest.plot import forecasts  # matplotlib is slow to import
+
+        return forecasts([self._record], ax)
+
+    def __repr__(self) -> str:
+        record = self._record
+        counts = f"{record.hits('forecast').sum():,} of {record.nobs:,} forecasts exceeded, {record.due_text} due"
+        return f"<Backtest {record.plan.formula!r}: tau={record.plan.tau:.10g}, {counts}>"
+
+
+def record_of(result: Backtest) -> Record:
+    """For the package's other fronts."""
+    return result._record
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtests(Mapping[float, Backtest]):
+    """Several levels from the same fits, made by `backtest` with a list for `tau`.
+
+    `result[0.99]` is that level's `Backtest`. Each attribute of a `Backtest` is here too, with `tau` as the first
+    level of its index.
+    """
+
+    _levels: dict[float, Backtest]
+
+    def __getitem__(self, tau: float) -> Backtest:
+        if (level := find_level(self._levels, tau)) is None:
+            raise KeyError(f"{tau!r} is not among the levels of this backtest, which are {list(self)}")
+        return self._levels[level]
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._levels)
+
+    def __len__(self) -> int:
+        return len(self._levels)
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """Each level's `forecasts`, stacked."""
+        return self._stacked("forecasts")
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """Each level's `tests`, stacked."""
+        return self._stacked("tests")
+
+    @property
+    def traffic_lights(self) -> pd.DataFrame:
+        """Each level's `traffic_lights`, stacked."""
+        return self._stacked("traffic_lights")
+
+    @property
+    def nobs(self) -> pd.Series:
+        """Each level's `nobs`."""
+        return self._listed("nobs")
+
+    @property
+    def n_outside(self) -> pd.Series:
+        """Each level's `n_outside`."""
+        return self._listed("n_outside")
+
+    @property
+    def exceedance_rate(self) -> pd.Series:
+        """Each level's `exceedance_rate`."""
+        return self._listed("exceedance_rate")
+
+    @property
+    def check_loss(self) -> pd.Series:
+        """Each level's `check_loss`."""
+        return self._listed("check_loss")
+
+    @property
+    def joint_score(self) -> pd.Series:
+        """Each level's `joint_score`."""
+        return self._listed("joint_score")
+
+    @property
+    def traffic_light(self) -> pd.Series:
+        """Each level's `traffic_light`."""
+        return self._listed("traffic_light")
+
+    def summary(self) -> BacktestSummary:
+        """One table for all levels. Its `to_frame()` starts with a column `tau`."""
+        return summarise([record_of(each) for each in self.values()], by_level=True)
+
+    def plot(self, *, ax: Any = None) -> Figure:
+        """Draw a panel for each level, on as many axes in `ax` or on a new figure; return the figure."""
+        from emistats.online.backtest.plot import forecasts  # matplotlib is slow to import
+
+        return forecasts([record_of(each) for each in self.values()], ax)
+
+    def __repr__(self) -> str:
+        return "\n".join(map(repr, self.values()))
+
+    def _stacked(self, name: str) -> pd.DataFrame:
+        return pd.concat({tau: getattr(each, name) for tau, each in self.items()}, names=["tau"])
+
+    def _listed(self, name: str) -> pd.Series:
+        return pd.Series({tau: getattr(each, name) for tau, each in self.items()}, name=name).rename_axis("tau")
