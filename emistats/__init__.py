@@ -26,7 +26,7 @@ with _collector_paused():
     from emistats.inference.profile import Profile
     from emistats.inference.threshold_choice import ThresholdChoice, select_threshold
     from emistats.inputs.reader import read_table
-    from emistats.online.backtest import Backtest, backtest
+    from emistats.online.backtest import Backtest, Backtests, backtest
     from emistats.online.predictor import Predictor
     from emistats.rbridge.crosscheck import CrossCheck
     from emistats.report.backtest import BacktestSummary
@@ -36,6 +36,7 @@ with _collector_paused():
 __all__ = [
     "Backtest",
     "BacktestSummary",
+    "Backtests",
     "Bootstrap",
     "BootstrapWarning",
     "CalibrationWarning",

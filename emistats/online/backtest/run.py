@@ -14,11 +14,12 @@ from typing_extensions import Unpack
 
 from emistats.errors import CalibrationWarning, EmiError, EmiWarning, FormulaWarning, argument, keyword, warn
 from emistats.inputs.columns import as_frame, column_of
+from emistats.inputs.formula.expressions import only_in_as_numeric
 from emistats.inputs.formula.terms import parse_model
 from emistats.inputs.messages import as_typed, counted
 from emistats.inputs.weights import on_rows
 from emistats.model.arguments import DEFAULTS, Keywords, make_settings, read_arguments, usual_side
-from emistats.model.settings import DEFAULT_CHANCE
+from emistats.model.settings import DEFAULT_CHANCE, Settings
 from emistats.online.backtest.baseline import Baseline, find_level, read_baselines
 from emistats.online.backtest.battery import PValues
 from emistats.online.backtest.order import first_rows_of_dates, ordered_dates
@@ -114,7 +115,8 @@ def backtest(
     settings = make_settings(keywords)
     for level in taus:
         settings.log_ratio(level)
-    response, variables = _read_formula(formula, table)
+    _refuse_untestable(settings, horizon)
+    response, variables, dated = _read_formula(formula, table)
     own = {"baseline": baseline, "baseline_shortfall": baseline_shortfall}
     given = {name: value for name, value in own.items() if value is not None} | dict(emi_keywords)
     plan = Plan(formula, response, taus[0], window, step, expanding, horizon, p_values, settings, _as_shown(given))
@@ -124,7 +126,7 @@ def backtest(
     if keywords["weights"] is not None and not isinstance(keywords["weights"], str):
         weights = on_rows(keywords.pop("weights"), table.index, "weights", "data", "a column's name")
 
-    dates = ordered_dates(table, variables)
+    dates = ordered_dates(table, variables - dated)
     new_dates = first_rows_of_dates(dates, len(table))
     shared_dates = len(new_dates) < len(table) - 1
     if shared_dates and horizon > 1:
@@ -168,6 +170,20 @@ def _levels(tau: object) -> tuple[list[float], bool]:
     if len(set(map(usual_side, taus))) > 1:
         raise EmiError(f"{argument('tau')} has levels on both sides of 0.5: backtest each tail on its own")
     return taus, several
+
+
+def _refuse_untestable(settings: Settings, horizon: int) -> None:
+    if settings.decluster or settings.censored:
+        option = keyword("decluster" if settings.decluster else "censored")
+        raise EmiError(
+            f"a backtest counts every row's true response against its forecast, which {option} does not allow: "
+            "leave it out, or check the fit with fit.plot()"
+        )
+    if settings.volatility and horizon > 1:
+        raise EmiError(
+            f"{keyword('volatility')} looks one row ahead, and overlapping responses would let it see the future: "
+            f"leave out {keyword('horizon')} and keep one row in {horizon}, or use a volatility as a covariate"
+        )
 
 
 def _as_shown(given: dict[str, Any]) -> dict[str, Any]:
@@ -229,15 +245,15 @@ def _all_keywords(tau: float, given: Mapping[str, Any]) -> dict[str, Any]:
     return keywords
 
 
-def _read_formula(formula: str, table: pd.DataFrame) -> tuple[str, set[str]]:
-    """The response as typed, and the columns that the model uses."""
+def _read_formula(formula: str, table: pd.DataFrame) -> tuple[str, set[str], set[str]]:
+    """The response as typed, the columns that the model uses, and those of them that may be dates."""
     if not isinstance(formula, str):
         raise EmiError(f"formula must be text such as 'y ~ x', not {type(formula).__name__}")
     typed, response, right = parse_model(formula, tuple(table.columns.tolist()))
     variables = [name for expression in (response, *right.factors) for name in expression.variables]
     for name in variables:
         column_of(table, name)
-    return typed, set(variables)
+    return typed, set(variables), set(only_in_as_numeric([response, *right.factors]))
 
 
 def _origins(plan: Plan, new_dates: IntArray, n: int) -> IntArray:

@@ -61,15 +61,18 @@ def refit_run(formula: str, taus: list[float], regress: bool, keywords: dict[str
             if frame.designs["threshold"].columns != columns:
                 columns, starts = frame.designs["threshold"].columns, {}
             fitted = fit_frame(frame, settings, starts.get(None))
-            sample, starts[None] = fitted.sample, fitted.model.beta
+            sample, y, starts[None] = fitted.sample, settings.side.turned(frame.y), fitted.model.beta
             for tau, refit in zip(taus, refits, strict=True):
                 with _noting([refit]):  # a chosen tau0 may lie beyond one level and not another
                     baseline, level = np.full(sample.rows.x.shape[1], np.nan), settings.side.turned_level(tau)
                     if regress:
-                        solved = quantile_regression(sample.rows.x, sample.y, level, sample.weights, starts.get(tau))
+                        solved = quantile_regression(sample.rows.x, y, level, sample.weights, starts.get(tau))
                         baseline = starts[tau] = solved.beta
                     predict = partial(_predict, fitted, baseline, fitted.settings.log_ratio(tau))
-                    _fill(refit.predicted, predict, ahead, [refit])
+                    if fitted.volatility:  # each row needs those before it, so they stand or fall together
+                        refit.predicted[:] = predict(ahead, observed)
+                    else:
+                        _fill(refit.predicted, predict, ahead, [refit])
                     refit.far = _far_rows(fitted, ahead, ~np.isnan(refit.predicted[:, 0]))
                     refit.n_negative = int(np.count_nonzero(refit.predicted[:, 0] < fitted.floor))
                     refit.sign_fault = sign_fault(frame, "forecast", refit.predicted[:, :1], fitted.floor)
@@ -125,6 +128,7 @@ def _predict(
 ) -> FloatArray:
     rows, tail = fitted.tail_at(new)
     quantile, observed = tail.quantile(log_ratio), observed[rows.complete]
+    fitted.warn_of_short("forecast", np.isnan(quantile))
     further = np.where(tail.side.beyond(observed, quantile), observed, quantile)
     depth = np.clip(1 - tail.share_beyond(further, fitted.model.tolerance) * math.exp(log_ratio), 0, 1)
     predicted = np.full((len(new), len(PREDICTED)), np.nan)

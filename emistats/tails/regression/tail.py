@@ -122,6 +122,8 @@ def _designs(rows: Rows) -> tuple[FloatArray, FloatArray]:
 
 
 def _whitened(role: str, design: FloatArray, weights: FloatArray) -> Whitened:
+    if not design.shape[1]:
+        raise EmiError(f"{keyword(role)} needs an intercept beside its offset: remove its 0 or -1")
     try:
         whitened = whiten(design, weights)
     except DependentColumnsError as error:
