@@ -26,7 +26,8 @@ def with_marks(table: pd.DataFrame, time: str | None, censored: object) -> pd.Da
             given = column_of(table, censored)
         else:
             given = on_rows(censored, table.index, "censored", "data", "a column's name")
-        flags = as_numbers(given.map({True: 1, False: 0}).where(given.isin([True, False]), given), argument("censored"))
+        given = given.astype(object).map(lambda each: int(each) if isinstance(each, bool | np.bool_) else each)
+        flags = as_numbers(given, argument("censored"))
         if (bad := ~np.isin(flags, (0, 1)) & ~np.isnan(flags)).any():
             raise EmiError(
                 f"{keyword('censored')} must be True or 1 where the response is only a lower bound, and False or 0 "

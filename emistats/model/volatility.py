@@ -33,7 +33,7 @@ class Volatility:
     @classmethod
     def fit(cls, y: FloatArray, name: str) -> "Volatility":
         """`y` is turned, so that its large values are the bad news. NaN is a step at which nothing is learnt."""
-        from arch.univariate import GARCH, ConstantMean, EWMAVariance, SkewStudent
+        from arch.univariate import GARCH, ConstantMean, EWMAVariance
 
         known = y[~np.isnan(y)]
         if len(known) < _FEWEST_ROWS or not (unit := float(known.std())):
@@ -45,9 +45,7 @@ class Volatility:
         if name == "ewma":
             found = cls(0.0, 0.0, 1 - _DECAY, 0.0, _DECAY, unit**2 * float(EWMAVariance(_DECAY).backcast(returns)), 0.0)
         else:
-            model = ConstantMean(
-                returns, volatility=GARCH(1, int(name == "gjr"), 1), distribution=SkewStudent(), rescale=False
-            )
+            model = ConstantMean(returns, volatility=GARCH(1, int(name == "gjr"), 1), rescale=False)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of trial steps; the flag below tells of the end
                 result = model.fit(disp="off", show_warning=False)

@@ -21,6 +21,8 @@ _CHANCE = Prior((FLAT, 0.05, 0.02, 0.02), RIDGE_SDS, 0.9, (0.3, 1.0), 0.9, 6)
 _ANY_CHANCE = Prior((FLAT, 0.3, 0.3, 3.0), (0.05, 0.15, 0.4, 1.0), 0.7, (0.3, 1.0, 3.0), 0.8, 8)
 _SCALE = Prior((FLAT, 0.2, 0.2, 0.08), RIDGE_SDS, 0.8, (0.1, 0.3), 0.8, 4)
 _SHAPE = Prior((0.12, 0.12, 0.06, 0.03), (0.02, 0.05), 0.9, (0.05, 0.12), 0.8, 2)
+# Caps hide the excesses that would overrule a narrow prior, and it is heavy tails that get capped.
+_CAPPED_SHAPE = replace(_SHAPE, named_sds=(0.5, *_SHAPE.named_sds[1:]))
 _USUAL_SHAPE = 0.15
 _SHAPE_BIAS = 3.0  # maximum likelihood falls short of the shape by about this over the number of excesses
 _MOST_ROUNDS, _SETTLED = 8, 0.1  # a fit that still moves by more than this gets further rounds
@@ -51,7 +53,9 @@ def fit_chance(learner: Learner, terms: FloatArray, exceeds: BoolArray | FloatAr
 
     def scoring(fitted: FloatArray) -> tuple[FloatArray, FloatArray]:
         chance = expit(fitted)
-        information = np.maximum(chance * (1 - chance), (0.02 if is_fixed else 0.1) * overall * (1 - overall))
+        # Where chances differ a thousandfold, a full step would overshoot, so none is longer than 4.
+        least = np.abs(exceeds - chance) / 4 + 1e-9 if is_fixed else 0.1 * overall * (1 - overall)
+        information = np.maximum(chance * (1 - chance), least)
         return (exceeds - chance) / information, weights * information
 
     regression, fitted = (
@@ -111,7 +115,10 @@ def fit_gpd(
 
     if learner.dependence:
         learner = replace(learner, dependence=learner.dependence.among_excesses())
-    scale_fit, shape_fit = learner.regression(terms, _SCALE), learner.regression(terms, _SHAPE)
+    scale_fit, shape_fit = (
+        learner.regression(terms, _SCALE),
+        learner.regression(terms, _SHAPE if censored is None else _CAPPED_SHAPE),
+    )
     for rounds in range(1, 4 * _MOST_ROUNDS):
         (size_step, size_precision), (shape_step, shape_precision) = scoring(log_size, shape)
         if rounds > _MOST_ROUNDS:  # a fit that swings to and fro needs shorter steps
