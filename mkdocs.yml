@@ -25,6 +25,8 @@ nav:
       - vignettes/README.md
       - vignettes/first-fit.md
       - vignettes/river-floods.md
+      - vignettes/daily-risk.md
+      - vignettes/capped-claims.md
       - vignettes/validation-against-r.md
       - vignettes/fit-to-paper.md
       - vignettes/first-fit-in-r.md
@@ -41,6 +43,10 @@ nav:
       - docs/gpd-regression.md
       - docs/threshold.md
       - docs/risk-measures.md
+  - Fields:
+      - docs/floods.md
+      - docs/markets.md
+      - docs/claims.md
   - Check and report:
       - docs/intervals.md
       - docs/tests.md

@@ -123,10 +123,10 @@ def succeeds(*command: str) -> bool:
 
 def missing_tool(name: str) -> str | None:
     """What the vignette needs and this machine lacks, with the remedy."""
-    if name == "validation-against-r":
+    if name in ("validation-against-r", "capped-claims"):
         if not succeeds("Rscript", "-e", 'invisible(lapply(c("quantreg", "evd", "VGAM"), find.package))'):
             return "R with quantreg, evd and VGAM: run `sh scripts/install_r.sh`"
-        if not importlib.util.find_spec("rpy2"):
+        if name == "validation-against-r" and not importlib.util.find_spec("rpy2"):
             return 'rpy2: run `pip install ".[r]"`'
     if name == "fit-to-paper" and not (succeeds("pdflatex", "--version") and succeeds("kpsewhich", "booktabs.sty")):
         return "pdflatex with booktabs: run `sh scripts/install_latex.sh`"

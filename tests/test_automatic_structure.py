@@ -159,7 +159,7 @@ def test_trees_that_could_lead_compiled_code_astray_are_refused(fits, tmp_path, 
     tail, nodes = fitted.model.tail, fitted.model.tail.body.forest.nodes
     forged = replace(tail, body=replace(tail.body, forest=replace(tail.body.forest, nodes=nodes.copy())))
     with pytest.MonkeyPatch.context() as patch:  # saving would walk the forged trees
-        patch.setattr(type(tail), "params", lambda _, rows, __: tail.at(rows.x))
+        patch.setattr(type(tail), "params", lambda _, rows, linear: tail.at(rows.x, linear))
         column, value = {"loop": (1, 0), "past the end": (2, len(nodes)), "no such column": (0, 99)}[fault]
         forged.body.forest.nodes[0, column] = value
         save(replace(fitted, model=replace(fitted.model, tail=forged)), tmp_path / "m.emi", True)

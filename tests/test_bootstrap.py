@@ -83,7 +83,7 @@ def test_intervals_at_rows_keep_the_index_and_the_gaps(fit):
     table = boot.predict(new, tau=0.995)
     np.testing.assert_array_equal(table.estimate, fit.predict(new, tau=0.995))
     assert table.isna().all(axis=1).to_dict() == {"a": False, "b": True, "c": False}
-    np.testing.assert_allclose(boot.return_level(new, period=200), table)
+    np.testing.assert_allclose(boot.return_level(new, period=200, rows_per_period=1), table)
     assert boot.predict(new.iloc[:0]).empty
 
 

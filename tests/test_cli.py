@@ -67,8 +67,7 @@ def strict(text):
 
 
 @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
-def test_the_demo_prints_intervals_and_both_tails(run, monkeypatch):
-    monkeypatch.setattr("emistats.cli.demo._DRAWS", 59)
+def test_the_demo_prints_intervals_and_both_tails(run):
     done = run("demo")
     assert (done.code, done.err) == (0, "")
     assert done.out.count("Lower 95%") == 2 and "Warning: the pooled tail" in done.out
@@ -96,6 +95,22 @@ def test_fit_takes_the_options_of_emi_and_of_the_reader(run, data):
     assert table(done.out).estimate.tolist() == [*expected.params, *expected.tail_coefficients]
     assert load("new.emi").predict().equals(expected.predict())
     assert strict(run("fit 'loss ~ vix' data.csv -o new.emi --format json").out)["fit"]["nobs"] == 600
+
+
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
+def test_the_level_for_a_year_and_the_next_forecast(run, data):
+    run("fit 'loss ~ vix' data.csv -o peaks.emi --threshold 2 --decluster 2 --time date")
+    expected = emi("loss ~ vix", data, threshold=2, decluster=2, time="date").bootstrap(9)
+    printed = table(run("annual-return-level peaks.emi --period 10 50 --n-boot 9 --format csv").out)
+    np.testing.assert_allclose(printed.set_index("period"), expected.annual_return_level(period=[10, 50]))
+    assert "--rows-per-year 365.25" in run("annual-return-level m.emi --period 10").err
+    run("fit 'loss ~ 1' data.csv -o gjr.emi --volatility gjr")
+    filtered = emi("loss ~ 1", data, volatility="gjr")
+    printed = table(run("forecast gjr.emi --tau 0.975 0.99 --format csv").out)
+    np.testing.assert_allclose(printed.set_index("tau"), filtered.forecast([0.975, 0.99]))
+    rows = pd.DataFrame({"loss": [9.0, 0.0, 1.0]})
+    printed = table(run("predict gjr.emi --format csv", rows.to_csv(index=False).encode()).out)
+    np.testing.assert_allclose(printed["q0.99"], filtered.predict(rows))
 
 
 def test_summary_gives_the_librarys_table_in_every_format(run, fit, data):

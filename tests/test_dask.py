@@ -96,7 +96,7 @@ def test_backtest_and_its_warnings_are_identical(client, data):
         ("predict", {"tau": [0.9, 0.999]}),
         ("tail_params", {}),
         ("expected_shortfall", {"tau": 0.95}),
-        ("return_level", {"period": 100}),
+        ("return_level", {"period": 100, "rows_per_period": 1}),
         ("exceedance_probability", {"value": 6.0}),
     ],
 )

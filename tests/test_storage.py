@@ -243,7 +243,7 @@ def test_without_its_data_a_fit_predicts_and_says_why_it_can_do_no_more(tmp_path
     for ask in [
         lambda fit: fit.expected_shortfall(new, 0.995),
         lambda fit: fit.exceedance_probability(new, 50),
-        lambda fit: fit.return_level(new, 100),
+        lambda fit: fit.return_level(new, 100, rows_per_period=1),
         lambda fit: fit.augment(new)[".resid"],
         lambda fit: fit.predictor(0.999)(new[["a", "b"]].to_numpy()),
     ]:

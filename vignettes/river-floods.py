@@ -1,11 +1,36 @@
 # %% [markdown]
-# # River floods: where the pooled tail fails
+# # River floods
 #
-# How high could the river Fulda be tomorrow, given today's flow and the last three days' rain? Here the covariates
-# explain most of the response, and that is the case in which the default tail goes wrong. We see how the package
-# shows it, confirm it on held-out years, and mend it.
+# Two questions are asked of a river. How high is the flood that comes once in 50 years? And how high could it be
+# tomorrow? We ask both of the Fulda.
 #
-# ## The data
+# ## The 50-year flood
+#
+# Floods last for days, so only each one's peak counts: a flood ends after 5 days below 70 m³/s. The formula lets the
+# chance of a flood follow the season.
+
+# %% The flow that is passed once in so many years, with its 95% band and the observed peaks
+from emistats import datasets, emi
+
+river = datasets.load_river()
+river["day"] = river.date.dt.day_of_year
+floods = emi("flow ~ cc(day, df=4)", river, threshold=70, decluster=5, time="date")
+design = floods.bootstrap().annual_return_level(period=[2, 10, 50])
+print(floods.summary(), design.round(), sep="\n\n")
+floods.plot("annual_return_level", period=50)
+
+# %% tags=["remove-cell"]
+assert floods.glance().calibrated.item() and design.upper[50] > 2 * design.lower[50]
+
+# %% [markdown]
+# The 50-year flood is {{ design.estimate[50]:.0f }} m³/s, with a 95% interval from {{ design.lower[50]:.0f }} to
+# {{ design.upper[50]:.0f }}. Ten years hold only {{ floods.glance()["n.exceed"].item() }} floods, and the interval says
+# so. `select_threshold("flow ~ 1", river, decluster=5)` shows how the estimate depends on the threshold.
+#
+# ## Tomorrow's flow
+#
+# Today's flow and the last three days' rain explain most of tomorrow's, and that is the case in which the default tail
+# goes wrong. We see how the package shows it, confirm it on held-out years, and mend it.
 
 # %%
 import warnings
@@ -14,9 +39,8 @@ import pandas as pd
 import statsmodels.formula.api as smf
 from matplotlib import pyplot
 
-from emistats import ExtrapolationWarning, datasets, emi
+from emistats import ExtrapolationWarning
 
-river = datasets.load_river()
 train, held_out = river[river.date < "1984"], river[river.date >= "1984"]
 print(river[["flow", "flow_lag1", "rain_prev3"]].describe().round(1))
 
@@ -118,7 +142,7 @@ assert list(loss.conditional < loss.plain) == [True, True, False]
 # plain quantile regression at 0.9 and 0.99. At 0.999 it scores worse, though {{ scores.due[0.999, "plain"]:.0f }} due
 # exceedances can settle little. The pooled count is right at that level, but its check loss shows the price.
 #
-# ## A return level
+# ## A level for a warning
 #
 # Now we refit to all ten years, and see whether the exceedances come in clusters.
 
@@ -132,12 +156,12 @@ assert extremal_index < 0.9
 
 # %% [markdown]
 # They do, in clusters of {{ 1 / extremal_index:.1f }} days on average, so the bootstrap must resample blocks of days.
-# We take 99 draws, where a real analysis would take 999. What flow is passed once in 1,000 days like these two?
+# What flow is passed once in 1,000 days like these two?
 
 # %%
-boot = final.bootstrap(99, scheme="block", seed=1)
+boot = final.bootstrap(scheme="block", seed=1)
 today = pd.DataFrame({"flow_lag1": [20, 60], "rain_prev3": [0, 20]}, index=["dry", "wet"])
-levels = boot.return_level(today, period=1000)
+levels = boot.return_level(today, period=1000, rows_per_period=1)
 print(boot.description)
 print(levels.round(1))
 
@@ -151,7 +175,7 @@ final.plot("return_level", new=today.loc[["wet"]], period=1000, boot=boot)
 # one chance in 1,000 that the next day's flow passes {{ levels.estimate["wet"]:.0f }} m³/s (95% interval
 # {{ levels.lower["wet"]:.0f }} to {{ levels.upper["wet"]:.0f }}). After the dry day, that level is
 # {{ levels.estimate["dry"]:.0f }} m³/s. These levels are conditional: the period counts days *with such covariates*.
-# They suit a flood warning, and are not the "hundred-year flood" for which a dyke is built.
+# They suit a flood warning, and are not the 50-year flood for which a dyke is built.
 #
 # Where the covariates matter, use the [automatic tail](../docs/conditional.md). Heed a
 # [`CalibrationWarning`](../docs/calibration.md), and look at `fit.plot()` even when there is none.

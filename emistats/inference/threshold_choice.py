@@ -13,9 +13,10 @@ from emistats.errors import EmiError, keyword
 from emistats.model.arguments import ModelKeywords, read_arguments
 from emistats.model.contrasts import typical_row
 from emistats.model.estimator import estimate, fit_threshold
-from emistats.model.fitted import filter_of, sample_of
 from emistats.model.fitting import naming_columns
 from emistats.model.new_rows import new_rows
+from emistats.model.samples import sample_of
+from emistats.model.series import filter_of
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import FALSE_DISCOVERY_RATE, choose_threshold
 from emistats.numerics import gpd

@@ -35,7 +35,8 @@ def own_days(table: pd.DataFrame) -> FloatArray | None:
 def has_dates_within_years(table: pd.DataFrame) -> bool:
     """Whether the index or any column dates the rows, and more finely than by the year."""
     head = table.iloc[:_SAMPLED]
-    for values in [pd.Series(head.index), *(column for _, column in head.items())]:
+    levels = (pd.Series(head.index.get_level_values(level)) for level in range(head.index.nlevels))
+    for values in [*levels, *(column for _, column in head.items())]:
         if values.dtype.kind not in "biufc" and first_time(values.iloc[:3].tolist()) is not None:
             try:
                 if (rows_per_year(days_of(values, "")) or 0) > 1.5:

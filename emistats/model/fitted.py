@@ -17,20 +17,20 @@ from emistats.errors import (
     keyword,
     warn,
 )
-from emistats.inputs.calendar import own_days
 from emistats.inputs.columns import as_frame
 from emistats.inputs.frame import ModelFrame, Terms
-from emistats.inputs.marks import CENSORED, TIME, with_marks
 from emistats.inputs.ranges import Range, training_ranges, warn_of_far_rows
 from emistats.model.contrasts import central_row, means_are_a_row
 from emistats.model.estimator import Model, estimate
 from emistats.model.negatives import is_never_negative, sign_fault
-from emistats.model.new_rows import NewRows, new_rows, rows_of
+from emistats.model.new_rows import NewRows, new_rows
+from emistats.model.samples import sample_of
+from emistats.model.series import Filtered
 from emistats.model.settings import Settings
 from emistats.model.volatility import Volatility
-from emistats.support.arrays import BoolArray, FloatArray, IntArray
+from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.validators import flag
-from emistats.tails.params import Rows, Sample, Series, SidedTail, TailParams, are_counts
+from emistats.tails.params import Rows, Sample, SidedTail, TailParams
 
 Results = TypeVar("Results", bound=FloatArray | pd.Series | pd.DataFrame)
 
@@ -57,6 +57,11 @@ class Fitted:
     @cached_property
     def sample(self) -> Sample:
         return sample_of(self.frame, self.settings, self.volatility)
+
+    @cached_property
+    def filtered(self) -> Filtered:
+        assert self.volatility
+        return Filtered(self.volatility, self.terms, self.settings)
 
     @cached_property
     def ranges(self) -> dict[str, Range]:
@@ -121,57 +126,15 @@ class Fitted:
             rows = new_rows(self.terms, new)
             warn_of_far_rows(self.ranges | self.date_ranges, rows.numbers, rows.complete, rows.index)
         if self.volatility:
-            units = np.sqrt(self._variances(new, rows, as_next))[rows.complete]
+            if new is None:
+                units = np.sqrt(self.filtered.own_variances[self.frame.used])
+            else:
+                units = np.sqrt(self.filtered.variances(as_frame(new, "new"), as_next))[rows.complete]
             filtered = np.column_stack([np.full(len(units), self.volatility.mean), units])
             rows = replace(rows, rows=replace(rows.rows, filtered=filtered))
         if caution := self.model.tail.caution(rows.rows):
             warn(caution, ShapeWarning)
         return rows
-
-    def _variances(self, new: object, rows: NewRows, as_next: bool) -> FloatArray:
-        """A training row keeps its own. The others follow the training rows, in their order."""
-        assert self.volatility
-        if new is None:
-            return self._own_variances[self.frame.used]
-        table, variances = as_frame(new, "new"), np.full(len(rows.index), self.volatility.next)
-        if as_next or not all(name in table.columns for name in self.terms.response_kinds):
-            if len(table) > 1 and not as_next:
-                warn(
-                    f"these {len(table):,} rows lack {self.terms.response}, from which the volatility moves on, so "
-                    "each is taken as the row after the last: add that column if they follow one another"
-                )
-            return variances
-        y = self.settings.side.turned(self.terms.response_of(table))
-        at = self.training_positions(table.index, y)
-        require_oldest_first(table[at < 0], self.settings)
-        variances[at < 0] = self.volatility.variances(y[at < 0], self.volatility.next)[:-1]
-        variances[at >= 0] = self._own_variances[at[at >= 0]] if (at >= 0).any() else 0.0
-        return variances
-
-    def training_positions(self, index: pd.Index, y: FloatArray) -> IntArray:
-        """Among all rows given, of those with the same label and turned response; -1 for the others."""
-        if not isinstance(self.terms, ModelFrame):
-            return np.full(len(y), -1)
-        own = self.frame.data.index
-        at = (
-            np.arange(len(own))
-            if own.equals(index)
-            else own.get_indexer(index)
-            if own.is_unique
-            else np.full(len(y), -1)
-        )
-        # Labels may recur by chance, as when both tables count from 0, so all that do must have their response too.
-        same = (at >= 0) & np.isclose(self._responses[at], y, rtol=1e-12, atol=0, equal_nan=True)
-        return np.where(same if same[at >= 0].all() else False, at, -1)
-
-    @cached_property
-    def _responses(self) -> FloatArray:
-        return all_responses(self.frame, self.settings)
-
-    @cached_property
-    def _own_variances(self) -> FloatArray:
-        assert self.volatility
-        return self.volatility.variances(self._responses, self.volatility.first)[:-1]
 
     def tail_at(self, new: object, exact: bool = False, as_next: bool = False) -> tuple[NewRows, SidedTail]:
         rows, side = self.rows(new, as_next), self.settings.side
@@ -218,7 +181,7 @@ class Fitted:
             count = self.terms.rows_per_year
             warn(
                 f"the period counts rows, not years, and the rows are dated. For years, use annual_return_level(), or "
-                f"pass {keyword('rows_per_period', count and round(count, 2))}; "
+                f"pass {keyword('rows_per_period', round(count, 2) if count else ...)}; "
                 f"for rows, pass {keyword('rows_per_period', 1)}"
             )
         return log_ratio
@@ -265,55 +228,3 @@ def require_same_rows(fits: Sequence[Fitted], taker: str) -> None:
             np.array_equal(fit.sample.y, first.sample.y) and np.array_equal(fit.sample.weights, first.sample.weights)
         ):
             raise EmiError(f"{taker} needs fits with the same response, side and weights, and these differ: refit one")
-
-
-def sample_of(frame: ModelFrame, settings: Settings, volatility: Volatility | None) -> Sample:
-    rows, y = rows_of(frame, frame.matrices), settings.side.turned(frame.y)
-    if volatility:
-        variances = volatility.variances(all_responses(frame, settings), volatility.first)[:-1]
-        y = (y - volatility.mean) / np.sqrt(variances[frame.used])
-    censored = frame.data[CENSORED].to_numpy()[frame.used] == 1 if settings.censored else None
-    sample = Sample(rows, y, _as_counts(frame.weights, len(y)), censored)
-    return (
-        sample
-        if settings.decluster is None
-        else replace(sample, series=Series(rows, y, frame.steps), places=np.arange(len(y)))
-    )
-
-
-def filter_of(frame: ModelFrame, settings: Settings) -> Volatility | None:
-    """Also refuses rows that are in no order, where the options need one."""
-    if settings.volatility or settings.decluster:
-        require_oldest_first(frame.data, settings)
-    return Volatility.fit(all_responses(frame, settings), settings.volatility) if settings.volatility else None
-
-
-def all_responses(frame: ModelFrame, settings: Settings) -> FloatArray:
-    """Turned. A row that lacks only a covariate still moves the volatility."""
-    return settings.side.turned(frame.y if frame.used.all() else frame.response_of(frame.data))
-
-
-def require_oldest_first(table: pd.DataFrame, settings: Settings) -> None:
-    if TIME not in table.columns and settings.time in table.columns:
-        table = with_marks(table, settings.time, None)
-    days = table[TIME].to_numpy() if TIME in table.columns else own_days(table)
-    if days is None or len(steps := np.diff(days[~np.isnan(days)])) == 0:
-        return
-    option = keyword("volatility" if settings.volatility else "decluster")
-    if (steps < 0).any():
-        raise EmiError(f"{option} needs the rows oldest first, and their dates are not in that order: sort them")
-    if np.mean(steps == 0) > 0.01:
-        raise EmiError(
-            f"{option} needs one series, and {np.count_nonzero(steps == 0):,} rows repeat a time: "
-            "fit each site or asset on its own, or give finer times"
-        )
-
-
-def _as_counts(weights: FloatArray | None, n: int) -> FloatArray:
-    """Whole numbers count repeated rows. Other weights are relative, and are scaled to Kish's effective size."""
-    if weights is None:
-        return np.ones(n)
-    if are_counts(weights):
-        return weights
-    relative = weights / weights.max()
-    return relative * relative.sum() / (relative @ relative)

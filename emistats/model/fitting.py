@@ -11,8 +11,10 @@ from emistats.inputs.frame import ModelFrame
 from emistats.model.arguments import DEFAULTS
 from emistats.model.estimator import estimate, fit_threshold
 from emistats.model.faults import coded_values, faults, in_words
-from emistats.model.fitted import Fitted, filter_of, sample_of
+from emistats.model.fitted import Fitted
 from emistats.model.piles import pile_refusal
+from emistats.model.samples import sample_of
+from emistats.model.series import filter_of
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import choose_threshold
 from emistats.numerics.whitening import DependentColumnsError

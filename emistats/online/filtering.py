@@ -9,7 +9,8 @@ import pandas as pd
 
 from emistats.errors import EmiError
 from emistats.inputs.columns import as_frame
-from emistats.model.fitted import Fitted, require_oldest_first
+from emistats.model.fitted import Fitted
+from emistats.model.series import require_oldest_first
 from emistats.online.predictor import Predictor
 
 
@@ -46,7 +47,7 @@ class FilteringPredictor(Predictor):
         y = self._side.turned(self._whole.terms.response_of(table)) if has_response else np.full(len(table), np.nan)
         if isinstance(rows, pd.DataFrame):
             require_oldest_first(table, self._whole.settings)
-            if has_response and (self._whole.training_positions(table.index, y) >= 0).any():
+            if has_response and (self._whole.filtered.training_positions(table.index, y) >= 0).any():
                 raise EmiError("a stream goes on after the training rows, and these are among them: use fit.predict")
         standard, variances = super().__call__(rows), self._filter.variances(y, self._variance)
         self._variance = float(variances[-1])

@@ -83,6 +83,7 @@ def test_the_default_candidates_are_rejected_by_forward_stop(side, sign):
     assert choice.tau0 == table.index[count]
     printed = [line.split() for line in repr(choice).splitlines()]
     for position, (tau0, row) in enumerate(table.iterrows()):
-        cells = f"{tau0:g} {{exceedances:.0f}} {{statistic:.2f}} {{p_value:.3f}} {{shape:.3f}} {{quantile:#.4g}}"
+        cells = f"{tau0:g} {row['threshold']:.4g} "
+        cells += "{exceedances:.0f} {statistic:.2f} {p_value:.3f} {shape:.3f} {quantile:#.4g}"
         verdict = "rejected" if position < count else "chosen" if position == count else ""
         assert f"{cells.format(**row)} {verdict}".split() in printed

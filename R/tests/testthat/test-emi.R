@@ -210,3 +210,17 @@ test_that("a fit and its summary survive saveRDS() into a new process, whose wor
     tolerance = 1e-12
   )
 })
+
+test_that("a flood analysis takes bare columns, and rows in any order", {
+  river <- load_river()
+  fit <- emi(flow ~ 1, river, threshold = 70, decluster = 5, time = date)
+  backwards <- emi(flow ~ 1, river[rev(seq_len(nrow(river))), ], threshold = 70, decluster = 5, time = date)
+  levels <- predict(fit, type = "annual_return_level", period = c(10, 50))
+  expect_equal(predict(backwards, type = "annual_return_level", period = c(10, 50)), levels)
+  chance <- predict(fit, river[1, ], type = "exceedance_probability", value = levels[[2]])
+  expect_equal(unname(chance), 1 / (50 * 365.25))
+  table <- predict(fit, type = "annual_return_level", period = c(10, 50), interval = "confidence", n_boot = 9)
+  expect_equal(table$estimate, unname(levels))
+  capped <- emi(pmin(flow, 200) ~ 1, river, threshold = 70, censored = flow >= 200)
+  expect_gt(predict(capped, river[1, ], tau = 0.9995), 200)
+})
