@@ -18,6 +18,7 @@ record.plot()
 
 # %% tags=["remove-cell"]
 assert record.tests.statistic["diebold_mariano"] < 0 and record.tests.p_value["diebold_mariano"] < 0.05
+assert record.tests.p_value["dynamic_quantile"] < 0.05
 
 # %% [markdown]
 # After the turbulent December of 2018, there is one chance in 100 that the next day's loss passes
@@ -26,7 +27,8 @@ assert record.tests.statistic["diebold_mariano"] < 0 and record.tests.p_value["d
 #
 # The model was refitted twice a year on the last 1,000 days, and its volatility moved on daily. Its forecast was passed
 # on {{ record.forecasts.exceeded.sum() }} of {{ record.nobs:, }} days, where {{ record.nobs / 100:.0f }} were due. Its
-# check loss is lower than that of the baseline, historical simulation over 250 days, by more than chance. Read the
+# check loss is lower than that of the baseline, historical simulation over 250 days, by more than chance. Not
+# all is well: the dynamic quantile test rejects it (p = {{ record.tests.p_value["dynamic_quantile"]:.2f }}). Read the
 # traffic lights year by year: the summary names each period that was not green.
 #
 # [Markets](../docs/markets.md) describes the filter and the streaming predictor, and [backtests](../docs/backtest.md)

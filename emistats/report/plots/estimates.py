@@ -149,10 +149,7 @@ def _grid(seen: pd.Series) -> list[Any]:
 def stability(table: pd.DataFrame, tau0: float, tau: float, response: str, ax: Any) -> Figure:
     figure, axes = style.panels(ax, 2)
     names = {"shape": "GPD shape", "quantile": f"{tau:.10g} quantile of {response}"}
-    # Thresholds in the data's units are what users choose between, unless ties make some of them equal.
-    in_units = table["threshold"].is_unique and (
-        table["threshold"].is_monotonic_increasing or table["threshold"].is_monotonic_decreasing
-    )
+    shown = table["threshold"].iloc[np.unique(np.linspace(0, len(table) - 1, 5).round().astype(int))]
     rejected = table[table["rejected"]]
     for panel, (column, name) in zip(axes, names.items(), strict=True):
         panel.plot(table.index, table[column], marker="o", markersize=3.5, label="Estimate", **style.LINE)
@@ -168,16 +165,10 @@ def stability(table: pd.DataFrame, tau0: float, tau: float, response: str, ax: A
             }
             panel.plot(rejected.index, rejected[column], "s", label="Rejected", **marks)
         panel.axvline(tau0, label="Chosen", **style.REFERENCE)
-        style.finish(panel, "Threshold level", name)
-        if in_units:
-            shown = table["threshold"].iloc[
-                np.unique(
-                    np.abs(table.index.to_numpy()[:, None] - np.linspace(table.index[0], table.index[-1], 4)).argmin(
-                        axis=0
-                    )
-                )
-            ]
-            panel.secondary_xaxis("top").set_xticks(shown.index, [f"{each:.3g}" for each in shown])
+        panel.set_xscale("logit")  # the far levels would crowd together
+        panel.set_xticks([], minor=True)
+        panel.set_xticks(shown.index, [f"{level:g}\n{value:.3g}" for level, value in shown.items()])
+        style.finish(panel, "Threshold, as a level and a value", name)
         style.legend(panel, 4)
     return figure
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, ScalarFormatter, StrMethodFormatter
 
 from emistats.errors import EmiError
 
@@ -58,6 +58,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> None:
     ax.tick_params(labelsize=_TICK_POINTS, length=3)
     for axis in (ax.xaxis, ax.yaxis):
         axis.get_offset_text().set_fontsize(_TICK_POINTS)
+        size = np.abs(axis.get_view_interval()).max()
+        # Long numbers would run together, and a common power of ten would stand in the legend.
+        if isinstance(axis.get_major_formatter(), ScalarFormatter) and not 1e-4 < size < 1e5:
+            axis.set_major_locator(MaxNLocator(4))
+            axis.set_major_formatter(StrMethodFormatter("{x:,.12g}" if size < 1e9 else "{x:.6g}"))
     ax.spines[["top", "right"]].set_visible(False)
 
 
