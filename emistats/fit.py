@@ -248,7 +248,7 @@ class EmiFit:
         if len(row) != 1 or (new is None and covariates):
             needs = f", with {first_few(covariates)}" if covariates else ""
             raise EmiError(f"forecast is for the next row alone: pass that one row as {keyword('new')}{needs}")
-        row = row[[name for name in row.columns if name in covariates]]
+        row = row[[name for name in row.columns if name in (*covariates, self._fitted.settings.time)]]
         measures = {"quantile": self.predict, "expected_shortfall": self.expected_shortfall}
         table = pd.DataFrame({name: each(row, levels).iloc[0] for name, each in measures.items()}).rename_axis("tau")
         if volatility := self._fitted.volatility:

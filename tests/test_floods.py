@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from emistats import (
+    CalibrationWarning,
     EmiError,
     EmiWarning,
     IntervalWarning,
@@ -169,16 +170,49 @@ DAYS = pd.date_range("1990", "2009-12-31")
         (pd.date_range("2000", periods=20_000, freq="h", tz="Europe/Berlin"), 8766),
         (np.arange(1700, 2000), 1),
         (np.repeat(np.arange(1990, 2000), 200), 200),
+        (np.repeat([1950, 1951, 1952, 1990, 1991], 200), 200),
         (DAYS[np.sort(np.random.default_rng(0).integers(len(DAYS), size=3000))], 150),
     ],
     ids=lambda each: each if np.isscalar(each) else "",
 )
+@pytest.mark.filterwarnings("ignore:the dates span")
 def test_time_gives_the_rows_in_a_year(times, count):
     fit = emi(
         "y ~ 1", {"t": times, "y": np.random.default_rng(0).exponential(size=len(times))}, time="t", solver="newton"
     )
     rate = 100 * fit.exceedance_probability({"y": [0]}, fit.annual_return_level(period=100)).item()
     assert 1 / rate == pytest.approx(count, rel=0.01)
+
+
+def test_dates_without_a_row_and_part_of_a_year_are_not_guessed_at_in_silence():
+    wet, whole = (emi("y ~ s", rows, threshold=8, time="date") for rows in (DATA[DATA["y"] > 3], DATA))
+    with pytest.warns(EmiWarning, match="span 20 years .* wet days") as caught:
+        wet.annual_return_level(period=100)
+    count = float(str(caught[0].message).partition("rows_per_year=")[2].partition(";")[0])
+    assert wet.annual_return_level(period=100, rows_per_year=count) == pytest.approx(
+        whole.annual_return_level(period=100), 1e-2
+    )
+    with pytest.warns(EmiWarning, match="92 rows given are taken as typical of a whole year"):
+        whole.annual_return_level(DATA.head(92), 100)
+    whole.annual_return_level(DATA.head(365), 100)
+
+
+def test_a_season_is_not_taken_for_clusters():
+    data = simulated(40, memory=1e-9).assign(y=lambda rows: rows["y"] + 5 * rows["s"])
+    fit = emi("y ~ poly(s, 2)", data, threshold=11, decluster="auto")
+    assert fit.extremal_index() > 0.9 and fit.tail_params()["chance"].mean() > 0.9 * (data["y"] > 11).mean()
+    assert "cluster in row order" not in words(emi("y ~ poly(s, 2)", data, threshold=11).summary(2))
+
+
+@pytest.mark.filterwarnings("error:the record passes")
+def test_a_level_that_the_record_contradicts_gives_a_warning():
+    data = simulated(60, memory=1e-9).assign(y=lambda rows: 20 * rows["s"] + rows["y"] * np.exp(-rows["s"]))
+    constant, varying = (
+        emi("y ~ poly(s, 3)", data, 0.9, decluster=1, time="date", scale=each) for each in (None, "~ s")
+    )
+    with pytest.warns(CalibrationWarning, match="the record passes"):
+        constant.annual_return_level(period=100)
+    varying.annual_return_level(period=100)
 
 
 def test_the_level_for_a_year_is_passed_once_in_its_period(fit):

@@ -77,8 +77,22 @@ def test_the_stream_equals_predict_however_it_is_fed(fit):
     ]
     predictor = pickle.loads(pickle.dumps(predictor))
     assert_allclose([*found, *predictor(later[predictor.columns].to_numpy()[61:])], expected)
-    with pytest.raises(EmiError, match="after the training rows"):
-        predictor(PAST)
+    assert_allclose(fit.predictor()(DATA), fit.predict(DATA))
+    with pytest.raises(EmiError, match="has 'Loss' and no 'loss'"):
+        predictor({"Loss": 9.0, "x": 0.5})
+
+
+def test_rows_from_the_past_are_refused_and_a_gap_is_named(fit):
+    for ask in (fit.predict, fit.predictor(), lambda rows: fit.forecast(new=rows)):
+        with pytest.raises(EmiError, match="come from their future"):
+            ask(LATER.head(1).set_axis(pd.to_datetime(["2008-10-15"])))
+        with pytest.warns(EmiWarning, match="a gap of 1.. days"):
+            ask(LATER.tail(1))
+
+
+def test_a_baseline_in_the_wrong_sign_is_named():
+    with pytest.warns(EmiWarning, match="own sign"):
+        backtest("loss ~ 1", DATA.assign(var=-2.5), 0.99, 1000, 600, baseline="var")
 
 
 def test_units_and_the_side_change_nothing():

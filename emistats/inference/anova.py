@@ -99,7 +99,7 @@ def _nested(first: Fitted, second: Fitted) -> tuple[Fitted, Fitted, _Hypothesis]
             )
     offsets = [0.0 if (own := fit.sample.rows.offset) is None else own for fit in (first, second)]
     if np.any(offsets[0] != offsets[1]):
-        raise EmiError(f"the fits differ in an offset: keep it in both, and add it as a term to one. {_RANK_THEM}")
+        raise EmiError("the fits differ in an offset: keep it in both, and add it as a term to one")
     if first.settings.tau0 != second.settings.tau0:
         raise EmiError(
             f"the fits have different thresholds, at tau0={first.settings.tau0:g} and {second.settings.tau0:g}, so "

@@ -6,6 +6,7 @@ from scipy.special import chdtrc
 
 from emistats.errors import EmiError, keyword
 from emistats.model.fitted import Fitted
+from emistats.support.arrays import FloatArray
 
 _LAGS = 10
 _LEAST_INFLATION = 1.2
@@ -13,7 +14,7 @@ _LEAST_INFLATION = 1.2
 
 def dependence_note(fitted: Fitted, risk: str = "these intervals may be too narrow") -> str | None:
     """A sentence if the exceedances cluster beyond chance (Ljung and Box, 1978) and enough to matter."""
-    series = 1.0 * fitted.passes_linear_threshold
+    series = _surprises(fitted)
     series, n = series - series.mean(), len(series)
     lags = np.arange(1, min(_LAGS, n // 5) + 1)
     if not series.any() or not len(lags):
@@ -38,8 +39,14 @@ def automatic_block_length(fitted: Fitted) -> float:
     from arch.bootstrap import optimal_block_length
 
     with np.errstate(all="ignore"):
-        length = optimal_block_length(1.0 * fitted.passes_linear_threshold)["stationary"].iloc[0]
+        length = optimal_block_length(_surprises(fitted))["stationary"].iloc[0]
     return float(min(np.fmax(2 * length, fitted.nobs ** (1 / 3)), fitted.nobs / 4))
+
+
+def _surprises(fitted: Fitted) -> FloatArray:
+    """Whether each row passes its threshold, less its chance of it where the model lets that vary."""
+    passes = 1.0 * fitted.passes_linear_threshold
+    return passes - fitted.settings.chance * fitted.in_sample[1].start_share if fitted.settings.is_fixed else passes
 
 
 def require_time_order(fitted: Fitted) -> None:

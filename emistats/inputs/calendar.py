@@ -1,5 +1,7 @@
 """From the times of a record to its steps, and to the number of rows in a year."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,24 @@ from emistats.support.arrays import FloatArray, IntArray
 
 YEAR = 365.25
 _SAMPLED = 500
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """What the training rows' times say. Times are in days since 1970."""
+
+    rows_per_year: float
+    years: float  # from the first row to the last
+    last: float
+    longest_gap: float
+
+    @classmethod
+    def of(cls, days: FloatArray | None) -> "Calendar | None":
+        if days is None or (count := rows_per_year(days)) is None:
+            return None
+        distinct = np.unique(days[~np.isnan(days)])
+        years = (np.ptp(distinct) + np.median(np.diff(distinct))) / YEAR
+        return cls(count, float(years), float(distinct[-1]), float(np.diff(distinct).max()))
 
 
 def days_of(values: pd.Series, name: str) -> FloatArray:
@@ -68,7 +88,9 @@ def rows_per_year(days: FloatArray) -> float | None:
     if len(distinct := np.unique(days)) < 2:
         return None
     if (step := step_of(days)) is None:
-        return len(days) * YEAR / float(np.ptp(days) * len(distinct) / (len(distinct) - 1))
+        # Where each time has many rows, as a year has, one with none is a gap. Otherwise it may just lack an event.
+        distance = np.median(np.diff(distinct)) if len(days) >= 10 * len(distinct) else np.diff(distinct).mean()
+        return len(days) * YEAR / float(distance * len(distinct))
     count = YEAR / step
     for cycle, least in [(YEAR, max(2.5 * step, 10.0)), (7.0, 1.5 * step), (1.0, 1.5 * step)]:
         if 2.5 * step < cycle < np.ptp(days) / 1.5:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError, FormulaWarning, keyword, warn
-from emistats.inputs.calendar import has_dates_within_years, own_days, rows_per_year, steps_of
+from emistats.inputs.calendar import Calendar, has_dates_within_years, own_days, steps_of
 from emistats.inputs.columns import Column, Kind, as_frame, clean, column_of, gaps, kind_of
 from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import Expression, Rows, evaluate, only_in_as_numeric
@@ -39,9 +39,13 @@ class Terms:
     weights_name: str | None  # set when the weights are a column
     missing: str  # what was asked for incomplete rows
     least_sign: int = field(default=-1, kw_only=True)  # of the least response; the value itself would be a row's
-    rows_per_year: float | None = field(default=None, kw_only=True)  # from time=, or from a dated index
+    calendar: Calendar | None = field(default=None, kw_only=True)  # from time=, or from a dated index
     is_dated: bool = field(default=False, kw_only=True)  # some column has several dates a year
     is_reordered: bool = field(default=False, kw_only=True)  # time= put the rows in another order
+
+    @property
+    def rows_per_year(self) -> float | None:
+        return self.calendar.rows_per_year if self.calendar else None
 
     @property
     def marks(self) -> list[str]:
@@ -183,7 +187,7 @@ def model_frame(
         weights_name=weights_name,
         missing=missing,
         least_sign=_least_sign(y),
-        rows_per_year=None if days is None else rows_per_year(days),
+        calendar=Calendar.of(days),
         is_dated=has_dates_within_years(frame),
         is_reordered=is_reordered,
         y=y,

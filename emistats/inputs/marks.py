@@ -6,9 +6,9 @@ Each becomes a column of numbers under a name of its own, and so is saved, dropp
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, argument, keyword
+from emistats.errors import EmiError, keyword
 from emistats.inputs.calendar import days_of
-from emistats.inputs.columns import as_numbers, column_of
+from emistats.inputs.columns import column_of
 from emistats.inputs.messages import rows_affected
 from emistats.inputs.weights import on_rows
 
@@ -27,8 +27,8 @@ def with_marks(table: pd.DataFrame, time: str | None, censored: object) -> pd.Da
         else:
             given = on_rows(censored, table.index, "censored", "data", "a column's name")
         given = given.astype(object).map(lambda each: int(each) if isinstance(each, bool | np.bool_) else each)
-        flags = as_numbers(given, argument("censored"))
-        if (bad := ~np.isin(flags, (0, 1)) & ~np.isnan(flags)).any():
+        flags = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        if (bad := ~np.isin(flags, (0, 1)) & given.notna().to_numpy()).any():
             raise EmiError(
                 f"{keyword('censored')} must be True or 1 where the response is only a lower bound, and False or 0 "
                 f"elsewhere, but is neither in {rows_affected(table.index, bad)}: for limits, give response >= limit"

@@ -1,7 +1,6 @@
 """The arguments of `emi`: their defaults, and their reading as settings and a model frame."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Literal, TypedDict, get_args
 
 from emistats.errors import EmiError, argument, keyword, warn
@@ -101,7 +100,9 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
     if automatic and given["tau0"] != "auto":
         raise EmiError(f'tau0 must be a number strictly between 0 and 1, or "auto", not {given["tau0"]!r}')
     tau0 = 0.5 if automatic else probability("tau0", given["tau0"])
-    kind = kind_named(given["tail"], [role for role in ("scale", "shape") if given[role] is not None])
+    is_joint = all(given[name] is None for name in ("threshold", "decluster", "censored"))
+    name = given["tail"] if is_joint else without_pooling(given["tail"])
+    kind = kind_named(name, [role for role in ("scale", "shape") if given[role] is not None])
     threshold, decluster, censored = given["threshold"], given["decluster"], given["censored"]
     if not (threshold is None or isinstance(threshold, str) or is_number(threshold)):
         raise EmiError(
@@ -112,7 +113,7 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
     if not isinstance(given["time"], str | None):
         raise EmiError(f"{argument('time')} must be the name of a column of dates, or of the index")
     volatility = given["volatility"]
-    settings = Settings(
+    return Settings(
         tau0=tau0,
         side=SIDES[choice("side", usual_side(tau0) if given["side"] is None else given["side"], tuple(SIDES))],
         tail=kind,
@@ -129,7 +130,6 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
         time=given["time"],
         volatility=volatility if volatility is None else choice("volatility", volatility, get_args(VolatilityName)),
     )
-    return settings if settings.is_joint else replace(settings, tail=without_pooling(kind))
 
 
 def keywords_of(settings: Settings) -> dict[str, Any]:

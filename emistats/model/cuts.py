@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_expit
+from scipy.special import expit, log_expit
 
 from emistats.errors import EmiError, keyword
 from emistats.model.settings import Settings
@@ -13,7 +13,7 @@ from emistats.numerics.logistic import logistic_regression
 from emistats.numerics.quantile_regression import quantile_regression
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.tails.base import Cut
-from emistats.tails.params import Rows, Sample
+from emistats.tails.params import Rows, Sample, Series
 
 
 @dataclass(frozen=True)
@@ -60,10 +60,9 @@ def cut(sample: Sample, settings: Settings, start: FloatArray | None) -> tuple[C
         tolerance, beta = vertex.tolerance, vertex.beta
 
     if (series := sample.series) is not None:
-        times = series.times[series.y - over.threshold(series.rows, beta) > tolerance]
-        over = replace(
-            over, run=settings.decluster if isinstance(settings.decluster, int) else runs.automatic_run(times)
-        )
+        beyond = series.y - over.threshold(series.rows, beta) > tolerance
+        run = settings.decluster if isinstance(settings.decluster, int) else _automatic_run(series, beyond, settings)
+        over = replace(over, run=run)
     threshold, counted = over.threshold(sample.rows, beta), over.counted(sample, beta, tolerance)
     exceeds = y - threshold > tolerance
     passes = 1.0 * counted if passes is None else np.where(exceeds, counted, passes)
@@ -73,6 +72,14 @@ def cut(sample: Sample, settings: Settings, start: FloatArray | None) -> tuple[C
     residuals, nothing = np.where(exceeds & ~counted, 0.0, y - threshold), np.zeros(0)
     found = Cut(beta, nothing.astype(np.int64), residuals, nothing, tolerance, threshold, passes, settings.is_fixed)
     return found, replace(over, peak_share=float(weights @ counted / (weights @ exceeds + 1e-300)))
+
+
+def _automatic_run(series: Series, exceeds: BoolArray, settings: Settings) -> int:
+    chances = None
+    if settings.is_fixed and 0 < exceeds.mean() < 1:
+        beta = logistic_regression(series.rows.x, 1.0 * exceeds, np.ones(len(exceeds)), None)
+        chances = np.interp(np.arange(series.times[-1] + 1), series.times, expit(series.rows.x @ beta))
+    return runs.automatic_run(series.times[exceeds], chances)
 
 
 def _check_given(sample: Sample, exceeds: BoolArray, settings: Settings) -> None:

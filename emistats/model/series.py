@@ -32,6 +32,8 @@ class Filtered:
         """A training row keeps its own. The others follow the training rows, in their order."""
         variances = np.full(len(table), self.volatility.next)
         if as_next or not all(name in table.columns for name in self.terms.response_kinds):
+            if not as_next:
+                self.check_dates(table.iloc[:1])
             if len(table) > 1 and not as_next:
                 warn(
                     f"these {len(table):,} rows lack {self.terms.response}, from which the volatility moves on, so "
@@ -40,11 +42,29 @@ class Filtered:
             return variances
         y = self.settings.side.turned(self.terms.response_of(table))
         at = self.training_positions(table.index, y)
-        require_oldest_first(table[at < 0], self.settings)
+        self.check_dates(table[at < 0])
         variances[at < 0] = self.volatility.variances(y[at < 0], self.volatility.next)[:-1]
         if (at >= 0).any():
             variances[at >= 0] = self.own_variances[at[at >= 0]]
         return variances
+
+    def check_dates(self, table: pd.DataFrame, is_first: bool = True) -> None:
+        """Of rows that are taken to follow the training rows; at once, if they are the first to."""
+        require_oldest_first(table, self.settings)
+        days, calendar = _days(table, self.settings), self.terms.calendar
+        if calendar is None or days is None or not len(days):
+            return
+        if days[0] <= calendar.last:
+            raise EmiError(
+                "some rows are dated no later than the last training row, yet are not known as training rows, so "
+                "their volatility would come from their future: pass later rows, or training rows with their own "
+                "labels and responses to a fit that has its data"
+            )
+        if (gap := np.diff(days, prepend=calendar.last if is_first else days[0]).max()) > 2 * calendar.longest_gap:
+            warn(
+                f"the volatility is carried over a gap of {gap:,.0f} days in the dates, as if no time had passed: pass "
+                "the rows in between too, or fit again"
+            )
 
     def training_positions(self, index: pd.Index, y: FloatArray) -> IntArray:
         """Of the training rows with the same label and turned response; -1 for other rows."""
@@ -76,10 +96,7 @@ def all_responses(frame: ModelFrame, settings: Settings) -> FloatArray:
 
 
 def require_oldest_first(table: pd.DataFrame, settings: Settings) -> None:
-    if TIME not in table.columns and settings.time in table.columns:
-        table = with_marks(table, settings.time, None)
-    days = table[TIME].to_numpy() if TIME in table.columns else own_days(table)
-    if days is None or len(steps := np.diff(days[~np.isnan(days)])) == 0:
+    if (days := _days(table, settings)) is None or len(steps := np.diff(days)) == 0:
         return
     option = keyword("volatility" if settings.volatility else "decluster")
     if (steps < 0).any():
@@ -89,3 +106,10 @@ def require_oldest_first(table: pd.DataFrame, settings: Settings) -> None:
             f"{option} needs one series, and {np.count_nonzero(steps == 0):,} rows repeat a time: "
             "fit each site or asset on its own, or give finer times"
         )
+
+
+def _days(table: pd.DataFrame, settings: Settings) -> FloatArray | None:
+    if TIME not in table.columns and settings.time is not None and settings.time in table.columns:
+        table = with_marks(table, settings.time, None)
+    days = table[TIME].to_numpy() if TIME in table.columns else own_days(table)
+    return None if days is None else days[~np.isnan(days)]

@@ -9,16 +9,16 @@ import pandas as pd
 
 from emistats.errors import EmiError
 from emistats.inputs.columns import as_frame
+from emistats.inputs.messages import near_names
 from emistats.model.fitted import Fitted
-from emistats.model.series import require_oldest_first
 from emistats.online.predictor import Predictor
 
 
 class FilteringPredictor(Predictor):
     """A row is answered from the rows before it. If it holds its response, the volatility then moves on.
 
-    So a row without its response asks for the next forecast, and changes nothing. An array has the response's
-    columns last.
+    So a row without its response asks for the next forecast, and changes nothing, and nor does a training
+    row in a DataFrame. An array has the response's columns last.
     """
 
     def __init__(self, fitted: Fitted, tau: float | None) -> None:
@@ -37,6 +37,8 @@ class FilteringPredictor(Predictor):
                 raise EmiError(f"{self._responses[0]} is infinite: give a number, or NaN if it is missing")
             if y == y:
                 self._variance = self._filter.after(self._variance, self._side.sign * y)
+            elif near := near_names(self._responses[0], [str(name) for name in rows if name not in self.columns]):
+                raise EmiError(f"the row has {near[0]!r} and no {self._responses[0]!r}: rename it, or leave it out")
             return result
         if isinstance(rows, np.ndarray | list):
             if np.ndim(rows) != 2 or np.shape(rows)[1] != len(self.columns):
@@ -45,13 +47,15 @@ class FilteringPredictor(Predictor):
         table = as_frame(rows, "rows")
         has_response = all(name in table.columns for name in self._responses)
         y = self._side.turned(self._whole.terms.response_of(table)) if has_response else np.full(len(table), np.nan)
+        filtered, at, variances = self._whole.filtered, np.full(len(table), -1), np.empty(len(table))
         if isinstance(rows, pd.DataFrame):
-            require_oldest_first(table, self._whole.settings)
-            if has_response and (self._whole.filtered.training_positions(table.index, y) >= 0).any():
-                raise EmiError("a stream goes on after the training rows, and these are among them: use fit.predict")
-        standard, variances = super().__call__(rows), self._filter.variances(y, self._variance)
-        self._variance = float(variances[-1])
-        return self._mean + (np.sqrt(variances[:-1]) if np.ndim(standard) else math.sqrt(variances[0])) * standard
+            at = filtered.training_positions(table.index, y) if has_response else at
+            filtered.check_dates(table[at < 0], is_first=self._variance == self._filter.next)
+        if (at >= 0).any():
+            variances[at >= 0] = filtered.own_variances[at[at >= 0]]
+        standard, onward = super().__call__(rows), self._filter.variances(y[at < 0], self._variance)
+        variances[at < 0], self._variance = onward[:-1], float(onward[-1])
+        return self._mean + (np.sqrt(variances) if np.ndim(standard) else math.sqrt(variances[0])) * standard
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = {"n_rows": self.n_rows, "n_outside": self.n_outside, "_variance": self._variance}

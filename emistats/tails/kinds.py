@@ -29,9 +29,9 @@ def kind_named(name: object, formulas: Sequence[str]) -> type[Tail]:
     return KINDS[name]
 
 
-def without_pooling(kind: type[Tail]) -> type[Tail]:
-    """The kind itself if it models each row's own excess, or else one GPD for all of those."""
-    return kind if kind.own_excess else RegressionTail
+def without_pooling(name: object) -> object:
+    """The name itself if its tail models each row's own excess, or else that of a plain GPD for those."""
+    return RegressionTail.kind if isinstance(name, str) and name in KINDS and not KINDS[name].own_excess else name
 
 
 def with_own_excess(kind: type[Tail]) -> type[Tail]:

@@ -230,6 +230,12 @@ def _forecasts(
     if rival:
         rival.check(~gap, plan.settings.side)
         columns["baseline"] = rival.forecast.to_numpy()
+        if (
+            (share := plan.settings.side.beyond(observed, columns["baseline"])[~gap].mean())
+            > 0.5
+            > plan.settings.side.chance_beyond(plan.tau)
+        ):
+            warn(f"the baseline is exceeded in {share:.0%} of the rows: give it in the response's own sign and units")
         if rival.shortfall is not None:
             columns["baseline_shortfall"] = rival.shortfall.to_numpy()
     return pd.DataFrame(columns, index), depth

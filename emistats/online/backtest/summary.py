@@ -125,6 +125,7 @@ def _windows(result: Record) -> str:
     size = f"expanding from {plan.window:,} rows" if plan.expanding else f"rolling, of {plan.window:,} rows"
     whole = " or at the next new date" if result.shared_dates else ""
     level = "tau0 chosen in each" if settings.automatic_tau0 else f"tau0={settings.tau0:g}"
+    level = settings.threshold_name if settings.is_fixed else level
     refits = f"refitted after {counted(plan.step, 'row')}{whole}"
     if plan.horizon > 1:
         refits += f", each stopping {counted(plan.horizon - 1, 'row')} short of its first forecast"

@@ -72,7 +72,7 @@ class RegressionTail(Tail):
         return {ON_BOUND: int((np.abs(past) <= _ROUNDING).sum()), clipped: int((past > _ROUNDING).sum())}
 
     def remedy(self) -> str:
-        return f"add or transform terms in the formula, {_both_formulas()}, or leave out both for the automatic tail"
+        return f"add or transform terms in the formula, {_both_formulas()}, or use {keyword('tail', 'automatic')} alone"
 
     def caution(self, rows: Rows) -> str | None:
         """The fit keeps the linear shape within its bounds only at the exceedances."""
