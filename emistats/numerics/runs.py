@@ -12,7 +12,8 @@ def intervals_estimator(times: IntArray, chances: FloatArray | None = None) -> f
     """
     if np.diff(times).max(initial=0) <= 2:  # their form for this case, 2 mean(T)^2 / mean(T^2), is always above 1
         return 1.0
-    chances = np.ones(times[-1] + 1) if chances is None else chances
+    if chances is None:
+        times, chances = times - times[0], np.ones(times[-1] - times[0] + 1)
     sums, squares = (each[times[1:] - 1] - each[times[:-1]] for each in np.cumsum([chances, chances**2], axis=1))
     return min(1.0, float(2 * np.mean(sums) ** 2 / np.mean(sums**2 - squares)))
 
