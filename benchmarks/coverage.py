@@ -40,8 +40,11 @@ QUANTILES = [
 RETURN_LEVELS = [("pooled", "halves", 600, 39), ("automatic", "halves", 400, 14), ("pooled", "profile", 1000, 0)]
 TESTS = [  # what is added, tail, scheme, samples
     ("scale", "regression", "halves", 600),
-    *(("trend", tail, scheme, 400) for tail in ("pooled", "regression") for scheme in ("halves", "block")),
-    ("trend", "automatic", "halves", 400),
+    ("trend", "pooled", "halves", 400),
+    ("trend", "pooled", "block", 400),
+    ("trend", "regression", "halves", 1000),
+    ("trend", "regression", "block", 400),
+    ("trend", "automatic", "halves", 700),
 ]
 TEST_DRAWS = 49
 

@@ -42,10 +42,20 @@ def test_other_exceedances_get_a_joint_wald_test_from_the_draws(data):
     small, large = regression(data, "x"), regression(data, "x + z", "z")
     extra = ["z", "log scale: z"]
     estimate = pd.concat([large.params, large.tail_coefficients])[extra]
-    statistic = estimate @ np.linalg.solve(large.bootstrap(60).draws[extra].cov(), estimate)
+    statistic = estimate @ np.linalg.solve(large.bootstrap(60, "weights").draws[extra].cov(), estimate)
     p_value = stats.f.sf(statistic * 58 / (2 * 59), 2, 58)
-    found = list(anova(small, large, n_boot=60).iloc[1])
+    found = list(anova(small, large, n_boot=60, scheme="weights").iloc[1])
     assert found == [pytest.approx(statistic), 2, pytest.approx(p_value), "Wald, 60 draws"]
+
+
+def test_halves_of_a_gpd_regression_are_narrowed_by_what_they_overstate(data):
+    small, large = regression(data, "x"), regression(data, "x + z", "z")
+    draws, count = large.bootstrap(60).draws[["z", "log scale: z"]], 0.2 * len(data)
+    estimate = [large.params["z"], large.tail_coefficients["log scale: z"]]
+    covariance = (draws * [1, np.sqrt((count - 24) / (count - 12))]).cov()
+    assert anova(small, large, n_boot=60)["statistic"][1] == pytest.approx(
+        estimate @ np.linalg.solve(covariance, estimate)
+    )
 
 
 def test_one_extra_term_has_the_summarys_p_value(data):
@@ -93,6 +103,17 @@ def test_what_cannot_be_tested_is_refused_with_a_remedy(data):
     ]:
         with pytest.raises(EmiError, match=message):
             anova(fit, other, **options)
+
+
+def test_a_level_of_one_row_is_not_tested(data):
+    with pytest.raises(EmiError, match=r"g = rare \(1 row\)"):
+        anova(emi("y ~ x", data), emi("y ~ x + g", data.assign(g=["rare"] + ["usual"] * 1202)))
+
+
+def test_the_automatic_tail_is_tested_on_mostly_zeros(data):
+    zeros = data.assign(y=np.where(data["z"] < 0.88, 0, np.exp(2 * data["w"]) * -np.log(data["x"])))
+    fits = [emi(formula, zeros, tail="conditional") for formula in ("y ~ 1", "y ~ w")]
+    assert anova(*fits, n_boot=49)["p_value"][1] < 0.001
 
 
 def test_coefficients_that_ties_hold_still_are_not_tested():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from emistats import EmiError, IntervalWarning, OutsideTailWarning, compare, emi, load
+from emistats import EmiError, EmiWarning, IntervalWarning, OutsideTailWarning, compare, emi, load
 from emistats.inference import bootstrap
 
 TAILS = [{}, {"tail": "conditional"}, {"tail": "conditional", "scale": "~ x"}]
@@ -127,6 +127,20 @@ def test_intervals_follow_the_units(tail, unit):
     data = simulated(400)
     plain, scaled = (emi("y ~ x", data.assign(y=data["y"] * each), **tail).bootstrap(9) for each in (1, unit))
     assert_allclose(scaled.predict(NEW, 0.999), unit * plain.predict(NEW, 0.999), rtol=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
+def test_a_shape_stuck_on_its_bound_is_flagged():
+    fit = emi("y ~ 1", {"y": np.random.default_rng(0).random(600)}, tail="conditional", scale="~ 1")
+    with pytest.warns(IntervalWarning, match="lies on a bound"):
+        assert fit.tidy(9)["p.value"].iloc[1:].isna().all()
+    assert not hasattr(emi("y ~ x", simulated()), "aic")
+
+
+def test_a_lower_side_with_the_upper_tau0_is_questioned():
+    with pytest.warns(EmiWarning) as caught:
+        emi("y ~ 1", simulated(), side="lower")
+    assert "pass tau0=0.2" in str(caught[0].message)
 
 
 def test_a_fixed_shape_has_no_error():

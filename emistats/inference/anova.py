@@ -225,7 +225,9 @@ def _wald(
             "test fewer terms, or use more clusters or shorter blocks"
         )
     # Turning to the draws' own axes spares inverting a covariance of coefficients in very different units.
-    deviations = np.array([*draws.values()]) @ hypothesis.restrictions.T
+    deviations = (
+        own + (np.array([*draws.values()]) - own) * _narrowing(hypothesis, scheme)
+    ) @ hypothesis.restrictions.T
     sd = deviations.std(axis=0, ddof=1)
     with np.errstate(invalid="ignore", divide="ignore"):
         correlation = np.atleast_2d(np.corrcoef(deviations.T))
@@ -239,6 +241,19 @@ def _wald(
     statistic = float(distance @ np.linalg.solve(correlation, distance))
     p_value = float(fdtrc(df, freedom, statistic * freedom / (df * (freedom + df - 1))))
     return statistic, df, p_value, f"Wald, {len(draws)} draws"
+
+
+def _narrowing(hypothesis: _Hypothesis, scheme: Scheme) -> FloatArray:
+    """For each coefficient, its error over that of its draws.
+
+    The variance of a GPD regression with m coefficients on k excesses is near 1 / (k - 4 m), which halves overstate.
+    """
+    factors, split = np.ones(len(hypothesis.null)), hypothesis.sample.rows.x.shape[1]
+    if not scheme.repeats_rows:
+        count = hypothesis.settings.chance * hypothesis.sample.weights.sum()
+        lost = min(4 * (len(factors) - split), count / 3)
+        factors[split:] = np.sqrt((count - 2 * lost) / (count - lost))
+    return factors
 
 
 def _coefficients(settings: Settings, start: FloatArray | None, sample: Sample) -> FloatArray:
