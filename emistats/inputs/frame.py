@@ -13,7 +13,7 @@ from emistats.inputs.calendar import has_dates_within_years, own_days, rows_per_
 from emistats.inputs.columns import Column, Kind, as_frame, clean, column_of, gaps, kind_of
 from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import Expression, Rows, evaluate, only_in_as_numeric
-from emistats.inputs.formula.factors import Factor, read_new_rows, select_rows
+from emistats.inputs.formula.factors import Factor, needed_gaps, read_new_rows, select_rows
 from emistats.inputs.formula.terms import RightSide, parse_model, parse_one_sided
 from emistats.inputs.marks import CENSORED, TIME
 from emistats.inputs.messages import counted, first_few, rows_affected
@@ -69,7 +69,7 @@ class Terms:
 
     def response_of(self, new: object) -> FloatArray:
         """The response on each row of `new`; NaN where it is missing."""
-        rows, complete = read_new_rows(new, self.response_kinds)
+        rows, complete = read_new_rows(new, self.response_kinds, [self.response_factor])
         y = np.full(len(complete), np.nan)
         if complete.any():
             y[complete] = self.response_factor.values(rows).ravel()
@@ -109,7 +109,10 @@ class ModelFrame(Terms):
         """The training rows again, under what was learnt from them."""
         names = {*terms.response_kinds, *terms.covariates, *terms.marks}
         columns = {name: clean(data[name], name, takes_dates=data[name].dtype.kind == "M") for name in names}
-        used, n_missing, n_zero = _usable_rows(columns, weights, data.index, terms.missing)
+        factors = [terms.response_factor, *(factor for design in terms.designs.values() for factor in design.factors)]
+        lacking = needed_gaps((factor.expression for factor in factors), Rows(columns, data.index), warns=False)
+        lacking |= {name: gaps(columns[name]) for name in terms.marks}
+        used, n_missing, n_zero = _usable_rows(lacking, weights, data.index, terms.missing)
         matrices = {role: design.matrix(data[used]) for role, design in terms.designs.items()}
         y = terms.response_of(data[used])
         rows = {"y": y, "least_sign": _least_sign(y), "matrices": matrices, "all_weights": weights, "data": data}
@@ -161,7 +164,9 @@ def model_frame(
     needed, unused = _read_columns(frame, response, list(sides.values()))
     needed |= {name: frame[name].to_numpy(dtype=float, copy=True) for name in marks}
     weights_name = weights if isinstance(weights, str) else None
-    used, n_missing, n_zero_weight = _usable_rows(needed, all_weights, frame.index, missing)
+    expressions = dict.fromkeys([response, *(factor for side in sides.values() for factor in side.factors)])
+    lacking = needed_gaps(expressions, Rows(needed, frame.index)) | {name: gaps(needed[name]) for name in marks}
+    used, n_missing, n_zero_weight = _usable_rows(lacking, all_weights, frame.index, missing)
     if weights_name is not None and weights_name not in needed:
         unused[weights_name] = np.copy(all_weights)  # type: ignore[arg-type]
 
@@ -229,10 +234,10 @@ def _removed_column(frame: pd.DataFrame, name: str) -> Column:
 
 
 def _usable_rows(
-    columns: dict[str, Column], weights: FloatArray | None, index: pd.Index, missing: str
+    lacking: dict[str, BoolArray], weights: FloatArray | None, index: pd.Index, missing: str
 ) -> tuple[BoolArray, int, int]:
     """The rows to use, the number with a gap, and the number of other rows whose weight is zero."""
-    gaps_in = [(name, gaps(column)) for name, column in columns.items()]
+    gaps_in = list(lacking.items())
     if weights is not None:
         gaps_in.append(("weights", np.isnan(weights)))
     incomplete = np.zeros(len(index), dtype=bool)

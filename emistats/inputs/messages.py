@@ -1,14 +1,14 @@
 """Pieces of the messages about columns and rows."""
 
-import difflib
 import keyword
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from emistats.support.arrays import BoolArray
+from emistats.support.spelling import near_names
 
 BARE_NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
 _SHOWN = 5
@@ -39,11 +39,6 @@ def rows_affected(index: pd.Index, affected: BoolArray) -> str:
     positions = np.flatnonzero(affected)
     labels = first_few(index[positions[:_SHOWN]].tolist())
     return f"{counted(len(positions), 'row')} (index {labels}{', ...' if len(positions) > _SHOWN else ''})"
-
-
-def near_names(name: str, candidates: Iterable[str]) -> list[str]:
-    by_lower_case = {candidate.lower(): candidate for candidate in candidates}
-    return [by_lower_case[near] for near in difflib.get_close_matches(name.lower(), by_lower_case)]
 
 
 def absent_column(name: str, labels: Sequence[object], argument: str = "data") -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emistats.errors import EmiError
 from emistats.inputs.date_columns import date_text, in_days
 from emistats.inputs.frame import ModelFrame
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
@@ -53,7 +54,7 @@ def central_row(frame: ModelFrame, among: BoolArray | None = None) -> int:
             ranks = np.cumsum(mass) - mass / 2
             distance += (ranks[position] - ranks[values.searchsorted(usual)]) ** 2
         else:
-            distance += len(frame.covariates) * (data[name] != usual).to_numpy()
+            distance += len(frame.covariates) * (data[name] != usual).to_numpy(bool, na_value=True)
     return int(np.argmin(distance.round(12)))
 
 
@@ -61,10 +62,19 @@ def typical_row(frame: ModelFrame) -> dict[str, Any]:
     """The medians and the commonest levels, or the central row if no row comes near to them."""
     usual, data = _medians_and_modes(frame), frame.data[frame.used]
     numbers = [(data[name].to_numpy(), usual[name]) for name, levels in frame.covariates.items() if levels is None]
-    if _has_rows_near([(in_days(column), in_days(centre)) for column, centre in numbers]):
+    if _has_rows_near([(in_days(column), in_days(centre)) for column, centre in numbers]) and has_design(frame, usual):
         return usual
     at = central_row(frame)
     return {name: data[name].iloc[at] for name in usual}
+
+
+def has_design(frame: ModelFrame, row: dict[str, Any]) -> bool:
+    """A made-up row may fall in an empty cell of interaction(), or lack a value that ifelse() now reads."""
+    designs = [design for design in frame.designs.values() if not all(f.expression.bare for f in design.factors)]
+    try:
+        return not any(np.isnan(design.matrix(row)).any() for design in designs)
+    except EmiError:
+        return False
 
 
 def _has_rows_near(columns_and_centres: list[tuple[FloatArray, float]]) -> bool:
@@ -98,20 +108,26 @@ def contrast_rows(frame: ModelFrame) -> pd.DataFrame:
             values = dict(zip(map("{} ({})".format, ("low", "high"), _texts(ends)), ends, strict=True))
         else:
             values = {str(level): level for level in levels}
-        rows |= {(name, text): typical | {name: value} for text, value in values.items() if value != typical[name]}
+        rows |= {
+            (name, text): typical | {name: value}
+            for text, value in values.items()
+            if pd.isna(typical[name]) or value != typical[name]
+        }
+    rows = {key: row for key, row in rows.items() if has_design(frame, row)}
     return pd.DataFrame(list(rows.values()), index=pd.MultiIndex.from_tuples(list(rows), names=["variable", "value"]))
 
 
 def _texts(ends: np.ndarray) -> list[str]:
     if ends.dtype.kind == "M":
         return list(map(date_text, ends))
-    digits = 3 + max(0, int(np.log10(np.abs(ends).max() / np.ptp(ends)))) if np.ptp(ends) else 3
+    digits = 3 + max(0, int(np.log10(np.abs(ends).max() / np.ptp(ends)))) if np.ptp(ends) > 0 else 3
     return [f"{value:.{digits}g}" for value in ends]
 
 
 def _points(frame: ModelFrame, name: str, levels: Sequence[float]) -> FloatArray:
     values = frame.data[name].to_numpy()[frame.used]
-    return values[rows_at(values, _weights(frame), levels)]
+    known = ~pd.isna(values) | pd.isna(values).all()  # a row need not have a value that its terms do not read
+    return values[known][rows_at(values[known], _weights(frame)[known], levels)]
 
 
 def _weights(frame: ModelFrame) -> FloatArray:

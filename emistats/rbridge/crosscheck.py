@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from emistats.model.fitted import Fitted
+from emistats.rbridge.designs import compare_designs
 from emistats.rbridge.session import call_r
 from emistats.report.markup import as_html
 from emistats.report.table import Figure, Row, Section, Table
@@ -27,15 +28,20 @@ class CrossCheck:
     A threshold's is in units of the scale, and a quantile's in units of its distance from the threshold. A
     coefficient's is in units of the most that it can change while the fitted values move by one typical
     residual. `notes` say where a special rule applied, and repeat R's warnings.
+
+    `checked` names the parts of the fit that R repeated, and `unchecked` those that it could not. `passed` speaks only
+    for the first: R has no automatic tail, so there it says nothing of the tail or of any prediction.
     """
 
     table: pd.DataFrame
     notes: tuple[str, ...]
     _with_tail: bool = True
+    checked: tuple[str, ...] = ()
+    unchecked: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
-        """Whether every gap is within its tolerance."""
+        """Whether every gap is within its tolerance. See `unchecked` for what that leaves open."""
         return bool(agreement(self).all())
 
     def __bool__(self) -> bool:
@@ -46,6 +52,7 @@ class CrossCheck:
         width = max(map(len, self.table["quantity"]))
         text = [
             verdict(self),
+            *(textwrap.fill(each, _NOTE_WIDTH, subsequent_indent="  ") for each in _scope(self)),
             "",
             f"{'quantity':<{width}} {'emistats':>16} {'R':>16} {'gap':>8} {'tolerance':>9}",
         ]
@@ -63,7 +70,7 @@ class CrossCheck:
             numbers = f"{each.emistats:.9g} {each.R:.9g} {each.gap:.1e} {each.tolerance:.1e}".split()
             rows.append(Row(each.quantity, [*map(Figure, numbers), "yes" if ok else "FAILED"]))
         section = Section("quantity", ("emistats", "R", "gap", "tolerance", "agrees"), rows)
-        return as_html(Table(verdict(self), (), [section], notes=self.notes))
+        return as_html(Table(verdict(self), (), [section], notes=(*_scope(self), *self.notes)))
 
 
 def verdict(check: CrossCheck) -> str:
@@ -72,30 +79,47 @@ def verdict(check: CrossCheck) -> str:
     return text + ("" if check._with_tail else " (the linear threshold only; the tail is unchecked)")
 
 
+def _scope(check: CrossCheck) -> list[str]:
+    parts = {"Checked": check.checked, "NOT checked": check.unchecked}
+    return [f"{title}: {'; '.join(each)}." for title, each in parts.items() if each]
+
+
 def agreement(check: CrossCheck) -> pd.Series:
     return check.table["gap"] <= check.table["tolerance"]  # a NaN never agrees
 
 
 def cross_check(fitted: Fitted) -> CrossCheck:
-    """Have R repeat the fit from the design matrix and the response, and compare every stage."""
+    """Have R read the formulas and repeat the fit, and compare every stage."""
     fitted = fitted.current()
     settings, model, frame = fitted.settings, fitted.model, fitted.frame
     tau = settings.side.level_beyond(float(f"{min(0.001, settings.chance / 10):.1g}"))
     ours = fitted.sample, settings.side, model.beta, model.tolerance
     check = Comparison(call_r, *ours, tau, settings.log_ratio(tau), frame.columns, frame.index)
     check.notes += [f"Warning: {fitted.history}."] if fitted.history else []
+    check.lines, checked, unchecked = compare_designs(frame, settings.columns)
     if fitted.volatility:
+        unchecked.append("the volatility filter")
         check.notes.append("R was given the standardised response. The volatility filter is arch's, and is unchecked.")
     if settings.is_joint:
         check.r_beta = compare_threshold(check, settings.tau0)
     else:
         check = _compare_cut(check, fitted)
-    if not (with_tail := model.tail.compare_with_r(check, settings)):
+    if model.is_fixed:
+        checked.append("the chance of passing the threshold")
+    else:
+        has_loss = any(each.quantity == "check loss" for each in check.lines)
+        (checked if has_loss else unchecked).append("the linear threshold")
+    if with_tail := model.tail.compare_with_r(check, settings):
+        checked.append("the tail")
+    else:
+        unchecked.append(f"the {model.tail.kind} tail, and so every prediction")
         check.notes.append(
             f"Only the linear threshold was checked. R has no counterpart of the {model.tail.kind} tail, so its "
             "threshold, scale, shape and quantiles are unchecked. R can check a tail given by scale= and shape=."
         )
-    return CrossCheck(pd.DataFrame(check.lines), tuple(check.notes), with_tail)
+    if not frame.used.all() and any(factor.memory for design in frame.designs.values() for factor in design.factors):
+        check.notes.append("Splines and other transforms were learnt from the rows used, in R too; lm would use all.")
+    return CrossCheck(pd.DataFrame(check.lines), tuple(check.notes), with_tail, tuple(checked), tuple(unchecked))
 
 
 def _compare_cut(check: Comparison, fitted: Fitted) -> Comparison:

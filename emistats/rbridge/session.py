@@ -1,7 +1,7 @@
 """The embedded R session: the only module that imports rpy2.
 
-Only the package's own R files are evaluated, and only numbers cross in either direction. rpy2's low-level
-interface has no converters, so neither the calling thread nor the user's conversion rules matter.
+Only the package's own R files are evaluated. Numbers and text go to R as values, and only numbers come back. rpy2's
+low-level interface has no converters, so neither the calling thread nor the user's conversion rules matter.
 """
 
 import functools
@@ -28,18 +28,29 @@ _INSTALL = (
 _LOCK = threading.Lock()
 
 
+class RError(EmiError):
+    """R ran, and stopped with the message `said`."""
+
+    said = ""
+
+
 def call_r(*scripts: Path, **arguments: ArrayLike) -> tuple[dict[str, FloatArray], list[str]]:
     """Call the function that ends the last of these files; return its named list and R's warnings.
 
-    Arguments arrive as double vectors, and two-dimensional ones as matrices.
+    Arguments arrive as double vectors, two-dimensional ones as matrices, and lists of strings as character vectors.
     """
     with _LOCK:
         rinterface = _start_r()
         vectors = {name: _to_r(rinterface, value) for name, value in arguments.items()}
         values, messages, failure = _load(Path(__file__).with_name("guard.R"))(_load(*scripts), **vectors)
         if len(failure):
-            raise EmiError(f"R could not repeat the fit, so it is unchecked. R's message: {failure[0]}")
-        numbers = {name: np.array(value.memoryview()) for name, value in zip(values.names, values, strict=True)}
+            error = RError(f"R could not repeat the fit, so it is unchecked. R's message: {failure[0]}")
+            error.said = str(failure[0])
+            raise error
+        numbers = {
+            name: np.array(value.memoryview() if len(value) else [])
+            for name, value in zip(values.names, values, strict=True)
+        }
         return numbers, [str(message) for message in messages]
 
 
@@ -80,7 +91,11 @@ def _load(*scripts: Path) -> Any:
 
 
 def _to_r(rinterface: Any, value: ArrayLike) -> Any:
-    array = np.asarray(value, dtype=np.float64)
+    if isinstance(value, list) and all(isinstance(each, str) for each in value):
+        # Escapes keep texts apart in any locale, and R takes no null character.
+        return rinterface.StrSexpVector([each.encode("unicode_escape").decode() for each in value])
+    if not (array := np.asarray(value, dtype=np.float64)).size:
+        return rinterface.FloatSexpVector([])
     vector = rinterface.FloatSexpVector.from_memoryview(memoryview(array.flatten(order="F")))  # type: ignore[arg-type]
     if array.ndim == 2:
         vector.do_slot_assign("dim", rinterface.IntSexpVector(array.shape))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from emistats.errors import FormulaWarning
-from emistats.inputs.formula.transforms import AS_IN_VERSION_1
+from emistats.inputs.formula.versions import AS_IN_VERSION_1
 from emistats.inputs.frame import ModelFrame, Terms, model_frame
 from emistats.model.fitted import Fitted
 from emistats.numerics.quantile_regression import check_loss, quantile_regression

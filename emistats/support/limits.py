@@ -2,6 +2,7 @@
 
 MAX_FORMULA_LENGTH = 50_000  # characters
 MAX_FORMULA_NESTING = 50  # brackets within brackets, or operations within one term
+MAX_SEQUENCE_LENGTH = 10_000  # of 1:n, seq() and c() in a formula
 MAX_CATEGORY_LEVELS = 1_000
 MAX_DESIGN_COLUMNS = 2_000
 MAX_DESIGN_CELLS = 1_000_000_000  # rows times columns: 8 GB

@@ -1,6 +1,5 @@
 """Checks of single arguments."""
 
-import difflib
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from emistats.errors import EmiError, argument, keyword
+from emistats.support.spelling import near_names
 
 
 def is_number(value: Any) -> bool:
@@ -56,7 +56,7 @@ def one_or_many(name: str, value: Any) -> tuple[list[Any], bool]:
 
 def known_keywords(taker: str, given: Iterable[str], known: Sequence[str]) -> None:
     if unknown := sorted(set(given) - set(known)):
-        close = difflib.get_close_matches(unknown[0], known, 1, cutoff=0.7)
+        close = near_names(unknown[0], known)
         remedy = (
             f"did you mean {keyword(close[0])}?" if close else f"it takes {', '.join(map(argument, known)) or 'none'}"
         )

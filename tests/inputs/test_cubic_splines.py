@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from emistats import FormulaWarning, emi, load
-from emistats.inputs.formula.transforms import AS_IN_VERSION_1
+from emistats.inputs.formula.versions import AS_IN_VERSION_1
 from emistats.inputs.frame import model_frame
 
 rank = np.linalg.matrix_rank

@@ -1,14 +1,19 @@
 """The columns of a design, as patsy names, orders and codes them, in a form that can be saved."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import patsy
 from patsy.builtins import C
+from patsy.contrasts import code_contrast_matrix
 
 from emistats.errors import EmiError
+from emistats.inputs.formula.margins import pieces, with_dummies
+from emistats.inputs.formula.versions import AS_IN_VERSION_1
 from emistats.inputs.messages import first_few
 from emistats.support.arrays import FloatArray
 from emistats.support.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS
@@ -80,7 +85,8 @@ def plain_coding(intercept: bool, names: list[str]) -> Coding:
     return Coding(columns, blocks)
 
 
-def patsy_coding(intercept: bool, terms: list[list[FactorShape]]) -> Coding:
+def patsy_coding(intercept: bool, terms: list[list[FactorShape]], written: list[FactorShape]) -> Coding:
+    """`written` has the factors in the order in which the formula first names them."""
     # patsy builds its contrasts before it counts columns, so bound the count from both sides first.
     check_size(0, sum(math.prod(f.width - (f.levels is not None) for f in term) for term in terms))
     check_size(0, max(math.prod(f.width for f in term) for term in terms) // 4)
@@ -97,10 +103,43 @@ def patsy_coding(intercept: bool, terms: list[list[FactorShape]]) -> Coding:
         reduced = _coded_terms(intercept, [[as_categories.get(f, f) for f in term] for term in terms])
         if sum(len(reduced[term].columns) - len(coded[term].columns) for term in coded) < 0:
             coded = {term: reduced[term] for term in coded}
-    return Coding(
-        [name for each in coded.values() for name in each.columns],
-        [block for each in coded.values() for block in each.blocks],
-    )
+    elif not AS_IN_VERSION_1.get():
+        coded |= _narrowed_as_in_r(intercept, terms, [f for f in written if f.levels])
+    return _joined(coded.values())
+
+
+def _narrowed_as_in_r(
+    intercept: bool, terms: list[list[FactorShape]], categories: list[FactorShape]
+) -> dict[str, Coding]:
+    """Other codings, for the terms where patsy's would span more than R's, as in x:z + x:g."""
+    dummies = with_dummies(intercept, terms, categories)
+    constant: set[frozenset[FactorShape]] = {frozenset()} if intercept else set()
+    in_r = constant.union(*(pieces(terms[at], dummies[at]) for at in dummies))
+    in_patsy = {piece for term in terms for piece in pieces(term, [f for f in term if f.levels])}
+    # Terms overlap only if they have the same numbers, so the others keep their coding.
+    affected, taken, coded = {piece.difference(categories) for piece in in_patsy - in_r}, constant, {}
+    for at, full in dummies.items():
+        if frozenset(term := terms[at]).difference(categories) in affected:
+            own = pieces(term, full)
+            new = [piece for piece in own if piece not in taken]
+            parts = [_block(term, full)] if new == own else [_block([f for f in term if f in p], []) for p in new]
+            coded[patsy.Term(term).name()] = _joined(parts)
+            taken.update(own)
+    return coded
+
+
+def _block(factors: list[FactorShape], dummies: list[FactorShape]) -> Coding:
+    names, block = [], []
+    for f in factors:
+        coding = code_contrast_matrix(f in dummies, f.levels, f.contrast, patsy.Treatment) if f.levels else None
+        suffixes = coding.column_suffixes if coding else [f"[{i}]" for i in range(f.width)] if f.width > 1 else [""]
+        names.append([f.label + suffix for suffix in suffixes])
+        block.append((f.label, coding.matrix if coding else None))
+    return Coding([":".join(each[::-1]) for each in product(*names[::-1])], [block])
+
+
+def _joined(parts: Collection[Coding]) -> Coding:
+    return Coding([name for part in parts for name in part.columns], [block for part in parts for block in part.blocks])
 
 
 def _coded_terms(intercept: bool, terms: list[list[FactorShape]]) -> dict[str, Coding]:

@@ -7,9 +7,10 @@ import numpy as np
 
 from emistats.inputs.columns import Kind, kind_of
 from emistats.inputs.date_columns import in_days
+from emistats.inputs.formula.categories import levels_present
 from emistats.inputs.formula.coding import Block, FactorShape, check_size, patsy_coding, plain_coding
 from emistats.inputs.formula.expressions import Rows, require_finite
-from emistats.inputs.formula.factors import Factor, levels_present, read_new_rows
+from emistats.inputs.formula.factors import Factor, read_new_rows
 from emistats.inputs.formula.terms import RightSide
 from emistats.support.arrays import FloatArray
 
@@ -42,31 +43,32 @@ class Design:
         values, shapes, learnt_width = {}, {}, 0
         for factor in factors:
             label = factor.expression.label
-            value, contrast = factor.learn(rows)
+            value, levels, contrast = factor.learn(rows)
             width = value.shape[1] if value.ndim == 2 else 1
             check_size(len(value), learnt_width := learnt_width + width)
-            if levels := factor.levels:
+            if levels:
                 width = len(levels)
             values[label] = value
             shapes[factor.expression] = FactorShape(label, width, levels, contrast, factor.sums_to_one)
         if plain := _is_plain(side, factors):
             coding = plain_coding(side.intercept, list(values))
         else:
-            coding = patsy_coding(side.intercept, [[shapes[f] for f in term] for term in side.terms])
+            written = [shapes[f] for f in side.written if f in shapes]
+            coding = patsy_coding(side.intercept, [[shapes[f] for f in term] for term in side.terms], written)
         columns = {name: rows.columns[name] for factor in factors for name in factor.expression.variables}
         coded = {f.expression.declared_category or f.expression.label: f.levels for f in factors}
         kinds = {name: kind_of(column) for name, column in columns.items()}
         categories = [name for name, kind in kinds.items() if coded.get(name) or kind in ("label", "boolean")]
         found = {name: list(coded.get(name) or levels_present(columns[name])) for name in categories}
         numbers = {name: in_days(each) for name, each in columns.items() if name not in found}
-        ranges = {name: (float(each.min()), float(each.max())) for name, each in numbers.items()}
+        ranges = {name: _range(each) for name, each in numbers.items()}
         offsets = tuple(coding.columns.index(each.label) for each in side.factors if each.is_offset)
         design = cls(coding.columns, side.intercept, plain, kinds, found, ranges, factors, coding.blocks, offsets)
         return design, design._assemble(values, rows)
 
     def matrix(self, new: object) -> FloatArray:
         """A row for every row of `new`; all NaN where a value that the design needs is missing."""
-        rows, complete = read_new_rows(new, self.kinds)
+        rows, complete = read_new_rows(new, self.kinds, self.factors)
         check_size(len(complete), len(self.columns))
         if not complete.any():
             return np.full((len(complete), len(self.columns)), np.nan)
@@ -91,6 +93,11 @@ class Design:
         if any(len(block) > 1 for block in self.blocks):
             require_finite(matrix, "a product of terms", rows.index)
         return matrix
+
+
+def _range(values: np.ndarray) -> tuple[float, float]:
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    return (low, high) if low <= high else (0.0, 0.0)  # a column that no row needs can be all gaps
 
 
 def _is_plain(side: RightSide, factors: list[Factor]) -> bool:

@@ -1,15 +1,26 @@
 """A factor of a formula together with what it learnt from the training rows."""
 
+import ast
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, FormulaWarning, warn
 from emistats.inputs.columns import Column, Kind, as_frame, clean_as, column_of, gaps, plain_label, take
-from emistats.inputs.formula.expressions import Expression, Memory, Rows, evaluate, require_finite
-from emistats.inputs.formula.functions import Categories
+from emistats.inputs.formula.categories import Categories, level_text, levels_present
+from emistats.inputs.formula.expressions import (
+    Expression,
+    Memory,
+    Rows,
+    evaluate,
+    gaps_of,
+    is_call,
+    require_finite,
+    syntax_tree,
+)
 from emistats.inputs.formula.transforms import CubicSpline
 from emistats.inputs.messages import first_few, rows_affected
 from emistats.support.arrays import BoolArray
@@ -28,20 +39,20 @@ class Factor:
         outermost = self.memory.get(0)
         return isinstance(outermost, CubicSpline) and outermost.constraints is None
 
-    def learn(self, rows: Rows) -> tuple[np.ndarray, Any]:
-        """The values of the training rows, as `values` gives them, and the contrast that was asked for."""
+    def learn(self, rows: Rows) -> tuple[np.ndarray, list[Any] | None, Any]:
+        """The training rows' values, as `values` gives them, the names of the levels, and the contrast asked for."""
         value = evaluate(self.expression, rows, self.memory)
         if not isinstance(value, Categories):
-            return value, None
-        self.levels = self._learn_levels(value)
-        return self._codes(value, rows.index), value.contrast
+            return value, None, None
+        self.levels, names = self._learn_levels(value)
+        return self._codes(value, rows.index), names, value.contrast
 
     def values(self, rows: Rows) -> np.ndarray:
         """Floats, or for a category each row's position among the levels."""
         value = evaluate(self.expression, rows, self.memory)
         return self._codes(value, rows.index) if isinstance(value, Categories) else value
 
-    def _learn_levels(self, category: Categories) -> list[Any]:
+    def _learn_levels(self, category: Categories) -> tuple[list[Any], list[Any]]:
         label, values = self.expression.label, category.values
         count = len(pd.unique(values.codes if isinstance(values, pd.Categorical) else values))
         if count > MAX_CATEGORY_LEVELS:
@@ -58,9 +69,20 @@ class Factor:
             if left_out := [level for text, level in by_text.items() if text not in asked]:
                 raise EmiError(f"the levels listed in {label} lack {first_few(left_out)}: list every level")
             levels = [by_text[text] for text in asked if text in by_text]
+        names = list(levels)
+        if category.labels is not None:
+            listed = [level_text(level) for level in category.order or levels]
+            if len(listed) != len(category.labels):
+                raise EmiError(
+                    f"{label} has {len(category.labels)} labels for the levels {first_few(listed)}: "
+                    "list the levels in levels=, and give a label for each"
+                )
+            names = [category.labels[listed.index(level_text(level))] for level in levels]
         if category.reference is not None:
-            levels.insert(0, levels.pop(self._reference_position(category.reference, levels)))
-        return levels
+            at = self._reference_position(category.reference, names)
+            for each in (levels, names):
+                each.insert(0, each.pop(at))
+        return levels, names
 
     def _reference_position(self, reference: Any, levels: list[Any]) -> int:
         if type(reference) is int and 1 <= reference <= len(levels):  # a number is a position, as in R
@@ -88,34 +110,45 @@ class Factor:
         return found[codes]
 
 
-def level_text(level: object) -> str:
-    return str(plain_label(level))
-
-
-def levels_present(values: Column) -> list[Any]:
-    """The values that occur: in a Categorical's own order, else sorted."""
-    if isinstance(values, pd.Categorical):
-        present = values.categories[np.sort(pd.unique(values.codes))]
-    else:
-        present = np.sort(pd.unique(values))
-    return [plain_label(value) for value in present.tolist()]
+def needed_gaps(expressions: Iterable[Expression], rows: Rows, *, warns: bool = True) -> dict[str, BoolArray]:
+    """The rows in which some expression has no value, under the column, or else the expression, that is the cause."""
+    found: dict[str, BoolArray] = {}
+    for expression in expressions:
+        causes = {name: gaps(rows.columns[name]) for name in expression.variables}
+        if expression.sees_gaps:
+            lost = gaps_of(expression, rows)
+            made = lost & ~np.any(list(causes.values()), axis=0)
+            causes = {name: gap & lost for name, gap in causes.items()} | {expression.label: made}
+            if warns and made.any() and any(is_call(node, "cut") for node in ast.walk(syntax_tree(expression.code))):
+                warn(
+                    f"{expression.label} has no interval for {rows_affected(rows.index, made)}, which count as "
+                    "missing: widen the breaks, to -Inf and Inf if need be, or pass include.lowest=TRUE",
+                    FormulaWarning,
+                )
+        found |= {name: found[name] | gap if name in found else gap for name, gap in causes.items()}
+    return found
 
 
 def select_rows(columns: dict[str, Column], index: pd.Index, keep: BoolArray) -> Rows:
-    """The rows in `keep`, which must have no gap. An infinite value among them is an error."""
+    """The rows in `keep`. An infinite value among them is an error."""
     rows = None if keep.all() else keep
-    selected = Rows({n: take(c, rows) for n, c in columns.items()}, index if rows is None else index[rows])
+    selected = Rows({n: _taken(c, rows) for n, c in columns.items()}, index if rows is None else index[rows])
     for name, column in selected.columns.items():
-        if column.dtype.kind == "f":
-            require_finite(column, f"column {name!r}", selected.index)
+        if column.dtype.kind == "f" and np.isinf(column).any():
+            require_finite(np.where(np.isnan(column), 0, column), f"column {name!r}", selected.index)
     return selected
 
 
-def read_new_rows(new: object, kinds: dict[str, Kind]) -> tuple[Rows, BoolArray]:
+def _taken(column: Column, rows: BoolArray | None) -> Column:
+    column = column if rows is None else column[rows]
+    return column if isinstance(column, pd.arrays.BooleanArray) and gaps(column).any() else take(column, None)
+
+
+def read_new_rows(new: object, kinds: dict[str, Kind], factors: Iterable[Factor]) -> tuple[Rows, BoolArray]:
     """The complete rows of new data, read as the training columns were, and which rows those are."""
     frame = as_frame(new, "new")
     columns = {name: clean_as(kind, column_of(frame, name, "new"), name) for name, kind in kinds.items()}
     complete = np.ones(len(frame), dtype=bool)
-    for column in columns.values():
-        complete &= ~gaps(column)
+    for gap in needed_gaps((factor.expression for factor in factors), Rows(columns, frame.index)).values():
+        complete &= ~gap
     return select_rows(columns, frame.index, complete), complete

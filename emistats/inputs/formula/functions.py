@@ -2,27 +2,21 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 
+from emistats.inputs.columns import plain_label
 from emistats.inputs.date_columns import in_days
-from emistats.inputs.formula import transforms
-from emistats.inputs.messages import near_names
+from emistats.inputs.formula import categories, transforms
+from emistats.inputs.formula.categories import CONTRASTS, R_CONTRASTS, Categories
+from emistats.inputs.formula.versions import AS_IN_R
+from emistats.support.limits import MAX_SEQUENCE_LENGTH
+from emistats.support.spelling import near_names
 
-
-@dataclass(frozen=True)
-class Categories:
-    """Values that the formula declares to be a category, with its wishes for their coding."""
-
-    values: Any
-    contrast: Any = None
-    order: list[Any] | None = None
-    reference: Any = None
+NA = float("nan")  # known by its identity
 
 
 def numbers(value: Any) -> Any:
@@ -47,44 +41,65 @@ def _log(x: Any, base: Any = None) -> Any:
     return np.log(numbers(x)) if base is None else np.log(numbers(x)) / np.log(numbers(base))
 
 
-def _round(x: Any, digits: int = 0) -> Any:
-    return np.round(numbers(x), digits)
+def _digits(digits: Any) -> int:
+    if np.ndim(digits) or numbers(digits) % 1:
+        raise ValueError("digits must be one whole number")
+    return int(digits)
+
+
+def _numpy_round(x: Any, digits: Any = 0) -> Any:
+    return np.round(numbers(x), _digits(digits))
+
+
+def _round(x: Any, digits: Any = 0) -> Any:
+    """The nearer of the two candidates as they are stored, so 0.15 gives 0.1; the even one in a tie."""
+    x, power = numbers(x), np.power(10.0, _digits(digits))
+    below = np.floor(x * power)
+    down, up = below / power, np.ceil(x * power) / power
+    if digits < 0:  # a tenth is not stored exactly, and ten is
+        down, up = np.round(down), np.round(up)
+    nearer = np.where((x - down < up - x) | ((x - down == up - x) & (below % 2 == 0)), down, up)
+    return np.where(np.abs(below) < 2**53, nearer, x)
+
+
+def _as_integer(x: Any) -> Any:
+    return np.trunc(numbers(in_days(x)))
+
+
+def _combined(*values: Any) -> list[Any]:
+    return [each for value in values for each in (value if isinstance(value, list) else [value])]
+
+
+def sequence(start: Any, to: Any, by: Any = None) -> list[Any]:
+    if any(np.ndim(each) for each in (start, to, by)):
+        raise ValueError("a range such as 1:4 needs single numbers, and an interaction goes outside any function")
+    start, to = float(numbers(start)), float(numbers(to))
+    step = (1.0 if to >= start else -1.0) if by is None else float(numbers(by))
+    if not step or not 0 <= (to - start) / step < MAX_SEQUENCE_LENGTH:
+        raise ValueError(f"a range must reach its end within {MAX_SEQUENCE_LENGTH:,} steps")
+    values = start + step * np.arange(int((to - start) / step + 1e-10) + 1)
+    return [plain_label(value) for value in np.clip(values, *sorted([start, to]))]
 
 
 def _clip(x: Any, a_min: Any = None, a_max: Any = None) -> Any:
     return np.clip(numbers(x), *(None if bound is None else numbers(bound) for bound in (a_min, a_max)))
 
 
-def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+def _where(test: Any, yes: Any, no: Any) -> Any:
     test = numbers(test)
     if all(isinstance(branch, str | pd.Categorical) for branch in (yes, no)):
         return pd.Categorical(np.where(test, np.asarray(yes, dtype=object), np.asarray(no, dtype=object)))
     return np.where(np.isnan(test), np.nan, np.where(test, numbers(yes), numbers(no)))
 
 
-def _patsy_category(data: Any, contrast: Any = None, levels: Any = None) -> Categories:
-    kind = contrast if isinstance(contrast, type) else type(contrast)
-    if contrast is not None and kind not in CONTRASTS.values():
-        raise ValueError(f"the contrast must be one of {', '.join(CONTRASTS)}")
-    if levels is not None and not isinstance(levels, list):
-        raise ValueError("levels must be a list, such as c('low', 'high')")
-    if isinstance(data, Categories):
-        return Categories(data.values, contrast or data.contrast, levels or data.order, data.reference)
-    return Categories(data, contrast, levels)
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    """Logical if its branches are. NA takes the type of the other branch, and its rows are gaps."""
+    yes, no = (no if yes is NA else yes), (yes if no is NA else no)
+    value = _where(test, yes, no)
+    is_logical = all(np.asarray(branch).dtype == bool for branch in (yes, no))
+    return value == 1 if is_logical and isinstance(value, np.ndarray) and not np.isnan(value).any() else value
 
 
-def _factor(x: Any, levels: Any = None) -> Categories:
-    return _patsy_category(x, levels=levels)
-
-
-def _relevel(x: Any, ref: str | float) -> Categories:
-    if not isinstance(ref, str | int | float):
-        raise ValueError("ref must be one level, in quotes")
-    category = _patsy_category(x)
-    return Categories(category.values, category.contrast, category.order, ref)
-
-
-CONTRASTS = {name: getattr(patsy, name) for name in ("Treatment", "Sum", "Helmert", "Poly", "Diff")}
 CONSTANTS: dict[str, Any] = {
     **dict.fromkeys(["TRUE", "True", "T"], True),
     **dict.fromkeys(["FALSE", "False", "F"], False),
@@ -92,13 +107,16 @@ CONSTANTS: dict[str, Any] = {
     **dict.fromkeys(["pi", "np.pi"], np.pi),
     **dict.fromkeys(["Inf", "np.inf"], np.inf),
     "np.e": np.e,
+    "NA": NA,
     **CONTRASTS,
+    **R_CONTRASTS,
+    **{name.removeprefix("contr."): contrast for name, contrast in R_CONTRASTS.items()},
 }
 CATEGORY_MAKERS: dict[str, Callable[..., Categories]] = {
-    "C": _patsy_category,
-    "factor": _factor,
-    "as.factor": _factor,
-    "relevel": _relevel,
+    "C": categories.coded,
+    **dict.fromkeys(["factor", "as.factor"], categories.factor),
+    **dict.fromkeys(["ordered", "as.ordered"], categories.ordered),
+    "relevel": categories.relevel,
 }
 LEARNING: dict[str, Callable[..., transforms.Transform]] = {
     "center": transforms.center,
@@ -126,14 +144,22 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _on_numbers(ufunc, ufunc.nin) for name, ufunc in UFUNCS.items()},
     "I": lambda x: x,
     "c": lambda *values: list(values),
+    f"{AS_IN_R}c": _combined,
+    "seq": sequence,
     "log": _log,
     "pmin": lambda *values: reduce(np.minimum, map(numbers, values)),
     "pmax": lambda *values: reduce(np.maximum, map(numbers, values)),
     "as.numeric": lambda value: numbers(in_days(value)),
     "offset": _on_numbers(numbers, 1),
     "np.clip": _clip,
-    **dict.fromkeys(["round", "np.round"], _round),
-    **dict.fromkeys(["ifelse", "np.where"], _ifelse),
+    "as.integer": _as_integer,
+    "is.na": lambda x: pd.isna(x.values if isinstance(x, Categories) else x),
+    **dict.fromkeys(["round", "np.round"], _numpy_round),
+    f"{AS_IN_R}round": _round,
+    **dict.fromkeys(["ifelse", "np.where"], _where),
+    f"{AS_IN_R}ifelse": _ifelse,
+    "cut": lambda x, *arguments, **options: categories.cut(numbers(x), *arguments, **options),
+    "interaction": categories.interaction,
     **CONTRASTS,
     **CATEGORY_MAKERS,
     **LEARNING,
@@ -142,9 +168,15 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 _SUMMARIES = re.compile(
     r"(nan)?(a?min|a?max|mean|median|sum|prod|sd|std|var|quantile|percentile)|average|ptp|len(gth)?"
 )
+_FROM_EARLIER_ROWS = {  # the pandas method for each
+    **dict.fromkeys(["lag", "shift", "l", "roll"], "shift(1)"),
+    "lead": "shift(-1)",
+    **dict.fromkeys(["diff", "d"], "diff()"),
+    **dict.fromkeys(["rolling", "rollmean"], "rolling(5).mean()"),
+    **{name: f"{name}()" for name in ("pct_change", "cumsum", "cumprod", "cummax", "cummin")},
+}
 _REMEDIES = {
     "cbind": "only one response can be fitted, and terms are joined by +: fit each response on its own",
-    "is.na": "rows with a missing value are left out before terms are computed: fill the gaps in the data",
     "s": "penalised smooths are not supported: use bs(x, df=4) or ns(x, df=4)",
 }
 
@@ -153,13 +185,19 @@ def unknown_function(name: str) -> str:
     """Why `name` cannot be called, and what to do instead."""
     if name in _REMEDIES:
         return f"{name}() cannot be used in a formula; {_REMEDIES[name]}"
+    if method := _FROM_EARLIER_ROWS.get(name.rpartition(".")[2].lower()):
+        return (
+            f"{name}() needs other rows, which a new row does not bring with it: compute it as a column of the data, "
+            f'with the rows in time order, as in data["x_new"] = data["x"].{method}, and use x_new in the formula'
+        )
     if _SUMMARIES.fullmatch(name.rpartition(".")[2]):
         return (
             f"{name}() depends on all the rows at hand, so it would take another value on new rows and make "
             "predictions wrong: use center(x) or scale(x), which remember the training rows, pmin() or "
             "pmax() for a bound on each row, or write the number itself"
         )
-    near = " or ".join(f"{other}()" for other in near_names(name, FUNCTIONS))
+    meant = [f"np.{name}"] if f"np.{name}" in FUNCTIONS else near_names(name, FUNCTIONS)
+    near = " or ".join(f"{other}()" for other in meant if not other.startswith(AS_IN_R))
     return (
         f"{name}() is not one of the functions that a formula can call, which all work row by row or "
         f"remember the training rows: {f'use {near} if that was meant, or ' if near else ''}"

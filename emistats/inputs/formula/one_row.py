@@ -17,10 +17,11 @@ import numpy as np
 from emistats.inputs.columns import Kind
 from emistats.inputs.date_columns import in_days, moment_of
 from emistats.inputs.dates import iso_dates
+from emistats.inputs.formula.categories import level_text
 from emistats.inputs.formula.design import Design
-from emistats.inputs.formula.expressions import Memory, columns_in, function_name, syntax_tree, value_of
-from emistats.inputs.formula.factors import Factor, level_text
-from emistats.inputs.formula.functions import CATEGORY_MAKERS, FUNCTIONS, LEARNING, UFUNCS
+from emistats.inputs.formula.expressions import Memory, columns_in, function_name, function_of, syntax_tree, value_of
+from emistats.inputs.formula.factors import Factor
+from emistats.inputs.formula.functions import CATEGORY_MAKERS, LEARNING, UFUNCS
 from emistats.inputs.formula.row_transforms import on_one_value
 
 UNUSUAL = (ArithmeticError, LookupError, TypeError, ValueError)
@@ -238,6 +239,10 @@ class _Compiler:
         return _applied(test, self.part(left, as_text), self.part(right, as_text))
 
     def call(self, node: ast.Call, name: str) -> Part:
+        if name in ("cut", "interaction"):
+            raise NotImplementedError
+        if name == "is.na" and node.args:  # a gap never gets this far
+            return _applied(lambda _: False, self.part(node.args[0]))
         if name in LEARNING:
             transform, argument = on_one_value(self.memory[node.col_offset]), self.part(node.args[0])
             if name in ("center", "scale", "standardize"):
@@ -255,7 +260,7 @@ class _Compiler:
             parts = [*map(self.part, node.args)]
             return _folded(direct, parts) if direct in (min, max) else _applied(direct, *parts)
         # The formula's own function is slower, and takes its options as they were typed.
-        function, arguments = FUNCTIONS[name], [*map(self.argument, node.args)]
+        function, arguments = function_of(node), [*map(self.argument, node.args)]
         options = {str(option.arg): self.argument(option.value) for option in node.keywords}
         return lambda values: _finite(
             float(function(*[each(values) for each in arguments], **{key: options[key](values) for key in options}))

@@ -8,9 +8,12 @@ import ast
 import keyword
 import re
 from collections.abc import Collection
+from typing import NamedTuple
 
 from emistats.errors import EmiError
 from emistats.inputs.formula.functions import CONSTANTS, FUNCTIONS, unknown_function
+from emistats.inputs.formula.precedence import RANGE, as_arithmetic, as_terms, as_they_stand, has_loose_test
+from emistats.inputs.formula.versions import AS_IN_R, AS_IN_VERSION_1, CORRECTED
 from emistats.inputs.messages import BARE_NAME, absent_column, as_typed, shortened
 from emistats.support.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
 
@@ -24,7 +27,7 @@ _TOKEN = re.compile(
     |Q\(\s*(?P<quoted>{_STRING})\s*\)
     |(?P<string>{_STRING})
     |(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)L?
-    |(?:(?:splines|stats|base)::)?(?P<function>{BARE_NAME})(?=\s*\()
+    |(?:(?:splines|stats|base|dplyr|data\.table)::)?(?P<function>{BARE_NAME})(?=\s*\()
     |(?P<option>{BARE_NAME})(?=\s*=(?!=))
     |(?P<name>{BARE_NAME})
     |(?P<operator>%in%|%/%|%%|\*\*|//|&&|\|\||[<>=!]=|[-+*/:^~()\[\],<>=!&|%])
@@ -33,9 +36,16 @@ _TOKEN = re.compile(
 )
 # Python's & and | bind tighter than comparisons and R's do not; Python's words bind as R's signs do.
 _LOGICAL = {"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not"}
-_OPERATORS = {"^": "**", "%%": "%", "%/%": "//", "%in%": "in", **_LOGICAL}
-_ALIAS = re.compile(rf"{_STRING}|\b(?:{COLUMN}|{BUILT_IN})[0-9a-f]*\b|\b(?:and|or|in|{DOT})\b|\bnot\b ?")
-_WORDS = {"and": "&", "or": "|", "not": "!", "in": "%in%", DOT: "."}
+_OPERATORS = {"^": "**", **_LOGICAL}
+_ALIAS = re.compile(rf"{_STRING}|\b(?:{COLUMN}|{BUILT_IN})[0-9a-f]*\b|\b(?:and|or|in|{DOT})\b|\bnot\b ?| ?{RANGE} ?")
+_WORDS = {"and": "&", "or": "|", "not": "!", "in": "%in%", DOT: ".", RANGE: ":"}
+
+
+class Sides(NamedTuple):
+    response: str  # as typed
+    left: str
+    right: str
+    has_loose_test: bool
 
 
 def alias(name: str, kind: str = COLUMN) -> str:
@@ -53,19 +63,23 @@ def readable(code: str) -> str:
         text = match.group()
         if text.startswith(COLUMN):
             return as_typed(unalias(text))
-        return unalias(text) if text.startswith(BUILT_IN) else _WORDS.get(text.strip(), text)
+        return unalias(text).removeprefix(AS_IN_R) if text.startswith(BUILT_IN) else _WORDS.get(text.strip(), text)
 
     return _ALIAS.sub(restore, code)
 
 
-def split_sides(formula: str, labels: tuple[object, ...]) -> tuple[str, str, str]:
-    """The left side as typed, and both sides rewritten, for a table whose columns are `labels`."""
+def tokens_of(formula: str) -> list[re.Match[str]]:
+    return [token for token in _TOKEN.finditer(formula) if token.lastgroup != "space"]
+
+
+def split_sides(formula: str, labels: tuple[object, ...]) -> Sides:
+    """Both sides rewritten, for a table whose columns are `labels`."""
     if len(formula) > MAX_FORMULA_LENGTH:
         raise EmiError(
             f"the formula has {len(formula):,} characters and the limit is {MAX_FORMULA_LENGTH:,}: "
             "write y ~ . to use every column"
         )
-    tokens = [token for token in _TOKEN.finditer(formula) if token.lastgroup != "space"]
+    tokens = tokens_of(formula)
     tildes = [i for i, token in enumerate(tokens) if token.group() == "~"]
     if len(tildes) != 1:
         raise EmiError(f"the formula {shortened(formula)!r} must have exactly one ~, as in 'y ~ x1 + x2'")
@@ -73,19 +87,38 @@ def split_sides(formula: str, labels: tuple[object, ...]) -> tuple[str, str, str
     sides = []
     for side in (tokens[:at], tokens[at + 1 :]):
         _check_brackets(side, formula)
-        sides.append(" ".join(_rewrite(token, names, labels) for token in side))
-    return formula[: tokens[at].start()].strip(), sides[0], sides[1]
+        sides.append(_words(side, names, labels))
+    typed, (left, right) = formula[: tokens[at].start()].strip(), sides
+    if AS_IN_VERSION_1.get():
+        return Sides(typed, as_they_stand(left), as_they_stand(right), False)
+    return Sides(typed, as_arithmetic(left), as_terms(right, f"{alias('I', BUILT_IN)} ("), has_loose_test(right))
+
+
+def _words(tokens: list[re.Match[str]], names: Collection[str], labels: tuple[object, ...]) -> list[str]:
+    """The rewritten tokens. A function and its opening bracket are one word."""
+    words: list[str] = []
+    for token in tokens:
+        word = _rewrite(token, names, labels)
+        if word == "(" and words and words[-1].startswith(BUILT_IN):
+            words[-1] += " ("
+        else:
+            words.append(word)
+    return words
 
 
 def _check_brackets(tokens: list[re.Match[str]], formula: str) -> None:
-    depth = 0
-    for token in tokens:
-        depth += (token.group() in ("(", "[")) - (token.group() in (")", "]"))
-        if depth > MAX_FORMULA_NESTING:
-            raise EmiError(f"the formula nests brackets more than {MAX_FORMULA_NESTING} deep: simplify it")
-        if depth < 0:
+    awaited: list[str] = []
+    for text in (token.group() for token in tokens):
+        if text in ("(", "["):
+            awaited.append(")" if text == "(" else "]")
+        elif text in (")", "]") and awaited[-1:] == [text]:
+            awaited.pop()
+        elif text in (")", "]"):
+            awaited.append(text)
             break
-    if depth:
+        if len(awaited) > MAX_FORMULA_NESTING:
+            raise EmiError(f"the formula nests brackets more than {MAX_FORMULA_NESTING} deep: simplify it")
+    if awaited:
         raise EmiError(f"the brackets of the formula {shortened(formula)!r} do not match: pair them up")
 
 
@@ -93,26 +126,28 @@ def _rewrite(token: re.Match[str], names: Collection[str], labels: tuple[object,
     kind = str(token.lastgroup)
     text = token.group(kind)
     if kind in ("backticked", "quoted"):
-        name = text if kind == "backticked" else _unquote(text)
+        name = text if kind == "backticked" else unquote(text)
         if name not in names:
             raise EmiError(absent_column(name, labels))
         return alias(name)
     if kind == "operator":
         return _OPERATORS.get(text, text)
     if kind == "option":
-        return text.replace(".", "_")
+        return "start" if text == "from" else text.replace(".", "_")  # Python keeps that word for itself
     if kind in ("string", "number"):
         if kind == "number" and re.match(r"\w", token.string[token.end() :]):
             _refuse_unquoted_name(token, names)
         return text
     if kind == "function" and (function := re.sub(r"^numpy\.", "np.", text)) in FUNCTIONS:
-        return alias(function, BUILT_IN)
+        is_corrected = function in CORRECTED and not AS_IN_VERSION_1.get()
+        return alias(AS_IN_R * is_corrected + function, BUILT_IN)
     if kind == "name":
         if text == ".":
             return DOT
         if text in names and not keyword.iskeyword(text):
             return alias(text)
-        if text in CONSTANTS:
+        # A short name of a contrast, as in C(g, sum), is elsewhere more likely a missing column.
+        if text in CONSTANTS and (f"contr.{text}" not in CONSTANTS or _is_later_argument(token)):
             return alias(text, BUILT_IN)
     _refuse_unquoted_name(token, names)
     if text in _LOGICAL.values():
@@ -127,7 +162,11 @@ def _rewrite(token: re.Match[str], names: Collection[str], labels: tuple[object,
     )
 
 
-def _unquote(literal: str) -> str:
+def _is_later_argument(token: re.Match[str]) -> bool:
+    return token.string[: token.start()].rstrip().endswith((",", "="))
+
+
+def unquote(literal: str) -> str:
     try:
         return ast.literal_eval(literal)
     except (SyntaxError, ValueError):

@@ -13,7 +13,8 @@ from patsy.tokens import normalize_token_spacing
 
 from emistats.errors import EmiError, argument, keyword
 from emistats.inputs.formula.expressions import Expression, parse_expression
-from emistats.inputs.formula.syntax import COLUMN, DOT, alias, readable, split_sides
+from emistats.inputs.formula.syntax import COLUMN, DOT, Sides, alias, readable, split_sides
+from emistats.inputs.formula.versions import AS_IN_VERSION_1
 from emistats.inputs.messages import as_typed, first_few, shortened
 from emistats.support.limits import MAX_DESIGN_COLUMNS
 
@@ -24,22 +25,33 @@ class RightSide:
     terms: tuple[tuple[Expression, ...], ...]
     named: tuple[str, ...]  # every column in the text, those of removed terms too
     warnings: tuple[str, ...]
+    written: tuple[Expression, ...]  # the factors, in the order in which the text first names them
 
     @property
     def factors(self) -> list[Expression]:
         return list(dict.fromkeys(factor for term in self.terms for factor in term))
 
 
-@lru_cache(maxsize=128)
 def parse_model(formula: str, labels: tuple[object, ...]) -> tuple[str, Expression, RightSide]:
     """The response as typed, the response and the right side, for a table whose columns are `labels`."""
-    typed, left, right = split_sides(formula, labels)
+    return _parse_model(formula, labels, AS_IN_VERSION_1.get())
+
+
+def parse_one_sided(role: str, formula: str, labels: tuple[object, ...], response: Expression) -> RightSide:
+    return _parse_one_sided(role, formula, labels, response, AS_IN_VERSION_1.get())
+
+
+# The last argument of these two keeps a formula's old and new meanings apart in the cache.
+@lru_cache(maxsize=128)
+def _parse_model(formula: str, labels: tuple[object, ...], _: bool) -> tuple[str, Expression, RightSide]:
+    sides = split_sides(formula, labels)
+    typed, left = sides.response, sides.left
     if not left:
         raise EmiError(f"the formula {shortened(formula)!r} has no response: write one, as in 'y ~ x'")
     if re.fullmatch(rf"{COLUMN}\w*( \+ {COLUMN}\w*)+", left):
         raise EmiError(f"only one response can be fitted: fit each on its own, or write I({typed}) for a sum")
     response = parse_expression(_tidy(left))  # the left side is arithmetic, as in R
-    side = _right_side(formula, right, labels, response)
+    side = _right_side(formula, sides, labels, response)
     _refuse_offsets(
         [response, *side.factors], "the main formula", "enter the exposure as a term, or model y / exposure"
     )
@@ -47,10 +59,10 @@ def parse_model(formula: str, labels: tuple[object, ...]) -> tuple[str, Expressi
 
 
 @lru_cache(maxsize=128)
-def parse_one_sided(role: str, formula: str, labels: tuple[object, ...], response: Expression) -> RightSide:
+def _parse_one_sided(role: str, formula: str, labels: tuple[object, ...], response: Expression, _: bool) -> RightSide:
     if not formula.lstrip().startswith("~"):
         raise EmiError(f"{argument(role)} must be a one-sided formula such as '~ x', not {shortened(formula)!r}")
-    side = _right_side(formula, split_sides(formula, labels)[2], labels, response)
+    side = _right_side(formula, split_sides(formula, labels), labels, response)
     if role != "scale":
         _refuse_offsets(side.factors, keyword(role), "enter the exposure as a term")
     return side
@@ -68,12 +80,12 @@ def _tidy(code: str) -> str:
         return code
 
 
-def _right_side(formula: str, code: str, labels: tuple[object, ...], response: Expression) -> RightSide:
-    if not code:
+def _right_side(formula: str, sides: Sides, labels: tuple[object, ...], response: Expression) -> RightSide:
+    if not sides.right:
         raise EmiError(f"the formula {shortened(formula)!r} has nothing after ~: write ~ 1 for a constant")
     algebra = _TermAlgebra([label for label in labels if label not in response.variables])
     try:
-        description = algebra.describe(code)
+        description = algebra.describe(sides.right)
     except EmiError:
         raise
     except Exception as error:  # as in _tidy
@@ -95,7 +107,13 @@ def _right_side(formula: str, code: str, labels: tuple[object, ...], response: E
             )
     terms.sort(key=lambda term: any(factor.is_offset for factor in term))  # last, so that no other column moves
     named = dict.fromkeys(name for factor in algebra.factors.values() for name in factor.variables)
-    return RightSide(() in terms, tuple(term for term in terms if term), tuple(named), tuple(algebra.warnings))
+    if sides.has_loose_test:
+        algebra.warnings.append(
+            f"in {shortened(formula)!r} a test has no brackets. It is taken as one term among the others, but R would "
+            "take the others into the test: put the test inside I()"
+        )
+    written = tuple(dict.fromkeys(algebra.factors[code] for code in algebra.written))
+    return RightSide(() in terms, tuple(term for term in terms if term), tuple(named), tuple(algebra.warnings), written)
 
 
 class _TermAlgebra(Evaluator):
@@ -109,6 +127,7 @@ class _TermAlgebra(Evaluator):
         self.other_columns = other_columns
         self.factors: dict[str, Expression] = {}
         self.warnings: list[str] = []
+        self.written: list[str] = []
         self.results: dict[int, IntermediateExpr] = {}
 
     def describe(self, code: str) -> Any:
@@ -119,12 +138,31 @@ class _TermAlgebra(Evaluator):
         for node in reversed(nodes):
             if node.type == "PYTHON_EXPR":
                 self.results[id(node)] = self._leaf(node.token.extra)
+            elif node.type in ("ZERO", "ONE") and not AS_IN_VERSION_1.get():
+                self.results[id(node)] = IntermediateExpr(False, None, False, [])  # the intercept is settled below
             elif node.args:
                 if len(node.args) == 2:
                     self._inspect(node)
                 self.results[id(node)] = super().eval(node)
                 _check_term_count(len(self.results[id(node)].terms))
+        intercept = self._read_in_order(root)
+        if not AS_IN_VERSION_1.get():
+            (side,) = root.args
+            self.results[id(side)] = IntermediateExpr(False, None, not intercept, self.eval(side).terms)
         return super().eval(root, require_evalexpr=False)
+
+    def _read_in_order(self, root: Any) -> bool:
+        """Note the factors, and say whether there is an intercept: the last 0 or 1 decides, in any brackets."""
+        intercept, pending = True, [(root, True)]
+        while pending:
+            node, is_added = pending.pop()
+            if node.type in ("ZERO", "ONE"):
+                intercept = is_added == (node.type == "ONE")
+            elif node.type == "PYTHON_EXPR":
+                self.written += [term.factors[0].code for term in self.eval(node).terms]
+            operands = node.args[:1] if node.type == "**" else node.args
+            pending += [(each, is_added != (node.type == "-" and each is operands[-1])) for each in operands[::-1]]
+        return intercept
 
     def eval(self, tree: Any, require_evalexpr: bool = True) -> Any:
         return self.results.get(id(tree)) or super().eval(tree, require_evalexpr)
@@ -157,6 +195,8 @@ class _TermAlgebra(Evaluator):
                     self._warn_of_lost_power(left[0], power)
             return
         right = self.eval(node.args[1]).terms
+        if node.type in ("*", ":", "/") and not (left and right) and not AS_IN_VERSION_1.get():
+            raise PatsyError(f"one side of {node.type} has no term")
         if node.type in ("*", ":"):
             if len(left) == 1 and left == right:
                 self._warn_of_lost_power(left[0], "2")

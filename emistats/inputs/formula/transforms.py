@@ -2,10 +2,10 @@
 
 Each function takes the training values and the formula's options, and gives a record that can be saved and called
 on any values. Where a record's `bounds` are not None, values must first be held within them.
-Files of format version 1 learn these again, and need the same values to the last bit.
+Files of format version 1 learn these again, and need the same values to the last bit. Their models were fitted with
+bs(intercept=TRUE) short of its first column, and with cc() joining its least and greatest values.
 """
 
-from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +14,9 @@ import patsy
 from scipy.interpolate import BSpline
 
 from emistats.inputs.formula.cycles import closing_step
+from emistats.inputs.formula.versions import AS_IN_VERSION_1
 from emistats.support.arrays import FloatArray
 from emistats.support.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS, MAX_POLYNOMIAL_DEGREE
-
-# Models of format version 1 were fitted with bs(intercept=TRUE) short of its first column, and with cc() joining
-# its least and greatest values. They must be read so.
-AS_IN_VERSION_1 = ContextVar("as in version 1", default=False)
 
 
 @dataclass(frozen=True)
