@@ -39,7 +39,9 @@ answer <- function(build) {
   }), error = function(e) c(0, 0))
   writeBin(as.double(numbers), out)
 }
-frame_of <- function(formula, rows, gaps = na.omit) model.frame(formula, rows, na.action = gaps, drop.unused.levels = TRUE)
+frame_of <- function(formula, rows, gaps = na.omit) {
+  model.frame(formula, rows, na.action = gaps, drop.unused.levels = TRUE)
+}
 without_removed <- function(formula) {
   terms <- terms(formula, data = data)
   used <- c(1, if (length(attr(terms, "factors"))) which(rowSums(attr(terms, "factors")) > 0))
@@ -113,7 +115,8 @@ GRAMMAR = {
     "function": ["abs; sign; floor; ceiling; trunc; round; sin; cos; atan; tanh; asinh; as.integer; as.numeric"],
     "test": [
         "flag; wet; x > 4; z < 0; k <compare> 2; t <compare> x; g == 'a'; h != \"u\"; k %in% 1:2; is.na(z);"
-        "g %in% c('a', 'c'); h %in% 'u'; t %% 4 %in% c(0, 1); k %in% c(1, NA); is.na(h); wet == TRUE; t %in% c(1:20, 40)",
+        "g %in% c('a', 'c'); h %in% 'u'; t %% 4 %in% c(0, 1); k %in% c(1, NA); is.na(h); wet == TRUE;"
+        "t %in% c(1:20, 40)",
         "<number> > <constant>; <number> <= <number>; <test> & <test>; <test> | <test>; !<test>; (<test>);"
         "!(<test>); 2 * k %in% c(1, 2) > 0; ifelse(<test>, TRUE, FALSE); ifelse(<test>, <test>, <test>);"
         "is.na(<number>); k %in% -1:2 == flag; ifelse(<test>, T, NA)",
@@ -131,7 +134,8 @@ GRAMMAR = {
     "contrast": ["contr.sum; contr.helmert; contr.poly; contr.treatment; sum; 'contr.sum'"],
     "basis": [
         "poly(<column>, 2); poly(<column>, degree = 3, raw = TRUE); bs(<column>, df = 4); ns(<column>, 3);"
-        "bs(x, df = 5, intercept = TRUE); ns(x, knots = c(3, 6)); bs(t, knots = 30, degree = 1); splines::ns(z, df = 2);"
+        "bs(x, df = 5, intercept = TRUE); ns(x, knots = c(3, 6)); bs(t, knots = 30, degree = 1);"
+        "splines::ns(z, df = 2);"
         "ns(x, df = 3, intercept = TRUE); ns(x, df = 3, Boundary.knots = c(1, 8)); ns(as.numeric(date), 2)",
     ],
     "factor": ["<column>; <column>; <column>; g; h; <category>; <category>; <call>; I(<number>); <basis>"],
@@ -188,8 +192,8 @@ def outcome(formula: str, data: pd.DataFrame, answers: list[tuple[np.ndarray, np
         same_rows = np.array_equal(rows, np.flatnonzero(frame.used)) and np.allclose(frame.y, theirs[:, 0])
         if same_rows and span_gap(frame.matrices["threshold"], theirs[:, 1:])[2] < 1e-6:
             return name
-    if any("a test has no brackets" in str(each.message) for each in caught):
-        return "listed, and warns: a test without brackets"
+    if any("has no brackets" in str(each.message) for each in caught):
+        return "listed, and warns: an operator without brackets"
     return SILENT if any(theirs.size for _, theirs in answers) else "accepted, though R fails"
 
 
@@ -203,21 +207,28 @@ def against_r(count: int, seed: int) -> list[tuple[str, str]]:
     return [(formula, outcome(formula, data, each)) for formula, each in zip(formulas, answers, strict=True)]
 
 
+_PIECES = (
+    "( ) [ ] , = ~ : ^ ** - ! | && % // %in% . ` ' \" \\ $ @ # ; { 0 1 01 1e999 1e-999 1:1e9 NA NULL Inf TRUE "
+    "'' c() Q( I( C( cut( seq( factor( interaction( is.na( ifelse( offset( cc( cr( np.where( Sum Treatment( "
+    "labels= levels= df= by= x= knots= sep= not lambda g date wet c(1,2) [[1]] \0 \n é \ud800 '\\N{x}' '\\d'"
+)
 PIECES = [
-    *"( ) [ ] , = ~ : ^ ** - ! | && % // %in% . ` ' \" \\ $ @ # ; { 0 1 01 1e999 1e-999 1:1e9 NA NULL Inf TRUE".split(),
-    *"'' c() Q( I( C( cut( seq( factor( interaction( is.na( ifelse( offset( cc( cr( np.where( Sum Treatment(".split(),
-    *"labels= levels= df= by= x= knots= sep= not lambda g date wet c(1,2) [[1]] \0 \n é \ud800 '\\N{x}' '\\d'".split(
-        " "
-    ),
+    *_PIECES.split(" "),
     "9" * 400,
     "-" * 3000,
     "^x" * 3000,
 ]
+_VALUES = "0 -1 0.5 1e300 1e999 NA NULL TRUE 'a' '' c() c(1,2) c(NA,1) 1:3 [[1]] Sum g h wet date z factor(g) poly(x,2)"
+VALUES = _VALUES.split()
 
 
 def mangled(rng: random.Random) -> str:
-    pieces = re.findall(r"[\w.]+\(?|%\S*%|'\w*'|\S", generated(rng))
+    pieces = re.findall(r"(?:\w+::)?[\w.]+\(?|%\S*%|'.*?'|`.*?`|\".*?\"|[<>=!]=|\S", generated(rng))
     for _ in range(rng.choice([1, 1, 1, 2, 4])):
+        if rng.random() < 0.5:  # one value for another keeps the text well formed, and so reaches further
+            values = [at for at, piece in enumerate(pieces) if re.fullmatch(r"[\w.']+", piece)] or [0]
+            pieces[rng.choice(values)] = rng.choice(VALUES)
+            continue
         at = rng.randrange(len(pieces))
         new = rng.choice([rng.choice(PIECES), rng.choice(pieces), generated(rng, rng.choice(list(GRAMMAR)), 3)])
         pieces[at : at + rng.choice([0, 1, 1])] = rng.choice([[new], [new], [new], [",", new], [""]])

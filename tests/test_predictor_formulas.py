@@ -32,6 +32,8 @@ TERMS = [
     *["I(z > 0 & !flag)", "I(g == 'a' | k %in% c(1, 2))", "I(code == 10)", "I(g %in% c('a', 'new'))", "I(1 < x < 2)"],
     *["ifelse(z > 0, log(z), -1)", "ifelse(flag, 'on', 'off')", "ifelse(k > 2, g, 'none')", "pmin(x, 2, Inf)"],
     *["ifelse(z > 0, 1, sqrt(x) > 1)", "np.clip(z, -1, None)", "factor(floor(x))", "as.numeric(flag)"],
+    *["I(2 * k %in% 1:2)", "I(x * k %% 3)", "round(10 * x, -1)", "as.integer(3 * z)", "ordered(k)", "C(g, contr.sum)"],
+    *["factor(k, labels=c('p', 'q', 'r', 's'))", "ifelse(z > 0, TRUE, FALSE)", "ifelse(is.na(z), 0, z)", "x:z + x:g"],
     *["poly(z, 3)", "poly(log(x), 2, raw=TRUE)", "scale(x)", "I(center(z)^2)", "standardize(rain)"],
     *["bs(x, df=5)", "bs(rain, df=6)", "bs(z, df=3, degree=0)", "bs(z, df=4, degree=1)", "bs(z, df=6, degree=5)"],
     *["ns(z, df=3)", "ns(x, knots=2, Boundary.knots=c(1, 2.5))", "cr(z, df=3, constraints='center')"],

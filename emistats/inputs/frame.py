@@ -67,6 +67,14 @@ class Terms:
         used = {*self.response_kinds, *self.covariates, *self.marks, self.weights_name}
         return [name for name in self.named if name in used]
 
+    def gaps_in(self, data: pd.DataFrame) -> dict[str, BoolArray]:
+        """The incomplete rows of the training table, by their cause."""
+        names = {*self.response_kinds, *self.covariates, *self.marks}
+        columns = {name: clean(data[name], name, takes_dates=data[name].dtype.kind == "M") for name in names}
+        factors = [self.response_factor, *(factor for design in self.designs.values() for factor in design.factors)]
+        lacking = needed_gaps((factor.expression for factor in factors), Rows(columns, data.index), warns=False)
+        return lacking | {name: gaps(columns[name]) for name in self.marks}
+
     def response_of(self, new: object) -> FloatArray:
         """The response on each row of `new`; NaN where it is missing."""
         rows, complete = read_new_rows(new, self.response_kinds, [self.response_factor])
@@ -107,12 +115,7 @@ class ModelFrame(Terms):
     @classmethod
     def of(cls, terms: Terms, data: pd.DataFrame, weights: FloatArray | None) -> "ModelFrame":
         """The training rows again, under what was learnt from them."""
-        names = {*terms.response_kinds, *terms.covariates, *terms.marks}
-        columns = {name: clean(data[name], name, takes_dates=data[name].dtype.kind == "M") for name in names}
-        factors = [terms.response_factor, *(factor for design in terms.designs.values() for factor in design.factors)]
-        lacking = needed_gaps((factor.expression for factor in factors), Rows(columns, data.index), warns=False)
-        lacking |= {name: gaps(columns[name]) for name in terms.marks}
-        used, n_missing, n_zero = _usable_rows(lacking, weights, data.index, terms.missing)
+        used, n_missing, n_zero = _usable_rows(terms.gaps_in(data), weights, data.index, terms.missing)
         matrices = {role: design.matrix(data[used]) for role, design in terms.designs.items()}
         y = terms.response_of(data[used])
         rows = {"y": y, "least_sign": _least_sign(y), "matrices": matrices, "all_weights": weights, "data": data}

@@ -118,7 +118,7 @@ def cross_check(fitted: Fitted) -> CrossCheck:
             "threshold, scale, shape and quantiles are unchecked. R can check a tail given by scale= and shape=."
         )
     if not frame.used.all() and any(factor.memory for design in frame.designs.values() for factor in design.factors):
-        check.notes.append("Splines and other transforms were learnt from the rows used, in R too; lm would use all.")
+        check.notes.append("Splines and other transforms were learnt from the rows used, where R's lm would use all.")
     return CrossCheck(pd.DataFrame(check.lines), tuple(check.notes), with_tail, tuple(checked), tuple(unchecked))
 
 

@@ -19,6 +19,7 @@ from emistats.storage import version1
 from emistats.storage.archive import damaged, read_archive, write_archive
 from emistats.storage.records import decode, encode
 from emistats.storage.tables import decode_table, encode_table
+from emistats.support.arrays import BoolArray
 from emistats.support.validators import flag, whole_number
 from emistats.tails.params import Rows
 
@@ -103,8 +104,17 @@ def _needed_data(frame: ModelFrame) -> pd.DataFrame:
     data = frame.data[frame.needed].copy()
     for name, column in data.select_dtypes("category").items():
         known = column[frame.used].cat.remove_unused_categories().cat.categories
-        data[name] = column.where(column.isin(known) | column.isna(), known[0]).cat.set_categories(known)
+        if 0 < len(known) < len(column.cat.categories):
+            merged = column.where(column.isin(known) | column.isna(), known[0]).cat.set_categories(known)
+            # The level may be why its rows were dropped, as in ifelse(g == "c", NA, x).
+            before, data[name] = _incomplete(frame, data), merged
+            if not np.array_equal(before, _incomplete(frame, data)):
+                data[name] = column
     return data
+
+
+def _incomplete(terms: Terms, data: pd.DataFrame) -> BoolArray:
+    return np.any(list(terms.gaps_in(data).values()), axis=0)
 
 
 def _without_spare_levels(terms: Terms) -> Terms:

@@ -21,8 +21,8 @@ def _is_slip(typed: str, known: str) -> bool:
     """One letter swapped, added, lost or changed. The shorter the word, the likelier that makes another word."""
     if re.sub(r"\D", "", typed) != re.sub(r"\D", "", known):  # lag1 is not lag2
         return False
-    length = max(len(typed), len(known))
-    at = next((i for i, (a, b) in enumerate(zip(typed, known, strict=False)) if a != b), length - 1)
+    shorter, length = sorted([len(typed), len(known)])
+    at = next((i for i, (a, b) in enumerate(zip(typed, known, strict=False)) if a != b), shorter)
     a, b = typed[at:], known[at:]
     if len(a) == len(b) and a[:2] == b[1::-1] and a[2:] == b[2:]:
         return length >= 3

@@ -362,7 +362,7 @@ class _Interpreter:
             if name == "ifelse" and arguments and np.ndim(arguments[0]):  # a gap must not change the result's type
                 arguments[0] = np.where(self.gaps(node.args[0]), 0, numbers(arguments[0]))
             value = function(*arguments, **options)
-            return value | self.gaps(_arguments(node)[0]) if name == "is.na" else value
+            return value | self.gaps(_arguments(node)[0]) if name == "is.na" and np.ndim(value) else value
         if not node.args or (x := numbers(self.value(node.args[0]))).ndim != 1:
             raise ValueError(f"the first argument of {name}() must be a column")
         known = ~self.gaps(node.args[0])

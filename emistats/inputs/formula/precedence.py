@@ -5,6 +5,7 @@ passes through unchanged, and is refused later.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from emistats.errors import EmiError
@@ -65,11 +66,19 @@ def as_terms(words: list[str], identity: str) -> str:
     return _terms(_nested(words), identity)
 
 
-def has_loose_test(words: list[str]) -> bool:
-    """Whether R would take other terms into a test that has no brackets, as in x + z > 0."""
-    signs = [item for item in _nested(words) if isinstance(item, str)]
+def has_loose_operator(words: list[str]) -> bool:
+    """Whether R would take other terms into an operation that has no brackets, as in x + z > 0 or g:t %% 7."""
+    items = _nested(words)
+    signs = [item for item in items if isinstance(item, str)]
     reached = signs if (_TESTS - {"not"}) & set(signs) else signs[signs.index("not") :] if "not" in signs else []
-    return bool(_JOINS & set(reached))
+    return bool(_JOINS & set(reached)) or _has_loose_remainder(items)
+
+
+def _has_loose_remainder(items: _Items) -> bool:
+    signs = [item for item in items if isinstance(item, str) and item in _BINARY]
+    if any({"%%", "%/%"} & set(pair) and {":", "**"} & set(pair) for pair in pairwise(signs)):
+        return not _TESTS & set(signs)
+    return any(_has_loose_remainder(each.items) for each in items if isinstance(each, _Group) and each.opening == "(")
 
 
 def _nested(words: list[str]) -> _Items:

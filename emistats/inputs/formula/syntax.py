@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from emistats.errors import EmiError
 from emistats.inputs.formula.functions import CONSTANTS, FUNCTIONS, unknown_function
-from emistats.inputs.formula.precedence import RANGE, as_arithmetic, as_terms, as_they_stand, has_loose_test
+from emistats.inputs.formula.precedence import RANGE, as_arithmetic, as_terms, as_they_stand, has_loose_operator
 from emistats.inputs.formula.versions import AS_IN_R, AS_IN_VERSION_1, CORRECTED
 from emistats.inputs.messages import BARE_NAME, absent_column, as_typed, shortened
 from emistats.support.limits import MAX_FORMULA_LENGTH, MAX_FORMULA_NESTING
@@ -45,7 +45,7 @@ class Sides(NamedTuple):
     response: str  # as typed
     left: str
     right: str
-    has_loose_test: bool
+    has_loose_operator: bool
 
 
 def alias(name: str, kind: str = COLUMN) -> str:
@@ -91,7 +91,7 @@ def split_sides(formula: str, labels: tuple[object, ...]) -> Sides:
     typed, (left, right) = formula[: tokens[at].start()].strip(), sides
     if AS_IN_VERSION_1.get():
         return Sides(typed, as_they_stand(left), as_they_stand(right), False)
-    return Sides(typed, as_arithmetic(left), as_terms(right, f"{alias('I', BUILT_IN)} ("), has_loose_test(right))
+    return Sides(typed, as_arithmetic(left), as_terms(right, f"{alias('I', BUILT_IN)} ("), has_loose_operator(right))
 
 
 def _words(tokens: list[re.Match[str]], names: Collection[str], labels: tuple[object, ...]) -> list[str]:

@@ -107,10 +107,10 @@ def _right_side(formula: str, sides: Sides, labels: tuple[object, ...], response
             )
     terms.sort(key=lambda term: any(factor.is_offset for factor in term))  # last, so that no other column moves
     named = dict.fromkeys(name for factor in algebra.factors.values() for name in factor.variables)
-    if sides.has_loose_test:
+    if sides.has_loose_operator:
         algebra.warnings.append(
-            f"in {shortened(formula)!r} a test has no brackets. It is taken as one term among the others, but R would "
-            "take the others into the test: put the test inside I()"
+            f"in {shortened(formula)!r} a test or a remainder has no brackets. It is taken as one term, but R would "
+            "take its neighbours into it: put it inside I()"
         )
     written = tuple(dict.fromkeys(algebra.factors[code] for code in algebra.written))
     return RightSide(() in terms, tuple(term for term in terms if term), tuple(named), tuple(algebra.warnings), written)
