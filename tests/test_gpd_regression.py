@@ -142,5 +142,5 @@ class TestAgainstR:
     def test_other_tails_have_their_threshold_checked(self):
         check = fitted().cross_check()
         assert check.passed
-        assert len(check.table) == 4
+        assert len(check.table) == 7
         assert "no counterpart" in check.notes[-1]

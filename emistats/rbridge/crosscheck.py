@@ -96,7 +96,7 @@ def cross_check(fitted: Fitted) -> CrossCheck:
     ours = fitted.sample, settings.side, model.beta, model.tolerance
     check = Comparison(call_r, *ours, tau, settings.log_ratio(tau), frame.columns, frame.index)
     check.notes += [f"Warning: {fitted.history}."] if fitted.history else []
-    check.lines, checked, unchecked = compare_designs(frame, settings.columns)
+    design_lines, checked, unchecked = compare_designs(frame, settings.columns)
     if fitted.volatility:
         unchecked.append("the volatility filter")
         check.notes.append("R was given the standardised response. The volatility filter is arch's, and is unchecked.")
@@ -119,7 +119,8 @@ def cross_check(fitted: Fitted) -> CrossCheck:
         )
     if not frame.used.all() and any(factor.memory for design in frame.designs.values() for factor in design.factors):
         check.notes.append("Splines and other transforms were learnt from the rows used, where R's lm would use all.")
-    return CrossCheck(pd.DataFrame(check.lines), tuple(check.notes), with_tail, tuple(checked), tuple(unchecked))
+    table = pd.DataFrame([*check.lines, *design_lines])
+    return CrossCheck(table, tuple(check.notes), with_tail, tuple(checked), tuple(unchecked))
 
 
 def _compare_cut(check: Comparison, fitted: Fitted) -> Comparison:

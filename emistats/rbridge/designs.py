@@ -61,7 +61,7 @@ def _design_lines(frame: ModelFrame, role: str, r: Answers) -> list[Line]:
 
 def _worst(name: str, ours: FloatArray, theirs: FloatArray) -> Line:
     at = int(np.abs(ours - theirs).argmax())
-    return line(f"{name} (model.frame)", ours[at], theirs[at], np.ptp(ours) or 1)
+    return line(f"{name} (model.frame)", ours[at], theirs[at], float(np.ptp(ours)) or 1)
 
 
 def span_gap(ours: FloatArray, theirs: FloatArray) -> tuple[int, int, float]:
@@ -73,7 +73,8 @@ def span_gap(ours: FloatArray, theirs: FloatArray) -> tuple[int, int, float]:
     for basis, other in ((first, second), (second, first)):
         coefficients, _, rank, _ = np.linalg.lstsq(basis, other, rcond=_ROUNDING)
         # A column far from zero is measured by its spread, or any error in it would look small.
-        outside = (other - basis @ coefficients) / np.maximum(np.ptp(other, axis=0), 1e-7)
+        spread = np.ptp(other, axis=0)
+        outside = (other - basis @ coefficients) / np.where(spread, np.maximum(spread, 1e-7), 1)
         ranks.append(int(rank))
         gaps.append(np.abs(outside).max(initial=0))
     return ranks[0], ranks[1], float(max(gaps))
@@ -82,21 +83,26 @@ def span_gap(ours: FloatArray, theirs: FloatArray) -> tuple[int, int, float]:
 def _ask(frame: ModelFrame, role: str, hidden: Collection[str]) -> Answers:
     # Every formula gets the response, so that R's dot leaves it out.
     formula = frame.formula if role == "threshold" else frame.response + frame.extra[role]
-    named = names_in(formula)
     offered = [name for name in frame.data if name not in frame.marks and name not in hidden]
-    names = list(dict.fromkeys([*offered, *named]))
-    response = parse_model(formula, tuple(names))[1]  # a saved file's text is not taken on trust
+    names = list(dict.fromkeys([*offered, *names_in(formula)]))
+    # A saved file's text is not taken on trust.
+    response = parse_model(frame.formula, tuple(dict.fromkeys([*offered, *names_in(frame.formula)])))[1]
     if role != "threshold":
         parse_one_sided(role, frame.extra[role], tuple(names), response)
     writer = RFormula({name: f"column_{at}" for at, name in enumerate(names)})
     text = writer.written(formula)
     columns = _columns(frame, names)
-    arguments = {"names": list(writer.names.values()), "texts": writer.texts, "used": frame.used} | columns
+    arguments: dict[str, Any] = {
+        "names": list(writer.names.values()),
+        "texts": writer.texts,
+        "used": frame.used,
+    } | columns
     return call_r(_SCRIPT, formula=[text], functions=FUNCTIONS, **arguments)[0]
 
 
 def _columns(frame: ModelFrame, names: list[str]) -> dict[str, Any]:
-    values, kinds, levels, owners = [], [], [], []
+    values, kinds, owners = [], [], []
+    levels: list[str] = []
     for at, name in enumerate(names, start=1):
         # One that is named only to be removed may hold anything, and a saved file lacks it.
         series = frame.data[name] if name in frame.needed else pd.Series(np.arange(1.0, len(frame.used) + 1))

@@ -35,6 +35,11 @@ def test_generated_formulas_agree():
     } == {}
 
 
+@pytest.mark.parametrize("x", [DATA.x * 1e-9, DATA.x * 1e9, DATA.x + 1e6])
+def test_units_do_not_matter(x):
+    assert failures(model_frame("y ~ g * x + poly(x, 2):h", DATA.assign(x=x))) == []
+
+
 def test_every_formula_of_a_fit_is_read():
     weights = np.arange(len(DATA)) % 3
     fit = emi(

@@ -4,6 +4,7 @@ import random
 from collections import Counter
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,6 +129,15 @@ def test_every_service_takes_rows_that_are_kept_despite_a_gap(right, tmp_path):
     fit.save(tmp_path / "fit.emi")
     pd.testing.assert_series_equal(load(tmp_path / "fit.emi").predict(tau=0.99), fit.predict(tau=0.99))
     assert fit.update(DATA).nobs == 2 * fit.nobs
+    assert "nan" not in str(emi(f"y ~ {right}", DATA, tail="conditional").summary(n_boot=4)).split("typical row")[0]
+
+
+@pytest.mark.filterwarnings("ignore::emistats.EmiWarning")
+@pytest.mark.parametrize("name", ["dose", "h"])
+def test_a_covariate_with_gaps_can_be_plotted(name):
+    figure = emi("y ~ ifelse(flag, dose, 0) + I(h %in% 'u')", DATA).plot("quantile", x=name, n_boot=4)
+    assert all(np.isfinite(line.get_xydata()).all() for line in figure.axes[0].lines[:2])
+    plt.close(figure)
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -323,7 +323,7 @@ class _Interpreter:
                 return self.gaps(test) | np.where(numbers(self.value(test)), self.gaps(yes), self.gaps(no))
         if (deciders := _deciders(node)) == []:
             return False
-        found = reduce(np.logical_or, map(self.gaps, ast.iter_child_nodes(node)), np.False_)
+        found = np.any([*map(self.gaps, ast.iter_child_nodes(node))], axis=0)
         match node:
             case ast.BoolOp():  # one known operand can settle it
                 for operand in node.values:

@@ -38,6 +38,7 @@ def quantile(fitted: Fitted, ax: Any, band: Band, *, x: str | None = None, tau: 
     tau = fitted.settings.tau_or_default(tau)
     fitted.settings.log_ratio(tau)  # refuse a bad level before the bootstrap runs
     seen, categories, typical = frame.data[x][frame.used], variables[x], typical_row(frame)
+    seen, y = seen.dropna(), frame.y[seen.notna().to_numpy()]  # ifelse() and is.na() keep rows with a gap
     values = _grid(seen) if categories is None else categories
     new = pd.DataFrame([typical | {x: value} for value in values])
     intervals = band()
@@ -51,7 +52,7 @@ def quantile(fitted: Fitted, ax: Any, band: Band, *, x: str | None = None, tau: 
     if len(variables) > 1:  # the data are not held typical, so more or fewer than are due may pass the line
         name += ", other covariates typical"
     if categories is None:
-        panel.plot(seen.to_numpy(), frame.y, label="Data", **cloud)
+        panel.plot(seen.to_numpy(), y, label="Data", **cloud)
         panel.plot(values, curve["estimate"], label=name, **style.LINE)
         panel.fill_between(values, curve["lower"], curve["upper"], label=interval, **style.BAND)
         panel.plot(values, curve[["lower", "upper"]].to_numpy(), **style.BAND_EDGE)
@@ -61,7 +62,7 @@ def quantile(fitted: Fitted, ax: Any, band: Band, *, x: str | None = None, tau: 
         position = {category: number for number, category in enumerate(categories)}
         jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(seen))
         at = np.arange(len(categories))
-        panel.plot([position[value] - 0.12 for value in seen] + jitter, frame.y, label="Data", **cloud)
+        panel.plot([position[value] - 0.12 for value in seen] + jitter, y, label="Data", **cloud)
         panel.plot(at + 0.24, curve["estimate"], "D", markersize=3.5, label=name, **style.LINE)
         panel.vlines(at + 0.24, curve["lower"], curve["upper"], label=interval, **style.LINE)
         style.name_ticks(panel, categories)
