@@ -28,4 +28,6 @@ def _is_slip(typed: str, known: str) -> bool:
         return length >= 3
     if at == 0:  # wage is not age
         return False
-    return length >= 4 if a[1:] == b or a == b[1:] else length >= 6 and a[1:] == b[1:]
+    if a[1:] == b or a == b[1:]:
+        return length >= 4 or (a[1:] == b and a[0] == typed[at - 1])  # or a key was struck twice
+    return length >= 6 and a[1:] == b[1:]

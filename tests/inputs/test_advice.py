@@ -7,7 +7,7 @@ from emistats.inputs.frame import model_frame
 from emistats.support.spelling import near_names
 from emistats.support.validators import known_keywords
 
-SLIPS = "ted:TED dtae:date lgo:log windw:window mkt_rf:Mkt-RF temperatire:temperature rainn:rain nboot:n_boot"
+SLIPS = "xx:x ted:TED dtae:date lgo:log windw:window mkt_rf:Mkt-RF temperatire:temperature rainn:rain nboot:n_boot"
 OTHER_WORDS = (
     "baseline:spline lag:log age:wage rain:train x:z x1:x2 lag1:lag12 shape:scale time:tile mode:code low:flow"
 )
