@@ -191,6 +191,44 @@ def test_a_pipe_takes_the_numbers_that_a_file_takes(run, tmp_path, data, cells, 
     assert code or file.out == pipe.out
 
 
+@pytest.mark.parametrize(
+    ("content", "flags", "answered"),
+    [
+        ('vix\n20\n""\n\n21\n""\n\n', "", "10010"),
+        ("id,vix\n,\n1,20\n,\n\n3,21\n,\n", "--keep id", "01010"),
+        ("id,vix\n" + "1,20\n" * 500 + ",\n", "--keep id", "1" * 500 + "0"),
+        ("Index, daily\n\nid;vix\n;points\n1;20,5\n# checked\nid;vix\n2;21\n;\nTotal;41,5\nSource: me\n", "", "11"),
+        ("id,vix\n1,20\n2,21\n3,22\n\nBy year\nid,vix\n1,30\n", "", "111"),
+        ("id\tvix\n1\t7\t20\n4\t8\t21\n", "--keep id", "11"),
+        ("id,vix\n-9,20\n1,-9\n", "--missing vix=-9 --keep id", "10"),
+    ],
+    ids=range(7),
+)
+def test_a_file_and_a_pipe_answer_the_same_rows(run, tmp_path, data, content, flags, answered):
+    emi("loss ~ vix", data, solver="newton").save("one.emi")
+    (tmp_path / "new.csv").write_text(content)
+    file, pipe = (run(f"predict one.emi {name} {flags}", content.encode()) for name in ("new.csv", "-"))
+    assert (file.code, file.out, "skipped" in file.err) == (0, pipe.out, "skipped" in pipe.err)
+    assert "".join(str(int("NaN" not in line)) for line in file.out.splitlines()[1:]) == answered
+
+
+@pytest.mark.parametrize("volatility", [None, "gjr"])
+def test_shortfalls_and_return_levels_from_a_file_and_a_pipe(run, tmp_path, monkeypatch, data, volatility):
+    monkeypatch.setattr("emistats.inputs.reader.stream._CHUNK", 8)
+    model = emi("loss ~ vix", data, volatility=volatility)
+    model.save("risk.emi")
+    new = pd.DataFrame({"loss": [9.0, data.loss[3], np.nan, -4.0, 1.0], "vix": [20, 25, 21, np.nan, 30]})
+    new.to_csv("new.csv", index=False)
+    levels = [0.99, 0.995]
+    expected = [model.predict(new, levels), model.expected_shortfall(new, levels)]
+    expected.append(model.return_level(new, 10, rows_per_period=52))
+    flags = "--tau 0.99 0.995 --shortfall --period 10 --rows-per-period 52 --format csv"
+    for name in ("new.csv", "-"):
+        printed = table(run(f"predict risk.emi {name} {flags}", (tmp_path / "new.csv").read_bytes()).out)
+        assert list(printed) == ["q0.99", "q0.995", "es0.99", "es0.995", "rl10"]
+        np.testing.assert_allclose(printed, pd.concat(expected, axis=1), rtol=1e-12)
+
+
 def test_a_model_without_its_data_predicts_and_explains_the_rest(run):
     assert run(f"fit '{FORMULA}' data.csv -o bare.emi --no-data --solver newton").code == 0
     assert run("predict bare.emi data.csv").out == run("predict m.emi data.csv").out
@@ -232,6 +270,8 @@ def test_a_long_pipe_takes_no_more_memory_and_repeats_no_warning(run, monkeypatc
         ("summary m.emi --jobs 0", 1, "--jobs 0"),
         ("predict m.emi data.csv --keep dat", 1, "date"),
         ("predict m.emi data.csv --tau 0.5", 1, "tau"),
+        ("predict m.emi data.csv --period 2", 1, "period"),
+        ("predict m.emi data.csv --rows-per-period 52", 2, "add --period"),
     ],
 )
 def test_a_refusal_is_one_line_and_changes_no_file(run, tmp_path, line, code, message):

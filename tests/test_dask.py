@@ -109,6 +109,17 @@ def test_lazy_results_equal_eager_ones(client, fit, data, method, options):
     pd.testing.assert_frame_equal(pd.DataFrame(lazy.compute()), pd.DataFrame(eager), rtol=1e-13, atol=0)
 
 
+def test_lazy_results_can_be_written_to_parquet(client, fit, data, tmp_path):
+    frame, eager = dd.from_pandas(data, npartitions=2), fit.predict(data, [0.99, 0.999])
+    several, one = fit.predict(frame, [0.99, 0.999]), fit.predict(frame)
+    for name, lazy in {"several": several, "series": one, "frame": one.to_frame()}.items():
+        lazy.to_parquet(tmp_path / name)
+        written = dd.read_parquet(tmp_path / name).compute()
+        assert list(written) == ["0.99", "0.999"][: 1 + (lazy is several)]
+        assert written["0.99"].tolist() == pytest.approx(eager[0.99].tolist())
+    assert (several[0.999] - one).min().compute() > 0
+
+
 def test_a_value_for_each_row_is_a_dask_series(client, fit, data):
     frame = dd.from_pandas(data, npartitions=3)
     lazy = fit.exceedance_probability(frame, frame["vix"] / 3)

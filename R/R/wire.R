@@ -12,6 +12,7 @@ pack <- function(x) {
 pack_vector <- function(x) {
   numbers <- function(kind, values, ...) list(kind = kind, bytes = writeBin(values, raw(), endian = "little"), ...)
   if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
+  if (inherits(x, "haven_labelled")) x <- without_declared_gaps(x)
   if (NCOL(x) != 1 || !typeof(x) %in% c("logical", "integer", "double", "character")) {
     list(kind = "container", length = NROW(x))
   } else if (is.factor(x)) {
@@ -30,6 +31,15 @@ pack_vector <- function(x) {
     # as.double() dispatches, which classes that hide their numbers, such as integer64, rely on.
     numbers(typeof(x), switch(typeof(x), double = as.double(x), as.integer(x)))
   }
+}
+
+# SPSS keeps its codes for a gap among the values, and haven lists them in attributes.
+without_declared_gaps <- function(x) {
+  values <- as.vector(unclass(x))
+  range <- attr(x, "na_range")
+  declared <- values %in% attr(x, "na_values")
+  if (length(range) == 2) declared <- declared | (values >= range[1] & values <= range[2])
+  replace(values, which(declared), NA)
 }
 
 as_utf8 <- function(text) {

@@ -90,7 +90,7 @@ def add_jobs(group: Any) -> None:
 
 def add_fitting(parser: Parser, solver: str) -> None:
     parser.add_argument("formula", metavar="FORMULA", type=words, help='as in R, and in quotes: "y ~ x + log(z)"')
-    parser.add_argument("data", metavar="DATA", help="a CSV, TSV, xlsx, Parquet, Stata or RDS file; - for stdin")
+    parser.add_argument("data", metavar="DATA", help="a table's file, such as CSV, xlsx or Parquet; - for stdin")
     group = parser.add_argument_group("the model")
 
     def add(name: str, about: str, **more: Any) -> None:
@@ -145,8 +145,10 @@ def add_reading(parser: Parser) -> None:
     add("--header", metavar="LINE", type=int, help="the line of the names, from 1; 0 if there is none")
     add("--skip", metavar="LINE", type=int, help="lines to leave out", **several)
     add("--sheet", metavar="NAME", type=_number_or(int), help="of a workbook, by name or by number from 1")
-    add("--missing", metavar="MARKER", type=words, help="further markers of a gap, such as -999", **several)
-    add("--text", metavar="COLUMN", type=words, help="columns to keep as written", **several)
+    add(
+        "--missing", metavar="MARKER", type=words, help="markers of a gap: -999, or rain=-999 for one column", **several
+    )
+    add("--text", metavar="COLUMN", type=words, help="columns to keep as written, as categories", **several)
 
 
 def _number_or(kind: Callable[[str], float]) -> Callable[[str], float | str]:

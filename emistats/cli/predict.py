@@ -3,20 +3,24 @@
 import os
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import pandas as pd
 
 from emistats import EmiError, EmiFit, load
 from emistats.cli import flags
+from emistats.cli.flags import UsageError
 from emistats.cli.messages import say
 from emistats.cli.models import WRITE_MODEL
 from emistats.cli.output import RowWriter
-from emistats.cli.sources import STDIN, for_each_arrival, kept_columns, read_data, standard_input
+from emistats.cli.sources import STDIN, for_each_arrival, kept_columns, standard_input, take_reading
 from emistats.fit import fitted_of
 from emistats.inputs.columns import column_of
 from emistats.inputs.messages import counted
 from emistats.inputs.numbers import GAPS
+from emistats.inputs.reader.options import Options
+from emistats.inputs.reader.reading import table_at
 from emistats.model.settings import DEFAULT_CHANCE
 from emistats.support.files import as_path
 from emistats.support.parallel import gathered_warnings
@@ -29,9 +33,10 @@ def define(commands: Any) -> None:
         commands,
         "predict MODEL [DATA]",
         _predict,
-        "Print a model's quantiles for each row of a file or a pipe. A pipe's first line holds the column names, and "
-        "each row is answered as soon as it arrives. A row with a gap gets NaN. JSON has one object a line.",
+        "Print a model's quantiles for each row of a file or a pipe. A pipe's rows are answered as soon as they "
+        "arrive. A row with a gap gets NaN. JSON has one object a line.",
         WRITE_MODEL + "emistats predict model.emi market.csv --tau 0.99 0.999 --keep date\n"
+        "emistats predict model.emi market.csv --shortfall --period 10 --rows-per-period 52.18\n"
         "emistats predict model.emi --format json < market.csv\n",
     )
     flags.add_model(parser)
@@ -39,32 +44,65 @@ def define(commands: Any) -> None:
     add("data", metavar="DATA", nargs="?", default=STDIN, help="a table's file, or - for stdin (the default)")
     levels = f"one or more levels (default: {1 - DEFAULT_CHANCE}, or {DEFAULT_CHANCE} for a lower tail)"
     add("--tau", metavar="LEVEL", type=float, nargs="+", action="extend", default=[], help=levels)
+    add("--shortfall", action="store_true", default=False, help="add the expected shortfall at each level")
+    add("--period", metavar="N", type=float, nargs="+", action="extend", default=[], help="add these return levels")
+    add("--rows-per-period", metavar="N", type=float, default=None, help="52.18 for years of weekly rows (default: 1)")
     flags.add_keep(parser, "the output")
     flags.add_format(parser)
     flags.add_reading(parser)
 
 
 def _predict(
-    model: str, trusted: bool, data: str, tau: list[float], keep: list[str], format: str, **reading: Any
+    model: str, trusted: bool, data: str, tau: list[float], keep: list[str], format: str, **options: Any
 ) -> None:
-    answers = _Answers(load(model, trusted=trusted), tau, list(dict.fromkeys(keep)), format)
+    fit, reading = load(model, trusted=trusted), take_reading(options)
+    answers = _Answers(fit, tau, _RiskMeasures(fit, **options), list(dict.fromkeys(keep)), format)
     if data == STDIN:
         answers.to_pipe(standard_input(), reading)
     elif os.path.exists(path := as_path(data)) and path.is_fifo():
         with path.open("rb") as pipe:
             answers.to_pipe(pipe, reading)
     else:
-        answers.to_table(read_data(data, reading))
+        answers.to_table(table_at(data, Options(**reading), keeps_empty=True))
     answers.close()
+
+
+class _RiskMeasures:
+    """The shortfalls and return levels that were asked for. A fit's filter moves on here as its predictor's does."""
+
+    def __init__(self, fit: EmiFit, shortfall: bool, period: list[float], rows_per_period: float | None) -> None:
+        if rows_per_period is not None and not period:
+            raise UsageError("--rows-per-period is for return levels: add --period")
+        self._fit, self._shortfall, self._periods = fit, shortfall, list(dict.fromkeys(period))
+        for each in self._periods:  # refuses or warns once, before any row
+            fitted_of(fit).period_ratio(each, rows_per_period)
+        self._rows_per_period = rows_per_period or 1
+
+    def names(self, levels: list[float]) -> list[str]:
+        return [f"es{tau!r}" for tau in levels if self._shortfall] + [f"rl{each:.15g}" for each in self._periods]
+
+    def columns(self, rows: pd.DataFrame, levels: list[float]) -> list[pd.Series]:
+        tables = [self._fit.expected_shortfall(rows, levels)] if self._shortfall else []
+        if self._periods:
+            tables.append(self._fit.return_level(rows, self._periods, rows_per_period=self._rows_per_period))
+        return [column for table in tables for _, column in table.items()]
+
+    def move_on(self, rows: pd.DataFrame) -> None:
+        fitted = fitted_of(self._fit)
+        if (volatility := fitted.volatility) and (self._shortfall or self._periods):
+            path = volatility.variances(fitted.settings.side.turned(fitted.terms.response_of(rows)), volatility.next)
+            self._fit = EmiFit(replace(fitted, volatility=replace(volatility, next=float(path[-1]))))
 
 
 class _Answers:
     """Prints the quantiles of rows, and keeps only counts."""
 
-    def __init__(self, fit: EmiFit, levels: list[float], keep: list[str], format: str) -> None:
+    def __init__(self, fit: EmiFit, levels: list[float], measures: _RiskMeasures, keep: list[str], format: str) -> None:
         self._predictors = [fit.predictor(tau) for tau in dict.fromkeys(levels)] or [fit.predictor()]
         self._variables, self._keep = self._predictors[0].columns, keep
-        self._names = [f"q{each.tau!r}" for each in self._predictors]
+        self._levels, self._measures = [each.tau for each in self._predictors], measures
+        self._names = [*(f"q{tau!r}" for tau in self._levels), *measures.names(self._levels)]
+        self._is_filtered = fit.volatility is not None
         self._labels = {
             name: design.levels[name]
             for design in fitted_of(fit).terms.designs.values()
@@ -89,7 +127,7 @@ class _Answers:
                 rows[name] = pd.Series(list(map(_copied_cell, rows[name])), rows.index, dtype=object)
             self._answer_lines(rows)
 
-        for_each_arrival(pipe, reading | {"text": as_written + copied}, answer)
+        for_each_arrival(pipe, reading | {"needed": self._variables, "text": as_written + copied}, answer)
 
     def close(self) -> None:
         self._writer.write([])  # the header, if no row came
@@ -109,7 +147,8 @@ class _Answers:
         first, last = rows.index[[0, -1]]
         try:
             with gathered_warnings() as caught:
-                self._answer(rows)
+                # A line's number may also label a training row, which a filter would take it for.
+                self._answer(rows.rename(index="line {:,}".format) if self._is_filtered else rows)
         except EmiError as error:
             if len(rows) == 1:
                 raise EmiError(f"line {first:,}: {error}") from None
@@ -127,9 +166,11 @@ class _Answers:
         covariates = rows[self._variables].copy()
         for name, levels in self._labels.items():  # NA is a label only if the model knows it as one
             covariates[name] = covariates[name].mask(covariates[name].isin(GAPS.difference(levels)))
+        measures = self._measures.columns(covariates, self._levels)  # first, since a refusal must move no filter
         quantiles = [predictor(covariates) for predictor in self._predictors]
+        self._measures.move_on(covariates)
         self._incomplete += int(quantiles[0].isna().sum())
-        columns = [*(kept[name] for name in self._keep), *quantiles]
+        columns = [*(kept[name] for name in self._keep), *quantiles, *measures]
         self._writer.write(zip(*columns, strict=True))
 
 

@@ -12,13 +12,13 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 import pandas as pd
 
-from emistats import EmiError, EmiFit, read_table
+from emistats import EmiError, EmiFit
 from emistats.cli.flags import UsageError
 from emistats.fit import fitted_of
 from emistats.inputs.columns import column_of
 from emistats.inputs.reader import stream_rows
 from emistats.inputs.reader.options import Options
-from emistats.inputs.reader.reading import table_from
+from emistats.inputs.reader.reading import table_at, table_from
 from emistats.support.files import as_path
 
 STDIN = "-"
@@ -26,7 +26,12 @@ STDIN = "-"
 
 def take_reading(options: dict[str, Any]) -> dict[str, Any]:
     """Move the reader's options out of `options`."""
-    return {each.name: options.pop(each.name) for each in fields(Options) if each.name in options}
+    reading = {each.name: options.pop(each.name) for each in fields(Options) if each.name in options}
+    for marker in reading.pop("missing", ()):
+        column, _, code = marker.rpartition("=")
+        name, code = (column, code) if column and code else (None, marker)
+        reading.setdefault("missing", {}).setdefault(name, []).append(code)
+    return reading
 
 
 def standard_input() -> BinaryIO:
@@ -36,9 +41,8 @@ def standard_input() -> BinaryIO:
 
 
 def read_data(data: str, reading: dict[str, Any]) -> pd.DataFrame:
-    return (
-        table_from(standard_input().read, "stdin", Options(**reading)) if data == STDIN else read_table(data, **reading)
-    )
+    options = Options(**reading)
+    return table_from(standard_input().read, "stdin", options) if data == STDIN else table_at(data, options)
 
 
 def data_and_keywords(data: str, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:

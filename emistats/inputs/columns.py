@@ -1,7 +1,7 @@
 """Users' tables and columns, turned into numbers, booleans and categories."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -11,8 +11,9 @@ from pandas.api import types
 from emistats.errors import EmiError
 from emistats.inputs.date_columns import read_moments, typed_moments
 from emistats.inputs.dates import TIME_TYPES, date_readings, first_time
+from emistats.inputs.labels import matched, merged, refuse_units
 from emistats.inputs.messages import absent_column, as_typed, first_few, rows_affected
-from emistats.inputs.numbers import number_in
+from emistats.inputs.numbers import are_codes, number_in
 from emistats.inputs.other_frames import converted
 from emistats.inputs.reader import read_table
 from emistats.support.arrays import BoolArray, FloatArray
@@ -59,21 +60,25 @@ def column_of(frame: pd.DataFrame, name: str, argument: str = "data") -> pd.Seri
 def clean(series: pd.Series, name: str, *, text_is_label: bool = False, takes_dates: bool = False) -> Column:
     """Read a training column, which may share memory with `series`.
 
-    Text that spells numbers becomes numbers, unless the formula has declared it a category.
+    Text that spells numbers becomes numbers, unless it holds codes, or the formula or `read_table` has declared it
+    a category. Labels that look the same become one level.
     """
     if takes_dates and _holds_dates(series, name):
         return clean_as("date", series, name)
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return _labels(series, name)
+        return _categorical(series.array.codes, merged(series.array.categories.tolist()), sort=False)
     if (column := _typed(series, name)) is not None:
         return column
     codes, distinct = _factorize(series, name)
     if distinct and all(isinstance(value, bool | np.bool_) for value in distinct):
         return _booleans(_spread(codes, distinct))
-    if text_is_label and not all(types.is_number(value) for value in distinct):
-        return _categorical(codes, distinct, sort=True)
+    texts = [value.strip() for value in distinct if isinstance(value, str)]
+    is_declared = not takes_dates and (name in series.attrs.get("text", ()) or are_codes(texts))
+    if (text_is_label or is_declared) and not all(types.is_number(value) for value in distinct):
+        return _categorical(codes, merged(distinct), sort=True)
     _refuse_dates(distinct, name)
     head = distinct[:MAX_CATEGORY_LEVELS]
+    refuse_units(head, name)
     if len(distinct) > len(head) and not any(_looks_numeric(value, _number(value)) for value in head):
         return _categorical(codes, distinct, sort=True)  # identifiers: parsing each would take seconds
     numbers = [_number(value) for value in distinct]
@@ -85,13 +90,13 @@ def clean(series: pd.Series, name: str, *, text_is_label: bool = False, takes_da
             f"{_not_numbers(series, name, codes, distinct, numbers)}: correct them or set them to NaN; "
             f"if the column holds categories, write factor({as_typed(name)})"
         )
-    return _categorical(codes, distinct, sort=True)
+    return _categorical(codes, merged(distinct), sort=True)
 
 
-def clean_as(kind: Kind, series: pd.Series, name: str) -> Column:
+def clean_as(kind: Kind, series: pd.Series, name: str, levels: Sequence[Any] = ()) -> Column:
     """Read a column whose kind is already settled, so that a few new rows cannot change it."""
     if kind == "label":
-        return _labels(series, name)
+        return _labels(series, name, levels)
     if kind == "date":
         moments = typed_moments(series)
         return read_moments(*_factorize(series, name), name, series.index) if moments is None else moments
@@ -197,10 +202,11 @@ def _spread(codes: np.ndarray, numbers: list[Any]) -> FloatArray:
     return np.array([*numbers, np.nan], dtype=np.float64)[codes]
 
 
-def _labels(series: pd.Series, name: str) -> pd.Categorical:
+def _labels(series: pd.Series, name: str, levels: Sequence[Any]) -> pd.Categorical:
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return _categorical(series.array.codes, series.array.categories.tolist(), sort=False)
-    return _categorical(*_factorize(series, name), sort=True)
+        return _categorical(series.array.codes, matched(series.array.categories.tolist(), levels), sort=False)
+    codes, distinct = _factorize(series, name)
+    return _categorical(codes, matched(distinct, levels), sort=True)
 
 
 def _categorical(codes: np.ndarray, distinct: list[Any], *, sort: bool) -> pd.Categorical:

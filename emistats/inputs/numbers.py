@@ -27,9 +27,10 @@ _DRESSED = re.compile(
     re.ASCII,
 )
 _SIGNS = {"|": "", "+|": "", "-|": "-", "(|)": "-", "|-": "-"}
-_BARE = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
+_BARE = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
 _PLAIN = {mark: re.compile(rf"[-+]?\d+(?:[{mark}]\d+)?(?:[eE][-+]?\d+)?", re.ASCII) for mark in ".,"}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d+")
 _CODE = re.compile(r"0\d+|[-+]?\d{19,}")
 
 
@@ -81,6 +82,11 @@ def plain_decimal(cells: Sequence[str]) -> str | None:
 def is_code(cell: str) -> bool:
     """Whether reading the cell as a number would lose its leading zeros or its last digits."""
     return _CODE.fullmatch(cell) is not None and (cell[0] == "0" or abs(int(cell[:30])) >= 2**63)
+
+
+def are_codes(cells: Sequence[str]) -> bool:
+    """Whether a column holds codes. A fraction among them shows that the zeros only pad numbers."""
+    return any(map(is_code, cells)) and not any(map(_FRACTION.fullmatch, cells))
 
 
 def marked_values(markers: Collection[str]) -> list[float]:

@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Iterator
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 from emistats.errors import EmiError
@@ -32,9 +32,31 @@ def lazy_on_dask(method: Method) -> Method:
         work = partial(_on_partition, fit, method.__name__, options)
         # A call on no rows gives the result's layout, and finds bad arguments before anything is computed.
         no_rows = map(sys.modules["dask.dataframe.utils"].make_meta, [new, *by_row])
-        return new.map_partitions(work, *by_row, meta=work(*no_rows))
+        return _writable(new.map_partitions(work, *by_row, meta=work(*no_rows)))
 
     return cast(Method, dispatch)
+
+
+def _writable(result: Any) -> Any:
+    """Results are labelled by their levels, as eager ones are, but Parquet takes only text for a column's name."""
+    kind: Any = type(result)
+    return _with_text_names(kind)(result.expr) if hasattr(result, "expr") else result
+
+
+@cache
+def _with_text_names(kind: Any) -> Any:
+    def to_frame(self: Any, *args: Any, **keywords: Any) -> Any:
+        return _writable(kind.to_frame(self, *args, **keywords))
+
+    def to_parquet(self: Any, *args: Any, **keywords: Any) -> Any:
+        frame = self if self.ndim == 2 else self.to_frame()
+        return frame.rename(columns={name: str(name) for name in frame.columns}).to_parquet(*args, **keywords)
+
+    def reduce(self: Any) -> tuple[Any, ...]:
+        return kind, (self.expr,)
+
+    methods = {"to_parquet": to_parquet, "__reduce__": reduce}
+    return type(kind.__name__, (kind,), methods | ({"to_frame": to_frame} if hasattr(kind, "to_frame") else {}))
 
 
 def _is_dask(value: object, kind: str) -> bool:

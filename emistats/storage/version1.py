@@ -9,6 +9,7 @@ import numpy as np
 from emistats.errors import FormulaWarning
 from emistats.inputs.formula.transforms import AS_IN_VERSION_1
 from emistats.inputs.frame import ModelFrame, Terms, model_frame
+from emistats.inputs.labels import SPELLINGS_DIFFER
 from emistats.model.fitted import Fitted
 from emistats.numerics.quantile_regression import check_loss, quantile_regression
 from emistats.storage.records import encode
@@ -32,6 +33,7 @@ def upgraded(content: dict[str, Any]) -> dict[str, Any]:
 
 def _learnt_again(content: dict[str, Any]) -> ModelFrame:
     AS_IN_VERSION_1.set(True)
+    SPELLINGS_DIFFER.set(True)
     options = {"extra": content["tail_formulas"], "weights": content["weights"], "missing": content["missing"]}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FormulaWarning)  # given when the model was fitted

@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyreadstat
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -92,6 +93,82 @@ def test_files_written_by_r(tmp_path):
     assert values(table["t"]) == [pd.Timestamp("2020-03-04 01:00Z"), None, None]
     with pytest.raises(EmiError, match="no data frame"):
         read_table(tmp_path / "vector")
+
+
+@pytest.mark.r
+def test_rds_with_declared_gaps_or_an_unmarked_code_page(tmp_path):
+    script = """
+    d <- data.frame(row = 1:3); spss <- c("haven_labelled_spss", "haven_labelled", "vctrs_vctr")
+    d$x <- structure(c(1.5, -99, 998), na_values = -99, na_range = c(990, Inf), class = c(spss, "double"))
+    d$n <- structure(c(9L, NA, 2L), na_values = 9L, class = c(spss, "integer"))
+    d$g <- structure(c("a", "?", NA), na_values = "?", class = c(spss, "character"))
+    saveRDS(d, "haven.rds")
+    saveRDS(data.frame(g = rawToChar(as.raw(c(0x4b, 0xf6, 0x6c, 0x6e)))), "old.rds", version = 2)
+    """
+    subprocess.run(["Rscript", "-"], input=script, text=True, cwd=tmp_path, check=True)
+    table = read_table(tmp_path / "haven.rds", missing={"row": 3})
+    assert [values(table[n]) for n in table] == [[1, 2, None], [1.5, None, None], [None, None, 2], ["a", None, None]]
+    with pytest.warns(ReadWarning, match="guessed to be Windows-1252"):
+        assert read_table(tmp_path / "old.rds")["g"].tolist() == ["Köln"]
+    assert read_table(tmp_path / "old.rds", encoding="cp1251")["g"].tolist() == ["Kцln"]
+    with pytest.raises(EmiError, match="not ascii"):
+        read_table(tmp_path / "old.rds", encoding="ascii")
+
+
+WRITERS = {
+    "csv": lambda table, path: table.to_csv(path, index=False),
+    "xlsx": lambda table, path: table.to_excel(path, index=False),
+    "parquet": pd.DataFrame.to_parquet,
+    "feather": pd.DataFrame.to_feather,
+    "dta": lambda table, path: table.to_stata(path, write_index=False),
+    "sav": pyreadstat.write_sav,
+    "xpt": pyreadstat.write_xport,
+}
+
+
+@pytest.mark.parametrize("kind", WRITERS)
+def test_missing_takes_a_code_for_each_column_in_every_format(kind, tmp_path):
+    x = np.array([999.9, 0, -9], dtype=np.float32 if kind in ("dta", "parquet") else float)
+    path = str(tmp_path / f"table.{kind}")
+    WRITERS[kind](pd.DataFrame({"x": x, "y": [-9, 999.9, 2], "g": ["a", "none given", "b"]}), path)
+    table = read_table(path, missing={"x": 999.9, "y": [-9], "g": "none given"})
+    assert [values(table[name]) for name in table] == [[None, 0, -9], [None, 999.9, 2], ["a", None, "b"]]
+    assert read_table(path, missing=-9).isna().sum().tolist() == [1, 1, 0]
+    with pytest.raises(EmiError, match=r"missing=: .*no column 'z'"):
+        read_table(path, missing={"z": 1})
+
+
+@pytest.mark.parametrize("kind", ["dta", "sav"])
+def test_a_few_labels_leave_numbers_as_numbers(kind, tmp_path):
+    table, path = pd.DataFrame({"age": [20, 31, 99, 45], "g": [2, 1, 9, 2]}), str(tmp_path / "table")
+    labels = {"age": {99: "refused"}, "g": {1: "lo", 2: "hi", 9: "unsure"}}
+    if kind == "dta":
+        table.to_stata(path, value_labels=labels, write_index=False)
+    else:
+        pyreadstat.write_sav(table, path, variable_value_labels=labels)
+    with pytest.warns(ReadWarning, match="'age' stays numbers.*99 is refused"):
+        assert read_table(path)["age"].tolist() == [20, 31, 99, 45]
+    for code in (9, "unsure"):
+        read = read_table(path, missing={"age": 99, "g": code})
+        assert (values(read["age"]), values(read["g"])) == ([20, 31, None, 45], ["hi", "lo", None, "hi"])
+        assert list(read["g"].cat.categories) == ["lo", "hi"]
+    assert read_table(path, text="age")["age"].tolist() == ["20", "31", "refused", "45"]
+
+
+def test_the_gaps_that_spss_declares(tmp_path):
+    table, path = pd.DataFrame({"x": [1.5, -99, 998], "day": [DAY] * 3}), str(tmp_path / "table")
+    pyreadstat.write_sav(table, path, missing_ranges={"x": [-99, {"lo": 990, "hi": 999}]}, compress=True)
+    assert [values(column) for _, column in read_table(path).items()] == [[1.5, None, None], [DAY] * 3]
+
+
+def test_formats_that_are_not_read_are_named(tmp_path):
+    pyreadstat.write_por(pd.DataFrame({"x": [1.0]}), str(tmp_path / "por"))
+    table = pa.table({"x": [1]})
+    with pa.ipc.new_stream(str(tmp_path / "stream"), table.schema) as writer:
+        writer.write_table(table)
+    for name, message in [("por", "portable SPSS"), ("stream", "Arrow stream")]:
+        with pytest.raises(EmiError, match=message):
+            read_table(tmp_path / name)
 
 
 @pytest.mark.filterwarnings("ignore::emistats.errors.EmiWarning")

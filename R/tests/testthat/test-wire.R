@@ -33,6 +33,15 @@ test_that("Python sees gaps, levels and dates as such", {
   expect_equal(sees("data.x.iloc[0] == chr(233)", data.frame(x = iconv("\u00e9", "UTF-8", "latin1"))), "True")
 })
 
+test_that("the values that haven declares missing are gaps", {
+  classes <- c("haven_labelled_spss", "haven_labelled", "vctrs_vctr")
+  declared <- data.frame(row = 1:4)
+  declared$x <- structure(c(1.5, -99, 998, NA), na_values = -99, na_range = c(990, Inf), class = c(classes, "double"))
+  declared$g <- structure(c("a", "?", "b", NA), na_values = "?", class = c(classes, "character"))
+  expected <- data.frame(row = 1:4, x = c(1.5, NA, NA, NA), g = c("a", NA, "b", NA))
+  expect_identical(unpack(main$echo(pack(declared))), expected)
+})
+
 test_that("rpy2, which would abort R, is never imported", {
   glance(emi(y ~ x, simulated()))
   expect_false(reticulate::py_eval("'rpy2' in __import__('sys').modules"))

@@ -66,7 +66,7 @@ class Design:
 
     def matrix(self, new: object) -> FloatArray:
         """A row for every row of `new`; all NaN where a value that the design needs is missing."""
-        rows, complete = read_new_rows(new, self.kinds)
+        rows, complete = read_new_rows(new, self.kinds, self.levels)
         check_size(len(complete), len(self.columns))
         if not complete.any():
             return np.full((len(complete), len(self.columns)), np.nan)

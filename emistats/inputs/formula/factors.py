@@ -111,10 +111,15 @@ def select_rows(columns: dict[str, Column], index: pd.Index, keep: BoolArray) ->
     return selected
 
 
-def read_new_rows(new: object, kinds: dict[str, Kind]) -> tuple[Rows, BoolArray]:
+def read_new_rows(
+    new: object, kinds: dict[str, Kind], levels: dict[str, list[Any]] | None = None
+) -> tuple[Rows, BoolArray]:
     """The complete rows of new data, read as the training columns were, and which rows those are."""
     frame = as_frame(new, "new")
-    columns = {name: clean_as(kind, column_of(frame, name, "new"), name) for name, kind in kinds.items()}
+    columns = {
+        name: clean_as(kind, column_of(frame, name, "new"), name, (levels or {}).get(name, ()))
+        for name, kind in kinds.items()
+    }
     complete = np.ones(len(frame), dtype=bool)
     for column in columns.values():
         complete &= ~gaps(column)

@@ -22,6 +22,7 @@ from emistats.inputs.formula.expressions import Memory, columns_in, function_nam
 from emistats.inputs.formula.factors import Factor, level_text
 from emistats.inputs.formula.functions import CATEGORY_MAKERS, FUNCTIONS, LEARNING, UFUNCS
 from emistats.inputs.formula.row_transforms import on_one_value
+from emistats.inputs.labels import as_seen
 
 UNUSUAL = (ArithmeticError, LookupError, TypeError, ValueError)
 
@@ -125,7 +126,7 @@ def _finite(value: float) -> float:
 
 
 def _read_label(value: Any) -> str:
-    if type(value) is str:
+    if type(value) is str and as_seen(value) == value:  # any other spelling must be matched to a level
         return value
     if type(value) not in (int, float, bool, np.str_, np.int64, np.float64, np.bool_) or value != value:
         raise TypeError

@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from emistats.inputs.numbers import GAPS, is_code, marked_values, number_in, plain_decimal
-from emistats.inputs.reader.layout import Layout, Profile, Row
+from emistats.inputs.reader.layout import Layout, Profile
 from emistats.inputs.reader.options import Options
+from emistats.inputs.reader.rows import Row
+from emistats.inputs.reader.totals import find_totals
 
 _BLOCK = 2**18  # bytes that are scanned at once, to stay in the cache
 
@@ -23,6 +25,8 @@ def bulk_columns(data: bytes, sep: str, layout: Layout, options: Options) -> tup
     """
     body, width = layout.body, len(layout.names)
     if not body or options.skip or sep == " " or not sep.isascii() or options.decimal == ",":
+        return None
+    if any(options.missing):  # markers for single columns
         return None
     if layout.skipped and layout.skipped[-1].line > body[0].line:
         return None
@@ -46,15 +50,17 @@ def bulk_columns(data: bytes, sep: str, layout: Layout, options: Options) -> tup
         return None
     cells = [["" if cell != cell else str(cell).strip() for cell in column[-2:]] for column in columns]
     above, last = (Row(i, list(row)) for i, row in enumerate(zip(*cells, strict=True)))
-    profile = Profile(body, options.missing)
+    profile = Profile(body, markers := options.all_markers)
     if profile.is_footnote(last, above) or _has_odd_rows(columns, layout.names):
         return None
-    if options.missing:
-        if any(number_in(marker) and not marked_values([marker]) for marker in options.missing):
+    if markers:
+        if any(number_in(marker) and not marked_values([marker]) for marker in markers):
             return None
         for j in numeric:
-            if (marked := np.isin(columns[j], marked_values(options.missing))).any():
+            if (marked := np.isin(columns[j], marked_values(markers))).any():
                 columns[j] = np.where(marked, np.nan, columns[j])
+    if options.skip is None and any(find_totals(columns, markers)):
+        return None
     return columns, bool(pointed)
 
 

@@ -13,8 +13,9 @@ import pandas as pd
 from emistats.errors import EmiError
 from emistats.inputs.reader.bulk import bulk_columns
 from emistats.inputs.reader.decoding import as_utf8
-from emistats.inputs.reader.layout import HEAD_ROWS, Row, cell_kind, find_layout, usual_width
+from emistats.inputs.reader.layout import HEAD_ROWS, LONGEST_PREAMBLE, Layout, find_layout
 from emistats.inputs.reader.options import Options
+from emistats.inputs.reader.rows import Row, cell_kind, first_run, usual_width
 from emistats.inputs.reader.typed import Source, typed_table
 
 SEPARATORS = "\t;|,"  # in a tie the first wins, since commas also stand within numbers and names
@@ -25,7 +26,7 @@ _PADDING = " \t\u00a0\u202f\u3000\ufeff\u200b\r\n"
 
 
 def split_rows(lines: Iterable[str], sep: str, first_line: int = 1) -> Iterator[Row]:
-    """The rows that are not empty. No line is asked for before it is needed."""
+    """Every row, with no cells for a blank line. No line is asked for before it is needed."""
     taken: list[str] = []
 
     def noted() -> Iterator[str]:
@@ -40,8 +41,8 @@ def split_rows(lines: Iterable[str], sep: str, first_line: int = 1) -> Iterator[
                 # Strictly, or a stray quote would swallow the rows below it.
                 list(csv.reader(taken, delimiter=sep, skipinitialspace=True, strict=True))
             cells = [cell.strip(_PADDING) for cell in cells]
-            if any(cells):
-                yield Row(line, cells, taken[0].startswith('"'), sep == "," and ", " in taken[0])
+            is_blank = not taken[0].strip(_PADDING.replace(sep.strip(" ") or "\0", ""))
+            yield Row(line, [] if is_blank else cells, taken[0].startswith('"'), sep == "," and ", " in taken[0])
             line += len(taken)
             taken.clear()
     except csv.Error:
@@ -50,7 +51,9 @@ def split_rows(lines: Iterable[str], sep: str, first_line: int = 1) -> Iterator[
         ) from None
 
 
-def read_delimited(data: bytes, options: Options, notes: list[str]) -> tuple[pd.DataFrame, list[Row]]:
+def read_delimited(
+    data: bytes, options: Options, notes: list[str], keeps_empty: bool
+) -> tuple[pd.DataFrame, list[Row]]:
     """The table and the rows that were skipped."""
     data = as_utf8(data, options.encoding, notes)
     if re.match(rb"\s*(?:<[!?]|<html|<table|%PDF|\[?\s*\{\s*\")", data[:200], re.IGNORECASE):
@@ -60,7 +63,11 @@ def read_delimited(data: bytes, options: Options, notes: list[str]) -> tuple[pd.
     def lines() -> Iterator[str]:
         return islice(io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline=""), bool(declared), None)
 
-    sep = options.sep or (declared[1] if declared else separator(list(islice(lines(), HEAD_ROWS)), options.header != 0))
+    sep = options.sep or (
+        declared[1]
+        if declared
+        else separator(_after_prose(list(islice(lines(), LONGEST_PREAMBLE))), options.header != 0)
+    )
     options = replace(options, sep=sep)
 
     def na_is_gap(labels: list[str]) -> bool:
@@ -68,29 +75,57 @@ def read_delimited(data: bytes, options: Options, notes: list[str]) -> tuple[pd.
         return bool(plain) and all(f'"{label}"'.encode() in data for label in plain) and b'"NA"' not in data
 
     def source(notes: list[str], lines: range | list[int]) -> Source:
-        return Source(options, notes, lines, sep in BESIDE_A_POINT, na_is_gap)
+        return Source(options, notes, lines, sep in BESIDE_A_POINT, na_is_gap, keeps_empty=keeps_empty)
 
     remaining = split_rows(lines(), sep, 1 + bool(declared))
     rows = list(islice(remaining, HEAD_ROWS))
-    if len(rows) == HEAD_ROWS:
+    if len(rows) == HEAD_ROWS and not (keeps_empty and not all(any(row.cells) for row in rows)):
         # On any doubt the rows are read one by one below, which also knows the line of a fault.
         with suppress(EmiError):
-            layout = find_layout(rows, options, whole=False)
+            layout = find_layout([row for row in rows if any(row.cells)], options, whole=False)
             if (bulk := bulk_columns(data, sep, layout, options)) is not None:
                 columns, shows_point = bulk
                 quick = source([], range(layout.body[0].line, layout.body[0].line + len(columns[0])))
                 quick.decimals.update("." * shows_point)
                 table = typed_table(layout.names, columns, quick)
-                notes += quick.notes
+                notes += quick.notes + layout.notes
                 return table, layout.skipped
     return table_of_rows([*rows, *remaining], source(notes, []))
 
 
 def table_of_rows(rows: list[Row], source: Source) -> tuple[pd.DataFrame, list[Row]]:
-    layout = find_layout(rows, source.options)
-    source.lines = [row.line for row in layout.body]
+    layout = find_layout([row for row in rows if any(row.cells)], source.options)
+    source.lines = lines = [row.line for row in layout.body]
     columns = [[row.cells[j] for row in layout.body] for j in range(len(layout.names))]
-    return typed_table(layout.names, columns, source), layout.skipped
+    table = typed_table(layout.names, columns, source)
+    source.notes += layout.notes
+    if source.keeps_empty and (empty := _empty_lines(rows, layout, source.options)):
+        whole = {name: object for name, column in table.items() if column.dtype.kind in "iub"}
+        table = table.astype(whole).set_axis(lines).reindex(sorted(lines + empty)).reset_index(drop=True)
+    return table, layout.skipped
+
+
+def _empty_lines(rows: list[Row], layout: Layout, options: Options) -> list[int]:
+    """The empty rows within the table. A blank line is one only in a single column, and above some other row."""
+    top, last = layout.names_line, layout.body[-1].line if layout.body else layout.names_line
+    if all(row.line < last for row in layout.skipped):  # else they only set off the footnotes
+        last = max(row.line for row in rows if row.cells)
+    empty = (row.line for row in rows if not any(row.cells) and (row.cells or len(layout.names) == 1))
+    return [line for line in empty if top < line <= last and line not in (options.skip or ())]
+
+
+def _after_prose(lines: list[str]) -> list[str]:
+    """The lines that show the separator: no comments, and none above the names."""
+    lines = [line for line in lines if line.strip() and not line.startswith("#")] or lines
+    start = None
+    for sep in SEPARATORS:
+        found = first_run([cell.strip(_PADDING + '"') for cell in line.split(sep)] for line in lines[:start])
+        start = start if found is None else found
+    if start is None:  # among spaces, prose has numbers too, but mostly words
+        split = (line.split() for line in lines)
+        start = first_run(each if 2 * [*map(cell_kind, each)].count("text") <= len(each) else [] for each in split)
+    start = max((start or 0) - 2, 0)
+    return lines[start * (sum(line.count('"') for line in lines[:start]) % 2 == 0) :][:HEAD_ROWS]
 
 
 def separator(lines: list[str], has_names: bool) -> str:
@@ -102,7 +137,7 @@ def separator(lines: list[str], has_names: bool) -> str:
             continue
         rows: list[Row] = []
         with suppress(EmiError):
-            rows.extend(split_rows(lines, sep))
+            rows.extend(row for row in split_rows(lines, sep) if any(row.cells))
         wide = [row for row in rows if len(row.cells) > 1]
         narrow_values = sum(len(row.cells) == 1 and cell_kind(row.cells[0]) != "text" for row in rows)
         if len(wide) <= narrow_values or 3 * len(wide) < len(rows):

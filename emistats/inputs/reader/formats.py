@@ -1,12 +1,14 @@
-"""Workbooks, Parquet, Stata and RDS files, through the libraries that know them."""
+"""Workbooks, and the files of Arrow, Stata, SPSS, SAS and R, through the libraries that know them."""
 
 import datetime
 import importlib
 import io
+import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,14 +16,17 @@ import pandas as pd
 
 from emistats.errors import EmiError, keyword
 from emistats.inputs.messages import first_few
+from emistats.inputs.reader.declared import ValueLabels
 from emistats.inputs.reader.decoding import MAX_UNPACKED_BYTES
-from emistats.inputs.reader.layout import Row
 from emistats.inputs.reader.options import Options
+from emistats.inputs.reader.rows import Row
+
+Typed = tuple[pd.DataFrame, ValueLabels]
 
 
 def sheet_rows(data: bytes, options: Options, notes: list[str]) -> list[Row]:
     """A sheet's rows as text, so that titles, gaps and numbers stored as text are treated as in a CSV file."""
-    with _reading("an xlsx workbook"):
+    with blamed_on("an xlsx workbook"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if "xl/workbook.xml" not in archive.namelist():
                 raise EmiError("it is a zip archive but no xlsx workbook: unpack it, or save the table as xlsx or CSV")
@@ -42,27 +47,41 @@ def sheet_rows(data: bytes, options: Options, notes: list[str]) -> list[Row]:
         if percent := next((c for row in grid for c in row if c.value and "%" in (c.number_format or "")), None):
             notes.append(f"cells such as {percent.coordinate} are shown in percent, and 5% was read as the stored 0.05")
     width = max(map(len, grid), default=0)
+    last = max((line for line, row in enumerate(grid, 1) if any(c.value is not None for c in row)), default=0)
     texts = ([_cell_text(cell.value, options.decimal or ".") for cell in row] for row in grid)
-    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in enumerate(texts, 1) if any(cells)]
+    return [Row(line, cells + [""] * (width - len(cells))) for line, cells in enumerate(texts, 1) if line <= last]
 
 
-def read_parquet(data: bytes) -> pd.DataFrame:
-    with _reading("a Parquet file"):
-        return _library("pyarrow.parquet").ParquetFile(io.BytesIO(data)).read().to_pandas(date_as_object=False)
+def read_parquet(data: bytes, encoding: str | None, notes: list[str]) -> Typed:
+    return _library("pyarrow.parquet").ParquetFile(io.BytesIO(data)).read().to_pandas(date_as_object=False), {}
 
 
-def read_stata(data: bytes) -> pd.DataFrame:
-    with _reading("a Stata file"):
-        table = pd.read_stata(io.BytesIO(data), preserve_dtypes=False)
-    for name, column in table.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            table[name] = column.cat.as_unordered()  # value labels imply no order
-        elif column.dtype.kind == "O":
-            table[name] = column.mask(column == "")  # Stata's missing text
-    return table
+def read_feather(data: bytes, encoding: str | None, notes: list[str]) -> Typed:
+    table = _library("pyarrow.feather").read_table(io.BytesIO(data))
+    table.validate(full=True)  # its buffers are used as they stand, so a damaged one could crash Python
+    return table.to_pandas(date_as_object=False), {}
 
 
-def read_rds(data: bytes, encoding: str | None) -> pd.DataFrame:
+def read_stata(data: bytes, encoding: str | None, notes: list[str]) -> Typed:
+    table, named = (pd.read_stata(io.BytesIO(data), preserve_dtypes=False, convert_categoricals=c) for c in (0, 1))
+    labels = {
+        name: {code: text for code, text in zip(table[name], column, strict=True) if isinstance(text, str)}
+        for name, column in named.items()
+        if isinstance(column.dtype, pd.CategoricalDtype)
+    }
+    return _with_text_gaps(table), labels
+
+
+def read_stat(function: str, data: bytes, encoding: str | None, notes: list[str]) -> Typed:
+    """SPSS and SAS. The library turns the values that a file declares missing into gaps."""
+    read = getattr(_library("pyreadstat"), function)
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "table")).write_bytes(data)
+        table, about = read(str(path), dates_as_pandas_datetime=True, **({"encoding": encoding} if encoding else {}))
+    return _with_text_gaps(table), about.variable_value_labels
+
+
+def read_rds(data: bytes, encoding: str | None, notes: list[str]) -> Typed:
     rdata = _library("rdata")
     defaults = rdata.conversion.DEFAULT_CLASS_MAP
     classes = {
@@ -70,17 +89,39 @@ def read_rds(data: bytes, encoding: str | None) -> pd.DataFrame:
         "data.frame": lambda columns, attributes: defaults["data.frame"](_r_vectors(columns), attributes),
         "factor": _r_factor,
         "ordered": _r_factor,
+        "haven_labelled_spss": _r_declared,
         "Date": lambda days, _: _r_moments(days, 86_400),
         "POSIXct": _r_times,
         "integer64": lambda bits, _: pd.arrays.IntegerArray(bits.view(np.int64), bits.view(np.int64) == -(2**63)),
     }
-    with _reading("an RDS file"):
-        parsed = rdata.parser.parse_data(data, extension=".rds")
-        table = rdata.conversion.convert(parsed, constructor_dict=classes, default_encoding=encoding)
-        if not isinstance(table, pd.DataFrame):
-            raise EmiError("it holds no data frame: in R, write saveRDS(as.data.frame(x), path)")
-        table.columns = [str(name) for name in table.columns]
-    return table.reset_index(drop=True) if table.index.equals(pd.RangeIndex(1, len(table) + 1)) else table
+    parsed = rdata.parser.parse_data(data, extension=".rds")
+    warnings.filterwarnings("error", "Exception while decoding")
+
+    def converted(encoding: str) -> Any:
+        return rdata.conversion.convert(parsed, constructor_dict=classes, default_encoding=encoding)
+
+    try:
+        table = converted(known := encoding or parsed.extra.encoding or "utf-8")
+    except (UserWarning, UnicodeError):
+        try:
+            table = converted(encoding or "cp1252")
+        except (UserWarning, UnicodeError):
+            raise EmiError(
+                f"its text is not {known}: name the code page, as in {keyword('encoding', 'cp1250')}"
+            ) from None
+        notes.append(f"its text is not {known}, so it was guessed to be Windows-1252 ({keyword('encoding')} sets it)")
+    if not isinstance(table, pd.DataFrame):
+        raise EmiError("it holds no data frame: in R, write saveRDS(as.data.frame(x), path)")
+    table.columns = [str(name) for name in table.columns]
+    return table.reset_index(drop=True) if table.index.equals(pd.RangeIndex(1, len(table) + 1)) else table, {}
+
+
+def _with_text_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """These programs have no gap in text but the empty one."""
+    for name, column in table.items():
+        if column.dtype.kind == "O":
+            table[name] = column.mask(column == "")
+    return table
 
 
 def _library(name: str) -> Any:
@@ -91,7 +132,7 @@ def _library(name: str) -> Any:
 
 
 @contextmanager
-def _reading(what: str) -> Iterator[None]:
+def blamed_on(what: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and R's classes, which a table does without
@@ -157,6 +198,15 @@ def _r_vectors(columns: dict[str, Any]) -> dict[str, Any]:
 
 def _r_numbers(values: Any) -> np.ndarray:
     return np.ma.filled(np.ma.asarray(values).astype(np.float64), np.nan)
+
+
+def _r_declared(values: Any, attributes: Any) -> Any:
+    """haven keeps SPSS's codes for a gap among the values, and lists them in attributes."""
+    column = pd.Series(values, dtype="string") if values.dtype.kind in "OU" else pd.Series(_r_numbers(values))
+    declared = column.isin(list(attributes.get("na_values", [])))
+    if "na_range" in attributes:
+        declared |= column.between(*attributes["na_range"])
+    return column.mask(declared).array if column.dtype.kind == "O" else column.mask(declared).to_numpy()
 
 
 def _r_factor(codes: Any, attributes: Any) -> pd.Categorical:

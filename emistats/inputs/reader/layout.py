@@ -4,26 +4,20 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
 
 from emistats.errors import EmiError, keyword
-from emistats.inputs.dates import date_parts
-from emistats.inputs.messages import counted, shortened
-from emistats.inputs.numbers import BOOLEANS, GAPS, number_in
+from emistats.inputs.messages import counted
+from emistats.inputs.numbers import GAPS
 from emistats.inputs.reader.options import Options
+from emistats.inputs.reader.rows import VALUES, Row, cell_kind, first_run, has_value, shown, usual_width
+from emistats.inputs.reader.sections import first_table_end
+from emistats.inputs.reader.totals import find_totals
 
 HEAD_ROWS = 400  # enough to find the header; a column's type is decided on all its rows
-_VALUES = ("number", "date", "boolean")
+LONGEST_PREAMBLE = 10_000  # lines
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum|summe|gesamt|average|mean", re.IGNORECASE)
-
-
-class Row(NamedTuple):
-    """A row that is not empty: its first line, counted from 1, and its trimmed cells."""
-
-    line: int
-    cells: list[str]
-    starts_quoted: bool = False
-    has_comma_and_space: bool = False
+_SHOWN_ROWS = 10
 
 
 @dataclass
@@ -33,38 +27,28 @@ class Layout:
     names: list[str]
     body: list[Row]
     skipped: list[Row]
-
-
-def cell_kind(cell: str) -> str:
-    if cell in GAPS:
-        return "gap"
-    if number_in(cell):
-        return "number"
-    return "boolean" if cell.lower() in BOOLEANS else "date" if date_parts(cell) else "text"
-
-
-def usual_width(rows: Sequence[Row]) -> int:
-    counts = Counter(len(row.cells) for row in rows)
-    return max(counts, key=lambda width: (counts[width], width))
+    notes: list[str]
+    names_line: int
 
 
 class Profile:
     """Which columns hold numbers, dates or booleans, judged below the place where titles may be."""
 
     def __init__(self, rows: Sequence[Row], missing: frozenset[str]) -> None:
-        head = rows[:HEAD_ROWS]
+        head = rows[first_run(row.cells for row in rows[:HEAD_ROWS]) or 0 : HEAD_ROWS]
         self.missing = missing
-        valued = [row for row in head if any(cell_kind(cell) in _VALUES for cell in row.cells)] or head
+        valued = [row for row in head if has_value(row.cells)] or head
         sample = valued[len(valued) // 3 :][-60:]
         self.width = usual_width(sample)
         columns = list(zip(*(row.cells for row in sample if len(row.cells) == self.width), strict=True))
         self.used = [j for j, column in enumerate(columns) if any(column)]
         self.first = self.used[0]
+        self.leads = Counter(map(self.lead, rows))
         self.typed: dict[int, str] = {}
         for j in self.used:
             kinds = Counter(kind for kind in map(self._kind, columns[j]) if kind != "gap")
             if kinds and 2 * kinds["text"] <= kinds.total():
-                self.typed[j] = max(_VALUES, key=kinds.__getitem__)
+                self.typed[j] = max(VALUES, key=kinds.__getitem__)
 
     def _kind(self, cell: str) -> str:
         return "gap" if cell in self.missing else cell_kind(cell)
@@ -89,9 +73,9 @@ class Profile:
 
     def is_footnote(self, row: Row, above: Row) -> bool:
         lead = self.lead(row)
-        if self._kind(lead) in _VALUES:
+        if self._kind(lead) in VALUES:
             return False
-        if _TOTAL.fullmatch(lead) and self.typed:
+        if _TOTAL.fullmatch(lead) and self.typed and (self.leads[lead] < 2 or self.first in self.typed):
             return True
         if self.count(row)[0]:
             return self.is_remark(row)
@@ -112,29 +96,68 @@ def find_layout(rows: list[Row], options: Options, *, whole: bool = True) -> Lay
     rows = [row for row in rows if row.line not in options.skip] if options.skip else rows
     if not rows:
         raise EmiError("it holds no table: give a file with a row of names and rows of values")
+    prose: list[Row] = []
+    if options.header is None:
+        cut = max((first_run(row.cells for row in rows[:LONGEST_PREAMBLE]) or 0) - HEAD_ROWS // 2, 0)
+        widths = [len(row.cells) for row in rows[cut : cut + HEAD_ROWS // 2 + 1]]
+        if len(set(widths)) > 1:  # else they are rows of the table that have no values yet
+            prose, rows = rows[:cut], rows[cut:]
+    second: list[Row] = []
+    if options.skip is None:
+        top = sum(row.line < options.header for row in rows) if options.header else 0
+        end = top + first_table_end(rows[top:])
+        rows, second = rows[:end], rows[end:]
     below = [row for row in rows if row.line > options.header] if options.header else rows
-    profile = Profile(below or rows, options.missing)
+    profile = Profile(below or rows, options.all_markers)
     at = _header_position(rows, profile, options)
     names = list(rows[at].cells) if at >= 0 else [f"V{j + 1}" for j in range(profile.width)]
-    skipped, body = ([] if options.header else rows[: max(at, 0)]), rows[at + 1 :]
+    skipped, body = ([] if options.header else prose + rows[: max(at, 0)]), rows[at + 1 :]
     if options.skip is None:
         start, end = 0, len(body)
-        while start < end and _is_under_names(body[start], profile):
+        while start < end and is_under_names(body[start], profile):
             start += 1
         while whole and end > start + 1 and profile.is_footnote(body[end - 1], body[end - 2]):
             end -= 1
         if start == end:
             start = 0
-        inner = {
-            row.line: row
-            for row in body[start:end]
-            if (row.cells == names and profile.typed) or _is_comment(row, profile)
-        }
+        inner = {row.line: row for row in body[start:end] if is_interjection(row, names, profile)}
         skipped = [*skipped, *body[:start], *inner.values(), *body[end:]]
         body = [row for row in body[start:end] if row.line not in inner]
-    if body and len(names) + 1 == profile.width and _has_row_names(body, profile.width, options.sep):
+    notes = [skipped_note(skipped)] if skipped else []
+    if body and len(names) + 1 == profile.width and has_row_names(body, profile.width, options.sep, notes):
         names.insert(0, "")
-    return Layout(names, [_fitted(row, names, profile.width) for row in body], skipped)
+    body = [_fitted(row, names, profile.width) for row in body]
+    if whole and body and options.skip is None:
+        totals, doubtful = find_totals(list(zip(*(row.cells for row in body), strict=True)), profile.missing)
+        if doubtful:
+            listed = _listed([body[i] for i in doubtful])
+            notes.append(f"kept what may be a total of other rows: {listed} (if it is one, see {keyword('skip')})")
+        if totals:
+            notes.append(skipped_note([body[i] for i in totals], "totals, being the sums of other rows"))
+            skipped += [body.pop(i) for i in reversed(totals)]
+    if second:
+        notes.append(second_table_note(second[0], len(second)))
+    return Layout(names, body, sorted(skipped + second), notes, rows[at].line if at >= 0 else 0)
+
+
+def skipped_note(rows: Sequence[Row], what: str = "titles, units or notes") -> str:
+    return (
+        f"skipped {counted(len(rows), 'row')} taken for {what}: {_listed(rows)} "
+        f"({keyword('header')} and {keyword('skip')} decide this)"
+    )
+
+
+def second_table_note(first: Row, count: int) -> str:
+    return (
+        f"skipped a second table, {counted(count, 'row')} from line {first.line:,} {shown(first)} "
+        f"(to read it, give the line of its names as {keyword('header')}; to join it, list the lines between the "
+        f"tables in {keyword('skip')})"
+    )
+
+
+def _listed(rows: Sequence[Row]) -> str:
+    listed = ", ".join(f"line {row.line:,} {shown(row)}" for row in rows[:_SHOWN_ROWS])
+    return listed + ", ..." * (len(rows) > _SHOWN_ROWS)
 
 
 def ragged(row: Row, width: int) -> EmiError:
@@ -145,11 +168,12 @@ def ragged(row: Row, width: int) -> EmiError:
     )
 
 
-def shown(row: Row) -> str:
-    return repr(shortened(" | ".join(filter(None, row.cells)), 50))
+def is_interjection(row: Row, names: list[str], profile: Profile) -> bool:
+    """Whether a row among the values is a comment, or repeats the header."""
+    return (row.cells == names and bool(profile.typed)) or _is_comment(row, profile)
 
 
-def _is_under_names(row: Row, profile: Profile) -> bool:
+def is_under_names(row: Row, profile: Profile) -> bool:
     is_rule = not "".join(row.cells).strip("-=\u2013\u2014")  # a dash is also the unit of a plain number
     return is_rule or profile.is_remark(row) or _is_comment(row, profile)
 
@@ -175,7 +199,11 @@ def _header_position(rows: list[Row], profile: Profile, options: Options) -> int
         fitting, others = profile.count(row)
         is_full = profile.named(row) == len(profile.used)
         has_names = any(2 * profile.named(rows[i]) > len(profile.used) for i in candidates)
-        if fitting and not profile.is_remark(row) and (has_names or (is_full and fitting > others)):
+        # Prose may have a number between two commas, but the next line will hardly have one too.
+        is_record = (fitting > others and len(row.cells) == profile.width) or all(
+            profile.count(each)[0] and len(each.cells) == profile.width for each in rows[at + 1 : at + 3]
+        )
+        if fitting and is_record and not profile.is_remark(row) and (has_names or (is_full and fitting > others)):
             if not has_names and _names_years(row, profile):
                 return at
             break
@@ -207,13 +235,23 @@ def _names_years(row: Row, profile: Profile) -> bool:
     return are_years and cells == sorted(set(cells)) and cell_kind(profile.lead(row)) == "text"
 
 
-def _has_row_names(body: list[Row], width: int, sep: str | None) -> bool:
-    """R's write.table leaves row names out of the header. An unquoted decimal comma must not pass for that."""
-    firsts = [row.cells[0] for row in body]
-    if len(set(firsts)) < len(firsts) or not any(row.cells[-1] for row in body if len(row.cells) == width):
+def has_row_names(body: list[Row], width: int, sep: str | None, notes: list[str]) -> bool:
+    """R's write.table leaves row names out of the header. An unquoted comma within a cell must not pass for that."""
+    firsts, full = [row.cells[0] for row in body], [row.cells for row in body if len(row.cells) == width]
+    if len(set(firsts)) < len(firsts) or not any(cells[-1] for cells in full):
         return False
-    are_counted = firsts == [str(i + 1) for i in range(len(firsts))]
-    return all(row.starts_quoted for row in body) or (are_counted and sep != ",")
+    if all(row.starts_quoted for row in body):
+        return True
+    are_whole = [all(cell.lstrip("-").isdigit() for cell in column) for column in zip(*full, strict=True)]
+    if sep == "," and (body[0].has_comma_and_space or any(map(all, pairwise(are_whole)))):
+        return False
+    if all(first.isdecimal() and len(first) < 10 for first in firsts):
+        if min(map(int, firsts)) <= max(len(firsts) // 10, 1):  # R's row numbers, perhaps of a subset
+            return True
+    elif has_value(firsts):
+        return False
+    notes.append(f"the header is one name short, so the first cells, such as {firsts[0]!r}, were read as row names")
+    return True
 
 
 def _fitted(row: Row, names: list[str], usual: int) -> Row:

@@ -1,11 +1,12 @@
 """What the user has said about a file."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 from emistats.errors import EmiError, argument, keyword
+from emistats.inputs.messages import absent_column
 
 _DECIMAL_BESIDE = {",": ".", ".": ",", " ": None, "'": None, None: None}
 
@@ -22,7 +23,7 @@ class Options:
     header: int | None = None
     skip: Any = None
     sheet: str | int | None = None
-    missing: Any = ()
+    missing: Any = ()  # becomes the markers by column, with those for every column under None
     text: Any = ()
 
     def __post_init__(self) -> None:
@@ -56,9 +57,27 @@ class Options:
             raise EmiError(
                 f"{argument('sheet')} must be a sheet's name, or its number counted from 1, not {self.sheet!r}"
             )
-        markers = _several("missing", self.missing, (str, Real), "markers, such as ['-999', 'unknown']")
-        self.missing = frozenset(str(marker).strip() for marker in markers)
+        by_column = self.missing if isinstance(self.missing, Mapping) else {None: self.missing}
+        what = "markers, such as ['-999', 'unknown'], or a dict of them by column"
+        self.missing = {
+            name: frozenset(str(marker).strip() for marker in markers)
+            for name, given in by_column.items()
+            if (markers := _several("missing", given, (str, Real), what))
+        }
         self.text = tuple(_several("text", self.text, str, "column names"))
+
+    @property
+    def all_markers(self) -> frozenset[str]:
+        return frozenset().union(*self.missing.values())
+
+    def markers(self, column: str) -> frozenset[str]:
+        return self.missing.get(None, frozenset()) | self.missing.get(column, frozenset())
+
+    def check_columns(self, names: list[str], options: Iterable[str] = ("missing", "text")) -> None:
+        for option in options:
+            for name in getattr(self, option):
+                if name is not None and name not in names:
+                    raise EmiError(f"{keyword(option)}: {absent_column(str(name), names, 'the file')}")
 
 
 def _is_count(value: Any, least: int) -> bool:

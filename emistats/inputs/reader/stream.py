@@ -3,7 +3,7 @@
 import codecs
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -21,10 +21,12 @@ from emistats.inputs.numbers import (
     unit_of,
     units_agree,
 )
+from emistats.inputs.reader.arrivals import first_line, table_rows
 from emistats.inputs.reader.decoding import marked_encoding, undecodable
-from emistats.inputs.reader.delimited import BESIDE_A_POINT, SEPARATOR_LINE, SEPARATORS, separator, split_rows
-from emistats.inputs.reader.layout import Row, ragged
+from emistats.inputs.reader.delimited import BESIDE_A_POINT, split_rows
+from emistats.inputs.reader.layout import has_row_names, ragged
 from emistats.inputs.reader.options import Options
+from emistats.inputs.reader.rows import Row
 from emistats.inputs.reader.typed import unique_names
 
 MAX_LINE_LENGTH = 2**24  # characters
@@ -32,26 +34,18 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)")
 _CHUNK = 2**16
 
 
-def stream_rows(stream: BinaryIO, **given: Any) -> Iterator[tuple[int, dict[str, Any]]]:
+def stream_rows(stream: BinaryIO, needed: Sequence[str] = (), **given: Any) -> Iterator[tuple[int, dict[str, Any]]]:
     """The line and a dict for each row of delimited text, in constant memory. The options are those of `read_table`.
 
-    The first line that is not empty holds the names, unless `header` says otherwise. A cell becomes a float, a bool,
-    NaN for a gap, or stays text, as dates do. No cell can see its column, so name the columns of labels in `text`:
-    there NA and 1 stay as written. A name in `text` that the header lacks is ignored.
+    The names are on the first line that has all those `needed`, unless `header` says otherwise. A cell becomes a
+    float, a bool, NaN for a gap, or stays text, as dates do. No cell can see its column, so name the columns of labels
+    in `text`: there NA and 1 stay as written. A name in `text` that the header lacks is ignored.
     """
     options = Options(**given)
     if options.sheet is not None:
         raise EmiError(f"{keyword('sheet')} does not apply to a stream of text: leave it out")
-    lines, sep, skip = decoded_lines(stream, options.encoding), options.sep, options.skip or ()
-    for start, first in enumerate(lines, 1):
-        if declared := SEPARATOR_LINE.match(first):
-            sep = sep or declared[1]
-        elif first.strip(SEPARATORS + " \r\n") and start >= (options.header or 0) and start not in skip:
-            break
-    else:
-        raise EmiError("the input is empty: give a line of column names, then the rows")
-    sep = sep or separator([first], options.header != 0)
-    rows: Iterator[Row] = (row for row in split_rows(chain([first], lines), sep, start) if row.line not in skip)
+    start, sep, lines = first_line(decoded_lines(stream, options.encoding), needed, options)
+    rows: Iterator[Row] = (row for row in split_rows(lines, sep, start) if row.line not in (options.skip or ()))
     if (top := next(rows, None)) is None:
         return
     written = top.cells
@@ -59,13 +53,22 @@ def stream_rows(stream: BinaryIO, **given: Any) -> Iterator[tuple[int, dict[str,
         written, rows = [""] * len(written), chain([top], rows)
     notes: list[str] = []
     names = unique_names(written, notes)
+    options.check_columns(names, ["missing"])
     if notes:
         warn("; ".join(notes), ReadWarning)
     least = max((j + 1 for j, name in enumerate(written) if name), default=len(names))
     cells = _CellReader(names, options, point_is_usual=sep in BESIDE_A_POINT)
-    for row in rows:
-        if len(row.cells) < least or any(row.cells[len(names) :]):
-            raise ragged(row, len(names))
+    numeric = [j for j, name in enumerate(names) if name in needed and name not in options.text]
+    row_names = None
+    for row in table_rows(rows, written, numeric, options):
+        if any(row.cells):
+            if row_names is None:
+                row_names = has_row_names([row], len(names) + 1, sep, notes := [])
+                if notes:
+                    warn(notes[0], ReadWarning)
+            row = row._replace(cells=row.cells[row_names:])
+            if len(row.cells) < least or any(row.cells[len(names) :]):
+                raise ragged(row, len(names))
         yield row.line, cells.read(row)
 
 
@@ -74,7 +77,8 @@ class _CellReader:
 
     def __init__(self, names: list[str], options: Options, *, point_is_usual: bool) -> None:
         self.names, self.options, self.point_is_usual = names, options, point_is_usual
-        self.marked = marked_values(options.missing)
+        self.markers = {name: options.markers(name) for name in names}
+        self.marked = {name: marked_values(markers) for name, markers in self.markers.items()}
         self.decimals: set[str] = set()
         self.units: dict[str, set[str | None]] = {name: set() for name in names}
         self.marks = dict.fromkeys(names, ".,")  # under which the column's values so far are right
@@ -91,7 +95,7 @@ class _CellReader:
         numbers = []
         for name, cell in zip(self.names, chain(row.cells, [""] * len(self.names)), strict=False):
             is_text = name in self.options.text
-            if not cell or cell in self.options.missing or (cell in GAPS and not is_text):
+            if not cell or cell in self.markers[name] or (cell in GAPS and not is_text):
                 values[name] = math.nan
                 continue
             values[name], truth = cell, BOOLEANS.get(cell.lower())
@@ -114,7 +118,7 @@ class _CellReader:
                 decimal = implied
             if spelled := number.read(decimal):
                 self.marks[name] = self.marks[name] if number.point == number.comma else decimal
-                values[name] = math.nan if float(spelled) in self.marked else float(spelled)
+                values[name] = math.nan if float(spelled) in self.marked[name] else float(spelled)
         return values
 
 

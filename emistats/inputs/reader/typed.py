@@ -1,6 +1,5 @@
 """From columns of text to a table of numbers, dates, booleans and labels. Every cell has a say in its column's type."""
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, keyword
+from emistats.errors import keyword
 from emistats.inputs.dates import date_parts, iso_dates, read_dates
-from emistats.inputs.messages import absent_column, first_few, shortened
+from emistats.inputs.messages import first_few, shortened
 from emistats.inputs.numbers import (
     ALWAYS_GAPS,
     BOOLEANS,
     GAPS,
     Number,
     ambiguous_number,
+    are_codes,
     implied_decimal,
-    is_code,
     marked_values,
     number_in,
     plain_decimal,
@@ -27,7 +26,6 @@ from emistats.inputs.numbers import (
 )
 from emistats.inputs.reader.options import Options
 
-_FRACTION = re.compile(r"[-+]?\d*[.,]\d+")
 _LOOK = 200  # distinct cells; if none is a number or a date, the column is text whatever follows
 
 
@@ -43,6 +41,7 @@ class Source:
     # Whether a bare NA among these labels is a gap, as it is where R has quoted the labels.
     na_is_gap: Callable[[list[str]], bool] = lambda labels: False
     decimals: set[str] = field(default_factory=set)
+    keeps_empty: bool = False  # whether an empty row is a row of gaps, as it is where each row gets an answer
 
 
 def unique_names(names: list[str], notes: list[str]) -> list[str]:
@@ -65,9 +64,7 @@ def unique_names(names: list[str], notes: list[str]) -> list[str]:
 def typed_table(given: list[str], columns: Sequence[Any], source: Source) -> pd.DataFrame:
     """A column is a sequence of cells, or an array that already holds numbers."""
     names = unique_names(given, source.notes)
-    for name in source.options.text:
-        if name not in names:
-            raise EmiError(f"{keyword('text')}: {absent_column(name, names, 'the file')}")
+    source.options.check_columns(names)
     read = {
         name: column if _is_numeric(column) else _Cells(name, column, source)
         for name, column in zip(names, columns, strict=True)
@@ -75,6 +72,8 @@ def typed_table(given: list[str], columns: Sequence[Any], source: Source) -> pd.
     # Only now is every column's evidence about the decimal mark in.
     values = {name: each.values() if isinstance(each, _Cells) else each for name, each in read.items()}
     table = pd.DataFrame(values, copy=False)
+    if declared := [name for name, each in read.items() if isinstance(each, _Cells) and each.is_text]:
+        table.attrs["text"] = declared  # so that no fit reads them as numbers
     unnamed = [name for name, written in zip(names, given, strict=True) if not written]
     for name in unnamed:
         if table[name].isna().all():
@@ -109,7 +108,7 @@ class _Cells:
         if mark and self.is_plain:
             source.decimals.add(mark)
         elif not self.is_text and any(map(number_in, self.cells[:_LOOK])):
-            self.is_text = any(map(is_code, self.cells)) and not any(map(_FRACTION.fullmatch, self.cells))
+            self.is_text = are_codes(self.cells)
             self.numbers = [] if self.is_text else list(map(number_in, self.cells))
         if self.numbers:
             allowed = source.options.decimal or ".,"
@@ -118,7 +117,7 @@ class _Cells:
                 source.decimals.update(self.decimals)
 
     def _leave_out(self, gaps: frozenset[str]) -> None:
-        gaps = gaps | self.source.options.missing
+        gaps = gaps | self.source.options.markers(self.name)
         self.cells, self.codes = self.all_cells, self.all_codes
         if not gaps.isdisjoint(self.cells):
             kept = np.array([cell not in gaps for cell in self.all_cells], dtype=bool)
@@ -180,7 +179,7 @@ class _Cells:
     def _floats(self, spelled: list[str]) -> np.ndarray:
         """A float for each distinct cell, and a last NaN for the code of a gap."""
         values = np.array([*map(float, spelled), np.nan])
-        values[np.isin(values, marked_values(self.source.options.missing))] = np.nan
+        values[np.isin(values, marked_values(self.source.options.markers(self.name)))] = np.nan
         return values
 
     def _decimal(self, numbers: list[Number]) -> str:

@@ -1,0 +1,97 @@
+"""A column keeps its kind: codes are categories, amounts are not, and labels that look the same are one."""
+
+import contextvars
+import unicodedata
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from emistats import EmiError, FormulaWarning, emi, load, read_table
+from emistats.inputs.frame import model_frame
+from emistats.inputs.labels import SPELLINGS_DIFFER
+
+pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
+
+
+def with_cells(cells, n=400):
+    return pd.DataFrame({"y": np.random.default_rng(0).exponential(size=n), "g": np.resize(cells, n)})
+
+
+def width(data, formula="y ~ g"):
+    return model_frame(formula, data).matrices["threshold"].shape[1]
+
+
+@pytest.mark.parametrize(
+    ("cells", "text"), [(["01", "06", "48"], ()), (["1", "6", "48"], "g"), (["1.10", "1.1", "2"], "g")]
+)
+def test_codes_and_declared_text_are_categories(cells, text, tmp_path):
+    with_cells(cells).to_csv(tmp_path / "a.csv", index=False)
+    table = read_table(tmp_path / "a.csv", text=text)
+    assert width(table) == 3
+    assert len(model_frame("y ~ g", table[table.g != cells[0]].dropna()).designs["threshold"].levels["g"]) == 2
+    assert (table.g + "x")[0] == cells[0] + "x"
+
+
+def test_codes_in_memory_and_padded_numbers():
+    assert width(with_cells(["01", "06", "48", "2A"])) == 4
+    assert width(with_cells(["01", "06.5", "48"])) == 2
+    fit = emi("y ~ g", with_cells(["01", "06", "48"]))
+    assert_array_equal(fit.predict({"g": [1, 48]}), fit.predict({"g": ["01", "48"]}))
+    with pytest.raises(EmiError, match="not seen"):
+        fit.predict({"g": ["1"]})
+
+
+@pytest.mark.parametrize(
+    ("form", "unit"),
+    [
+        ("{}.4K", "K"),
+        ("{} mm", "mm"),
+        ("{},5 m³/s", "m³/s"),
+        ("-{}°C", "°C"),
+        ("USD {}", "USD"),
+        ("{}\u00a0km/h", "km/h"),
+    ],
+)
+def test_amounts_are_no_categories(form, unit):
+    data = with_cells([form.format(k) for k in range(1, 9)])
+    with pytest.raises(EmiError, match=f"unit or suffix '{unit}'.*factor"):
+        width(data)
+    assert width(data, "y ~ factor(g)") == 8
+
+
+def test_mixed_magnitudes_are_refused_and_a_few_doses_are_told():
+    with pytest.raises(EmiError, match="'K', 'M'"):
+        width(with_cells(["900", "12K", "15K", "3M", "40K", "7M"]))
+    with pytest.warns(FormulaWarning, match="each is a category"):
+        assert width(with_cells(["5 mg", "10 mg", "20 mg"])) == 3
+
+
+@pytest.mark.parametrize(
+    "labels",
+    ["1st 2nd 3rd 4th 5th", "1A 1B 2A 2B 3A", "3M 6M 1Y 5Y 10Y", "<18 18-24 25-64 65+", "A1 A2 A3 A4 A5", "2WD 4WD"],
+)
+def test_classes_stay_categories(labels):
+    assert width(with_cells(labels.split())) == len(labels.split())
+
+
+@pytest.mark.parametrize(
+    "twin", ["Île\u00a0Sud", "Île  Sud ", "Île Sud\u200b", unicodedata.normalize("NFD", "Île Sud")]
+)
+@pytest.mark.parametrize("formula", ["y ~ g", "y ~ I(g == 'Île Sud')"])
+def test_labels_that_look_the_same_are_the_same(twin, formula):
+    data = with_cells(["Île Sud", twin, "Nord"])
+    assert width(data, formula) == width(data.astype({"g": "category"}), formula) == 2
+    fit = emi(formula, data)
+    plain, other = fit.predict({"g": ["Île Sud", twin]})
+    assert_allclose([other, fit.predictor()({"g": twin})], plain, rtol=1e-12)
+    assert emi("y ~ g", with_cells([twin, "Nord"])).predict({"g": ["Île Sud"]}).notna().all()
+
+
+def test_a_saved_model_keeps_a_level_for_each_spelling(tmp_path):
+    data, context = with_cells(["a b", "a\u00a0b", "c"]), contextvars.copy_context()
+    context.run(SPELLINGS_DIFFER.set, True)
+    fit = context.run(emi, "y ~ g", data)
+    fit.save(tmp_path / "m.emi")
+    assert load(tmp_path / "m.emi").predict(data).nunique() == 3

@@ -1,0 +1,184 @@
+"""Totals, second tables, long headers and row names; and files mangled at random."""
+
+import io
+import random
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from emistats import EmiError, ReadWarning, read_table
+from emistats.inputs.reader import stream_rows
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "table").write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_table(tmp_path / "table", **options)
+
+    return read
+
+
+def claims(n=60, seed=0):
+    rng = np.random.default_rng(seed)
+    columns = {"homes": rng.integers(5, 90, n), "loss": rng.pareto(1, n).round(2)}
+    return pd.DataFrame({"region": np.sort(rng.choice(list("ABCD"), n)), **columns})
+
+
+def csv(table, **options):
+    return table.to_csv(index=False, lineterminator="\n", **options)
+
+
+def total(table, label):
+    return f"{label},{table.homes.sum()},{table.loss.sum():.2f}\n"
+
+
+@pytest.mark.parametrize("n", [12, 3000])
+@pytest.mark.parametrize("label", ["All regions", "Insgesamt", "Итого", "", "A"])
+def test_a_total_under_any_label_above_or_below(read, n, label):
+    table = claims(n)
+    names, rows = csv(table).split("\n", 1)
+    for text in (f"{names}\n{rows}{total(table, label)}", f"{names}\n{total(table, label)}{rows}"):
+        with pytest.warns(ReadWarning, match="1 row taken for totals"):
+            assert read(text).equals(read(csv(table)))
+        assert len(read(text, skip=[])) == n + 1
+
+
+@pytest.mark.parametrize("n", [40, 900])
+@pytest.mark.parametrize("label", ["Subtotal", "{} total", "All of {}", "Together", ""])
+def test_subtotals_and_their_total(read, n, label):
+    table = claims(n)
+    parts = [csv(part, header=False) + total(part, label.format(name)) for name, part in table.groupby("region")]
+    with pytest.warns(ReadWarning, match="5 rows taken for totals"):
+        assert read("region,homes,loss\n" + "".join(parts) + total(table, "Country")).equals(read(csv(table)))
+
+
+def test_totals_among_names_and_dates_and_of_rounded_terms(read):
+    table = claims().assign(region=[f"Town {k}" for k in range(60)])
+    with pytest.warns(ReadWarning, match="taken for totals"):
+        assert len(read(csv(table[["region", "loss"]]) + f"World,{table.loss.sum() + 0.02:.2f}\n")) == 60
+    table["region"] = pd.date_range("2020-01-01", periods=60)
+    text = csv(table[:31]) + total(table[:31], "January") + csv(table[31:], header=False)
+    with pytest.warns(ReadWarning, match="taken for totals"):
+        assert read(text.replace(",", ";").replace(".", ",")).equals(read(csv(table)))
+
+
+@pytest.mark.parametrize("label", ["A", "Hurricane", ""])
+@pytest.mark.parametrize("times", [0.99, 1.01, 50])
+def test_an_honest_extreme_row_stays(read, label, times):
+    table = claims()
+    assert len(read(csv(table) + f"{label},40,{times * table.loss.sum():.2f}\n")) == 61
+
+
+def test_what_may_be_a_total_stays_with_a_warning(read):
+    table = claims()
+    for last in (f"A,40,{table.loss.sum():.2f}\n", total(claims(90), "Total claims")):
+        with pytest.warns(ReadWarning, match="kept what may be a total.*line 62"):
+            assert len(read(csv(table) + last)) == 61
+
+
+@pytest.mark.parametrize("labels", [["Total", "Shell", "BP"], ["Total loss", "Partial"], ["Good", "Average", ""], None])
+def test_small_counts_under_honest_labels_are_no_totals(read, labels):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        names = np.append(labels, rng.choice(labels, 30))[::-1] if labels else [f"site {k}" for k in range(30)]
+        if labels:
+            names[10:13] = np.resize(labels, 3)
+        table = pd.DataFrame({"g": names, "k": rng.poisson(2, len(names))})
+        assert len(read(csv(table))) == len(table), seed
+
+
+MONTHS = "".join(f"{year}{month:02},1.5,{month}\n" for year in range(1990, 2030) for month in range(1, 13))
+
+
+@pytest.mark.parametrize("count", [24, 480])
+@pytest.mark.parametrize(
+    "second",
+    [
+        "\nAnnual\nt,a,b\n1990,1,2\n1991,3,4\n\nCopyright\n",
+        "\nt,a,b\n" + MONTHS,
+        "t,a,b\n1990,1,2\n",
+        "\n1990,1,2\n1991,3,4\n",
+        "year,c,d\n2050,1,2\n",
+        "\nregion,loss\nA,1\nB,2\n",
+        ",,\nEqual weights,,\nt,a,b\n199001,1,2\n",
+    ],
+    ids=range(7),
+)
+def test_a_second_table_is_left_out(read, count, second):
+    first = "t,a,b\n" + "".join(MONTHS.splitlines(True)[:count])
+    with pytest.warns(ReadWarning, match="a second table"):
+        assert read(first + second).equals(read(first))
+    with pytest.warns(ReadWarning, match="a second table"):
+        assert len(list(stream_rows(io.BytesIO((first + second).encode()), ["a"]))) >= count
+
+
+def test_a_new_page_goes_on_and_a_second_table_can_be_asked_for(read):
+    with pytest.warns(ReadWarning, match="skipped 1 row"):
+        assert len(read(f"t,a,b\n{MONTHS}\nt,a,b\n203001,1,2\n")) == 481
+    assert read(f"t,a,b\n{MONTHS}\nyear,c\n1990,1\n", header=483).to_dict("list") == {"year": [1990], "c": [1]}
+
+
+@pytest.mark.parametrize("sep", [",", "\t", ";", "  "])
+@pytest.mark.parametrize("repeats", [1, 200])
+@pytest.mark.parametrize(
+    "prose",
+    [
+        "#  1 ... a code, or 2\n#\n# more\n",
+        "Author, A., 2002. Series of\nrain.\nJ. Data, 22, 1-9.\n\n01-06 ID : the station\n",
+    ],
+)
+def test_long_headers_need_no_options(read, prose, repeats, sep):
+    table = "t,a,b\n" + "".join(MONTHS.splitlines(True)[:8])
+    text = prose * repeats + "\n" + table.replace(",", sep)
+    with pytest.warns(ReadWarning, match="skipped"):
+        assert read(text).equals(read(table))
+    with pytest.warns(ReadWarning, match="skipped"):
+        assert len(list(stream_rows(io.BytesIO(text.encode()), ["a", "b"]))) == 8
+
+
+def test_facts_above_a_table_are_not_the_table(read):
+    facts = "Station,Hilltop\n" + "".join(f"Fact {name},{k}\n" for k, name in enumerate("abcdefghijkl"))
+    with pytest.warns(ReadWarning, match="skipped 13 rows"):
+        assert read(f"{facts}\nt,a,b\n{MONTHS}").shape == (480, 3)
+
+
+@pytest.mark.parametrize("sep", "\t ,;")
+def test_unquoted_row_names(read, sep):
+    assert read("x,g\n1,1.5,a\n4,2.5,b\n".replace(",", sep)).to_dict() == {"x": {1: 1.5, 4: 2.5}, "g": {1: "a", 4: "b"}}
+    with pytest.warns(ReadWarning, match="read as row names"):
+        assert list(read("x,y\nOslo,1.5,2\nRome,2.5,3\n".replace(",", sep)).index) == ["Oslo", "Rome"]
+
+
+PIECES = [*',;\t"\n\r -#:%\0é²', "\n\n", "Total", "NA", "1e999", "9" * 5000, "0001-01-01", "1/2/2020", "1,234", "sep="]
+OPTIONS = [{}] * 6 + [
+    {"header": 0},
+    {"header": 2},
+    {"skip": [2]},
+    {"missing": {"loss": 1}},
+    {"sep": " "},
+    {"decimal": ","},
+]
+
+
+def mangled(rng):
+    table = claims(rng.choice([1, 3, 12, 12, 12, 420]))
+    text = rng.choice([csv(table) + total(table, "All"), f"Title\n\n{csv(table)}\n{csv(table[:3])}", csv(table.loss)])
+    for _ in range(rng.randrange(8)):
+        at = rng.randrange(len(text) + 1)
+        text = text[:at] + rng.choice([*PIECES, text[at : at + 30]]) + text[at + rng.choice([0, 0, 1, 9, 200]) :]
+    return text.encode(rng.choice(["utf-8", "utf-8", "utf-16", "cp1252"])), rng.choice(OPTIONS)
+
+
+def test_a_mangled_file_gives_a_table_or_our_own_error(read, seeds=range(300)):
+    for seed in seeds:
+        content, options = mangled(random.Random(seed))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ReadWarning)
+            with suppress(EmiError):
+                assert isinstance(read(content, **options), pd.DataFrame)
+            with suppress(EmiError):
+                list(stream_rows(io.BytesIO(content), ["loss"], **options))
