@@ -206,6 +206,10 @@ def _labels(series: pd.Series, name: str, levels: Sequence[Any]) -> pd.Categoric
     if isinstance(series.dtype, pd.CategoricalDtype):
         return _categorical(series.array.codes, matched(series.array.categories.tolist(), levels), sort=False)
     codes, distinct = _factorize(series, name)
+    if named := {
+        code: text for code, text in series.attrs.get("value_labels", {}).get(name, {}).items() if text in levels
+    }:
+        distinct = [named.get(str(plain_label(value)), value) for value in distinct]
     return _categorical(codes, matched(distinct, levels), sort=True)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from emistats import EmiError, FormulaWarning, emi, load, read_table
+from emistats import EmiError, FormulaWarning, ReadWarning, emi, load, read_table
 from emistats.inputs.frame import model_frame
 from emistats.inputs.labels import SPELLINGS_DIFFER
 
@@ -95,3 +95,10 @@ def test_a_saved_model_keeps_a_level_for_each_spelling(tmp_path):
     fit = context.run(emi, "y ~ g", data)
     fit.save(tmp_path / "m.emi")
     assert load(tmp_path / "m.emi").predict(data).nunique() == 3
+
+
+def test_a_model_of_partly_labelled_numbers_as_categories_still_knows_them(tmp_path):
+    fit = emi("y ~ g", with_cells(["20", "21", "refused"]).astype({"g": "category"}))
+    with_cells([20, 21, 99]).to_stata(tmp_path / "a.dta", value_labels={"g": {99: "refused"}})
+    with pytest.warns(ReadWarning, match="stays numbers"):
+        assert_array_equal(fit.predict(tmp_path / "a.dta"), fit.predict())

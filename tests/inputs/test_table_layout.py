@@ -47,8 +47,8 @@ def test_a_total_under_any_label_above_or_below(read, n, label):
         assert len(read(text, skip=[])) == n + 1
 
 
-@pytest.mark.parametrize("n", [40, 900])
-@pytest.mark.parametrize("label", ["Subtotal", "{} total", "All of {}", "Together", ""])
+@pytest.mark.parametrize("n", [60, 900])
+@pytest.mark.parametrize("label", ["Subtotal", "{} total", "All of {}", "Together", "", "{}"])
 def test_subtotals_and_their_total(read, n, label):
     table = claims(n)
     parts = [csv(part, header=False) + total(part, label.format(name)) for name, part in table.groupby("region")]
@@ -64,6 +64,13 @@ def test_totals_among_names_and_dates_and_of_rounded_terms(read):
     text = csv(table[:31]) + total(table[:31], "January") + csv(table[31:], header=False)
     with pytest.warns(ReadWarning, match="taken for totals"):
         assert read(text.replace(",", ";").replace(".", ",")).equals(read(csv(table)))
+
+
+def test_the_total_of_one_row_and_a_total_without_its_fraction(read):
+    table = claims()
+    text = csv(table) + total(table, "Total north") + "E,7,2.25\nTotal south,7,2.25\n"
+    with pytest.warns(ReadWarning, match="3 rows taken for totals"):
+        assert len(read(f"{text}Overall,,{table.loss.sum() + 2.25:.0f}\n")) == 61
 
 
 @pytest.mark.parametrize("label", ["A", "Hurricane", ""])
@@ -116,6 +123,12 @@ def test_a_second_table_is_left_out(read, count, second):
         assert len(list(stream_rows(io.BytesIO((first + second).encode()), ["a"]))) >= count
 
 
+@pytest.mark.filterwarnings("ignore::emistats.ReadWarning")
+@pytest.mark.parametrize("row", ["A,<0.1,<0.5", "A,trace,lost", "A,NA,NA", "\nA,,", "\nA,<0.1,<0.5"])
+def test_a_row_without_values_starts_no_table(read, row):
+    assert len(read(f"{csv(claims())}{row}\n{csv(claims(20, 1), header=False)}")) == 81
+
+
 def test_a_new_page_goes_on_and_a_second_table_can_be_asked_for(read):
     with pytest.warns(ReadWarning, match="skipped 1 row"):
         assert len(read(f"t,a,b\n{MONTHS}\nt,a,b\n203001,1,2\n")) == 481
@@ -138,6 +151,11 @@ def test_long_headers_need_no_options(read, prose, repeats, sep):
         assert read(text).equals(read(table))
     with pytest.warns(ReadWarning, match="skipped"):
         assert len(list(stream_rows(io.BytesIO(text.encode()), ["a", "b"]))) == 8
+
+
+def test_a_stream_takes_no_mention_of_a_name_for_the_header():
+    with pytest.warns(ReadWarning, match="skipped 2 rows"):
+        assert list(stream_rows(io.BytesIO(b"#\tx\tis rain\nx in 2020\nt x\n1 2\n"), ["x"])) == [(4, {"t": 1, "x": 2})]
 
 
 def test_facts_above_a_table_are_not_the_table(read):

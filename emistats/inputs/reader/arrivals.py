@@ -25,23 +25,30 @@ _RECENT = 10
 
 def first_line(lines: Iterator[str], needed: Sequence[str], options: Options) -> tuple[int, str, Iterator[str]]:
     """The number of the line of names, the separator, and the lines from there on."""
-    sep, taken = options.sep, []
+    sep, mark = options.sep, ""
+    taken: list[str] = []
     passed: list[tuple[Row, str]] = []
     for number, line in enumerate(lines, 1):
         taken += [line] * bool(passed)
+        weak, mark = mark, ""
         if declared := SEPARATOR_LINE.match(line):
             sep = sep or declared[1]
         elif (
             line.strip(SEPARATORS + " \r\n") and number >= (options.header or 0) and number not in (options.skip or ())
         ):
             usual = sep or separator([line], options.header != 0)
-            for mark in sep or usual + SEPARATORS + " " * (not line.startswith("#") and len(needed) > 1):
-                if options.header is not None or set(needed) <= set(_cells(line, mark)):
-                    _tell([row for row, _ in passed])
-                    return number, mark, chain([line], lines)
+            # Prose and comments mention names too, so those lines count only with values right under them.
+            if weak and len(cells := _cells(line, weak)) == len(_cells(taken[-2], weak)) and has_value(cells):
+                _tell([row for row, _ in passed[:-1]])
+                return number - 1, weak, chain(taken[-2:], lines)
+            marks = (each for each in sep or usual + SEPARATORS + " " if set(needed) <= set(_cells(line, each)))
+            mark = usual if options.header is not None else next(marks, "")
+            if mark and (options.header is not None or not needed or not (mark == " " or line.startswith("#"))):
+                _tell([row for row, _ in passed])
+                return number, mark, chain([line], lines)
             taken = taken or [line]
             passed.append((Row(number, _cells(line, usual)), usual))
-            recent = (row.cells if mark != " " else [] for row, mark in passed[-_RECENT:])
+            recent = (row.cells if each != " " else [] for row, each in passed[-_RECENT:])
             if len(taken) > LONGEST_PREAMBLE or (len(passed) > _RECENT and first_run(recent) == 0):
                 break  # the values have begun
     if not passed:

@@ -21,6 +21,9 @@ def finished(table: pd.DataFrame, labels: ValueLabels, options: Options, notes: 
             column = _without(table.iloc[:, j], markers)
             if name in labels:
                 column = _without(_labelled(column, labels[name], name in options.text, notes), markers)
+                if column.dtype.kind in "fiu":  # a saved model may know these numbers by their labels
+                    by_code = {f"{code:.15g}": text for code, text in labels[name].items()}
+                    table.attrs.setdefault("value_labels", {})[name] = by_code
             table.isetitem(j, column.astype("category") if name in options.text else column)
     return table
 

@@ -54,10 +54,11 @@ def starts_table(names: list[str], above: Sequence[Row], between: Sequence[Row],
         return False
     if list(filter(None, header.cells)) == list(filter(None, names)):  # a new page, if the first column runs on
         return is_apart and not (is_keyed and len(key) == len(keys[-1]) and key > keys[-1])
-    typed = [j for j, cell in enumerate(above[-1].cells) if cell_kind(cell) in VALUES]
-    words = {header.cells[j] for j in typed if j < len(header.cells)} - GAPS
-    is_other_width = len(row.cells) != len(above[-1].cells)
-    return is_other_width or (is_apart and bool(words)) or len(words) == len(typed) > 1
+    # With nothing to set them apart, words such as "trace" may be a row of the table.
+    is_named_alike = not set(header.cells).isdisjoint(filter(None, names))
+    follows_values = len(header.cells) > 1 and all(cell_kind(cell) in VALUES for cell in above[-1].cells)
+    is_other_width = len(header.cells) == len(row.cells) != len(above[-1].cells)
+    return is_apart or is_named_alike or is_other_width or (follows_values and header.cells[0][:1].isalpha())
 
 
 def _header(between: Sequence[Row], row: Row) -> Row | None:
@@ -67,6 +68,8 @@ def _header(between: Sequence[Row], row: Row) -> Row | None:
         words = [cell for cell in each.cells if cell not in GAPS]
         is_as_wide = abs(len(each.cells) - len(row.cells)) <= 1 and len(words) >= max(filled - 1, 1)
         is_title = len(words) == 1 and (each.cells[0] or len(row.cells) != 2)
-        if is_as_wide and not is_title and len(set(words)) == len(words) and not each.cells[0].startswith("#"):
+        over_values = [name for name, cell in zip(each.cells[::-1], row.cells[::-1], strict=False) if has_value([cell])]
+        are_names = len(set(words)) == len(words) and any(name[:1].isalpha() and name in words for name in over_values)
+        if is_as_wide and are_names and not is_title and not each.cells[0].startswith("#"):
             return each
     return None

@@ -43,7 +43,10 @@ def find_totals(columns: Sequence[Any], missing: Collection[str]) -> tuple[list[
     with np.errstate(all="ignore"):
         sums = _Sums(np.array(numbers, dtype=float).T)
         # Totals stand under their rows, or less often above them.
-        found = [_search(sums, labels, sorted(labels.candidates(), reverse=upward), upward) for upward in (False, True)]
+        found = [
+            _search(sums, labels, sorted({*labels.edges, *labels.marks}, reverse=upward), upward)
+            for upward in (False, True)
+        ]
     totals, doubtful = max(found, key=lambda each: tuple(map(len, each)))
     return sorted(totals), sorted(doubtful)
 
@@ -52,7 +55,8 @@ class _Labels:
     """The rows that their labels set apart."""
 
     def __init__(self, count: int) -> None:
-        self.count, self.has_any = count, False
+        self.count = count
+        self.edges = {0, count - 1}  # of the table, and of the runs of a label
         self.marks: dict[int, dict[Mark, int]] = {}
         self.uses: Counter[Mark] = Counter()
 
@@ -72,7 +76,9 @@ class _Labels:
         elif len(cells) > _MOST_INSPECTED:
             lengths = np.fromiter(map(len, cells), int)
             odd = np.argsort(np.bincount(lengths)[lengths], kind="stable")[:_MOST_INSPECTED].tolist()
-        self.has_any |= usual != "number"
+        changes = np.flatnonzero(np.diff(codes))
+        if usual == "text" and len(changes) < min(self.count / 4, _MOST_INSPECTED):
+            self.edges.update(changes.tolist(), (changes + 1).tolist())
         recurs = 2 * len(cells) <= self.count
         ranks = np.zeros(len(cells), dtype=int)
         for i in odd:
@@ -88,9 +94,6 @@ class _Labels:
             self.marks.setdefault(row, {})[j, cells[codes[row]]] = int(ranks[codes[row]])
             self.uses[j, cells[codes[row]]] += 1
         return values
-
-    def candidates(self) -> set[int]:
-        return {0, self.count - 1, *self.marks}
 
 
 def _never_adjacent(codes: np.ndarray, code: int, uses: int) -> bool:
@@ -110,13 +113,14 @@ class _Sums:
         head = known[:_MOST_INSPECTED]
         self.step = 10.0 ** -sum((head.round(digits) != head).any(axis=0).astype(int) for digits in range(10))
 
-    def agreement(self, row: int, blocks: np.ndarray) -> tuple[float, int, int]:
+    def agreement(self, row: int, blocks: np.ndarray, fewest: int) -> tuple[float, int, int]:
         """For the block that the row sums best: the chance of so close a match, its columns, and its terms."""
         sums, terms = blocks[:, 0], blocks[:, 1]
         miss, step = abs(sums - self.values[row]), np.maximum(self.step, 1e-12 * abs(sums))
         # Each term was rounded on its own, but small whole numbers are counts, which add up exactly.
         rounding = np.where((step < 1) | (abs(sums) > 100 * terms), step * np.sqrt(terms), 0)
-        agrees = (miss <= rounding) & (terms >= 2) & (sums != 0)
+        rounding += 0.5 * ((step < 1) & (self.values[row] % 1 == 0))  # a total may be shown without its fraction
+        agrees = (miss <= rounding) & (terms >= fewest) & (sums != 0)
         chances = np.where(agrees, np.minimum((2 * miss + step) / abs(sums), 1), 1).prod(axis=1)
         best = int(chances.argmin())
         return float(chances[best]), int(agrees[best].sum()), int((terms[best] * agrees[best]).max())
@@ -132,11 +136,12 @@ def _search(sums: _Sums, labels: _Labels, rows: list[int], upward: bool) -> tupl
     matches: dict[int, tuple[float, int, int]] = {}
     for row in rows:
         marks = [mark for mark in labels.marks.get(row, ()) if misses[mark] < hits[mark] + _MOST_MISSES]
-        if not marks and row not in ends:
+        if not marks and row not in labels.edges:
             continue
         here = sums.above[row + upward] - left_out
-        chance, columns, terms = sums.agreement(row, sign * (here - np.array(starts)))
         is_named = any(labels.marks[row][mark] == _SAYS_SO for mark in marks)
+        fewest = 1 if is_named and len(starts) > 1 else 2  # a group may have one row
+        chance, columns, terms = sums.agreement(row, sign * (here - np.array(starts)), fewest)
         is_match = chance < (1 if is_named else 0.1 if terms > 2 else _BY_CHANCE)
         (hits if is_match else misses).update(marks)
         if is_match:
