@@ -108,8 +108,8 @@ def table_of_rows(rows: list[Row], source: Source) -> tuple[pd.DataFrame, list[R
 def _empty_lines(rows: list[Row], layout: Layout, options: Options) -> list[int]:
     """The empty rows within the table. A blank line is one only in a single column, and above some other row."""
     top, last = layout.names_line, layout.body[-1].line if layout.body else layout.names_line
-    if all(row.line < last for row in layout.skipped):  # else they only set off the footnotes
-        last = max(row.line for row in rows if row.cells)
+    end = min((row.line for row in layout.skipped if row.line > last), default=rows[-1].line + 1)
+    last = max(row.line for row in rows if row.cells and row.line < end)
     empty = (row.line for row in rows if not any(row.cells) and (row.cells or len(layout.names) == 1))
     return [line for line in empty if top < line <= last and line not in (options.skip or ())]
 

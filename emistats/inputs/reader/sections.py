@@ -38,7 +38,7 @@ def _is_table(rows: list[Row], rest: int) -> bool:
 
 
 def starts_table(names: list[str], above: Sequence[Row], between: Sequence[Row], row: Row) -> bool:
-    """Whether `row`, which has values, is of another table than those `above`. The rows `between` have none."""
+    """Whether `row`, which has values, is of another table than those `above`."""
     if not between and row.line == above[-1].line + 1:
         return False
     header = _header(between, row)
@@ -70,6 +70,6 @@ def _header(between: Sequence[Row], row: Row) -> Row | None:
         is_title = len(words) == 1 and (each.cells[0] or len(row.cells) != 2)
         over_values = [name for name, cell in zip(each.cells[::-1], row.cells[::-1], strict=False) if has_value([cell])]
         are_names = len(set(words)) == len(words) and any(name[:1].isalpha() and name in words for name in over_values)
-        if is_as_wide and are_names and not is_title and not each.cells[0].startswith("#"):
+        if is_as_wide and are_names and not is_title and not each.cells[0].startswith("#") and not has_value(words):
             return each
     return None
