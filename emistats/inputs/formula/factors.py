@@ -144,10 +144,15 @@ def _taken(column: Column, rows: BoolArray | None) -> Column:
     return column if isinstance(column, pd.arrays.BooleanArray) and gaps(column).any() else take(column, None)
 
 
-def read_new_rows(new: object, kinds: dict[str, Kind], factors: Iterable[Factor]) -> tuple[Rows, BoolArray]:
+def read_new_rows(
+    new: object, kinds: dict[str, Kind], factors: Iterable[Factor], levels: dict[str, list[Any]] | None = None
+) -> tuple[Rows, BoolArray]:
     """The complete rows of new data, read as the training columns were, and which rows those are."""
     frame = as_frame(new, "new")
-    columns = {name: clean_as(kind, column_of(frame, name, "new"), name) for name, kind in kinds.items()}
+    columns = {
+        name: clean_as(kind, column_of(frame, name, "new"), name, (levels or {}).get(name, ()))
+        for name, kind in kinds.items()
+    }
     complete = np.ones(len(frame), dtype=bool)
     for gap in needed_gaps((factor.expression for factor in factors), Rows(columns, frame.index)).values():
         complete &= ~gap
