@@ -9,6 +9,7 @@ from contextvars import ContextVar
 
 Spelling = Callable[[str, object], str]  # writes an argument and its value, or with None the argument alone
 spelling: ContextVar[Spelling | None] = ContextVar("spelling", default=None)
+_R_ARGUMENTS = {"new": "newdata", "x": "along"}
 
 
 class EmiError(ValueError):
@@ -88,9 +89,32 @@ def argument(name: str) -> str:
 
 def keyword(name: str, value: object = None) -> str:
     """`name=` or `name=value`, as this user types it."""
-    return spell(name, value) if (spell := spelling.get()) else f"{name}={'' if value is None else literal(value)}"
+    if (spell := spelling.get()) is None:
+        return f"{name}={'' if value is None else literal(value)}"
+    return spell(name, value) + ("=" if spell is in_r and value is None else "")
 
 
 def literal(value: object) -> str:
     """A value as it is typed in a call."""
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else "..." if value is ... else repr(value)
+
+
+def in_r(name: str, value: object) -> str:
+    """The `Spelling` of the R package."""
+    if isinstance(value, tuple | list):
+        text = f"c({', '.join(map(literal, value))})"
+    elif isinstance(value, bool):
+        text = str(value).upper()
+    else:
+        text = str(value) if name in ("scale", "shape") else literal(value)
+    return _R_ARGUMENTS.get(name, name) + ("" if value is None else f" = {text}")
+
+
+def typed(python: str, r: str) -> str:
+    """A call or a constant in a message, in this user's language."""
+    return r if spelling.get() is in_r else python
+
+
+def nan() -> str:
+    """A missing value, in this user's language."""
+    return typed("NaN", "NA")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, typed
 from emistats.model.likelihood import Likelihood
 from emistats.support.arrays import FloatArray
 
@@ -84,7 +84,7 @@ class Contour:
                 if gain * weight > 1e-4:
                     raise EmiError(
                         f"the profile likelihood has no clear limit on these {len(self.likelihood.excess)} "
-                        "exceedances: simplify the tail's formulas, or use fit.bootstrap()"
+                        f"exceedances: simplify the tail's formulas, or use {typed('fit.bootstrap()', 'the bootstrap')}"
                     )
         return point
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from emistats.errors import EmiError, keyword
+from emistats.errors import EmiError, keyword, typed
 from emistats.model.fitted import Fitted
 from emistats.support.arrays import FloatArray
 
@@ -53,4 +53,7 @@ def require_time_order(fitted: Fitted) -> None:
     index = fitted.frame.index
     dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
     if dated and not fitted.settings.time and not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
-        raise EmiError("blocks are runs of consecutive rows, but the dates are not in order: fit on data.sort_index()")
+        raise EmiError(
+            f"blocks are runs of consecutive rows, but the dates are not in order: "
+            f"{typed('fit on data.sort_index()', 'sort them')}"
+        )

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, typed
 from emistats.inference.draws import checked_seed, run_draws, simulation_generator
 from emistats.model.estimator import Model, estimate
 from emistats.model.fitted import Fitted
@@ -25,7 +25,10 @@ def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: in
     count, seed, fitted = whole_number("n_boot", n_boot, 19), checked_seed(seed), fitted.current()
     model, refit = fitted.model, fitted.refitter()
     if fitted.settings.censored:
-        raise EmiError("the test needs the true excesses, and some are censored: look at fit.plot('qq') instead")
+        raise EmiError(
+            f"the test needs the true excesses, and some are censored: "
+            f"look at the QQ plot of {typed('fit.plot()', 'plot(fit)')}"
+        )
     sample, tail = model.in_sample(_one_row_each(fitted.sample, model))
     found = Residuals.of(sample, tail, model.tolerance)
     statistic = anderson_darling(found.hazards, found.weights, found.size)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from emistats.errors import EmiError, IntervalWarning, keyword, warn
+from emistats.errors import EmiError, IntervalWarning, keyword, typed, warn
 from emistats.inference.contour import Contour, Target
 from emistats.inference.dependence import dependence_note
 from emistats.model.annual import Year
@@ -173,7 +173,8 @@ class Profile(Uncertainty):
         if count := np.count_nonzero((left_out > _MATERIAL * errors).any(axis=0)):
             warn(
                 f"the profile holds the threshold fixed, and in {count:,} of {len(left_out):,} rows the threshold's "
-                "error is a large part of the whole, so these intervals are too narrow: use fit.bootstrap()",
+                f"error is a large part of the whole, so these intervals are too narrow: "
+                f"use {typed('fit.bootstrap()', 'the bootstrap')}",
                 IntervalWarning,
             )
 

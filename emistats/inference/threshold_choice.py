@@ -109,7 +109,9 @@ def select_threshold(
 def _levels(candidates: object, settings: Settings) -> list[float]:
     levels = {probability("each candidate", level) for level in one_or_many("candidates", candidates)[0]}
     if len(levels) < 2:
-        raise EmiError("candidates must hold at least two different levels, such as [0.8, 0.9, 0.95]")
+        raise EmiError(
+            f"candidates must hold at least two different levels, such as {keyword('candidates', [0.8, 0.9, 0.95])}"
+        )
     if min(map(settings.side.chance_beyond, levels)) > 0.5:
         raise EmiError(f"no candidate lies in the {settings.side.name} tail: give other levels, or change side=")
     return sorted(levels, key=settings.side.chance_beyond, reverse=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, nan, typed
 from emistats.inputs.date_columns import read_moments, typed_moments
 from emistats.inputs.dates import TIME_TYPES, date_readings, first_time
 from emistats.inputs.labels import matched, merged, refuse_units
@@ -87,7 +87,7 @@ def clean(series: pd.Series, name: str, *, text_is_label: bool = False, takes_da
     numeric = np.array([_looks_numeric(value, n) for value, n in zip(distinct, numbers, strict=True)])
     if numeric.mean() > 0.5 or numeric[codes[codes >= 0]].mean() > 0.5:
         raise EmiError(
-            f"{_not_numbers(series, name, codes, distinct, numbers)}: correct them or set them to NaN; "
+            f"{_not_numbers(series, name, codes, distinct, numbers)}: correct them or set them to {nan()}; "
             f"if the column holds categories, write factor({as_typed(name)})"
         )
     return _categorical(codes, merged(distinct), sort=True)
@@ -106,7 +106,7 @@ def clean_as(kind: Kind, series: pd.Series, name: str, levels: Sequence[Any] = (
     if (other := (values != 0) & (values != 1) & ~np.isnan(values)).any():
         raise EmiError(
             f"column {name!r} was fitted as True or False but is {values[other][0]:g} in "
-            f"{rows_affected(series.index, other)}: give True, False, 1 or 0"
+            f"{rows_affected(series.index, other)}: give {typed('True, False', 'TRUE, FALSE')}, 1 or 0"
         )
     return _booleans(values)
 
@@ -121,7 +121,7 @@ def as_numbers(series: pd.Series, name: str) -> FloatArray:
     numbers = [_number(value) for value in distinct]
     if None in numbers:
         cause = _not_numbers(series, name, codes, distinct, numbers)
-        raise EmiError(f"{cause}: give numbers, with NaN for a missing value")
+        raise EmiError(f"{cause}: give numbers, with {nan()} for a missing value")
     return _spread(codes, numbers)
 
 

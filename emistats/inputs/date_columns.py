@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, nan
 from emistats.inputs.dates import date_readings
 from emistats.inputs.messages import first_few, rows_affected
 
@@ -53,7 +53,8 @@ def read_moments(codes: np.ndarray, distinct: list[Any], name: str, index: pd.In
     if bad:
         raise EmiError(
             f"column {name!r} has {cause} ({first_few([distinct[i] for i in bad])}) in "
-            f"{rows_affected(index, np.isin(codes, bad))}: give dates, or text such as 2008-10-31, with NaN for a gap"
+            f"{rows_affected(index, np.isin(codes, bad))}: give dates, or text such as 2008-10-31, "
+            f"with {nan()} for a gap"
         )
     if cells:
         moments[list(cells)] = readings[0].to_numpy()

@@ -6,7 +6,7 @@ Each becomes a column of numbers under a name of its own, and so is saved, dropp
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, keyword
+from emistats.errors import EmiError, keyword, typed
 from emistats.inputs.calendar import days_of
 from emistats.inputs.columns import column_of
 from emistats.inputs.messages import rows_affected
@@ -30,7 +30,8 @@ def with_marks(table: pd.DataFrame, time: str | None, censored: object) -> pd.Da
         flags = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         if (bad := ~np.isin(flags, (0, 1)) & given.notna().to_numpy()).any():
             raise EmiError(
-                f"{keyword('censored')} must be True or 1 where the response is only a lower bound, and False or 0 "
+                f"{keyword('censored')} must be {typed('True', 'TRUE')} or 1 where the response is only a lower bound, "
+                f"and {typed('False', 'FALSE')} or 0 "
                 f"elsewhere, but is neither in {rows_affected(table.index, bad)}: for limits, give response >= limit"
             )
         marks[CENSORED] = flags

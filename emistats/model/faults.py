@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from emistats.errors import EmiError, keyword
+from emistats.errors import EmiError, keyword, nan
 from emistats.inputs.frame import ModelFrame
 from emistats.inputs.messages import counted, first_few
 from emistats.model.calibration import clearest_miss
@@ -66,7 +66,7 @@ def coded_values(frame: ModelFrame) -> tuple[list[Fault], BoolArray]:
         return [], coded
     text = (
         f"{_listed(places)}, which {'looks like a code' if len(places) == 1 else 'look like codes'} for a missing "
-        "value. The fit takes such a code for a real number: replace it with NaN"
+        f"value. The fit takes such a code for a real number: replace it with {nan()}"
     )
     return [Fault("code", text)], coded
 

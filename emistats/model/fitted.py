@@ -15,6 +15,8 @@ from emistats.errors import (
     RevisionWarning,
     ShapeWarning,
     keyword,
+    nan,
+    typed,
     warn,
 )
 from emistats.inputs.columns import as_frame
@@ -151,7 +153,7 @@ class Fitted:
         if count := np.count_nonzero(np.isnan(share) & ~np.isnan(values)):
             warn(
                 f"value falls short of {self.settings.threshold_name} in {count:,} of {len(rows.index):,} "
-                f"rows. The tail says only that their probability is above {least}, so they get NaN: "
+                f"rows. The tail says only that their probability is above {least}, so they get {nan()}: "
                 "ask about a more extreme value, or fit with a less extreme threshold",
                 OutsideTailWarning,
             )
@@ -169,7 +171,8 @@ class Fitted:
         if count := np.count_nonzero(is_short):
             warn(
                 f"in {count:,} of {len(is_short):,} rows {self.settings.threshold_name} is passed less often than the "
-                f"level asked for, so their {what} is unknown and they get NaN: ask for a more extreme level, or fit "
+                f"level asked for, so their {what} is unknown and they get {nan()}: ask for a more extreme level, "
+                "or fit "
                 "with a less extreme threshold",
                 OutsideTailWarning,
             )
@@ -180,7 +183,9 @@ class Fitted:
         if rows_per_period is None and (self.terms.is_dated or (self.terms.rows_per_year or 0) > 1.5):
             count = self.terms.rows_per_year
             warn(
-                f"the period counts rows, not years, and the rows are dated. For years, use annual_return_level(), or "
+                "the period counts rows, not years, and the rows are dated. For years, use "
+                + typed("annual_return_level()", 'type = "annual_return_level"')
+                + ", or "
                 f"pass {keyword('rows_per_period', round(count, 2) if count else ...)}; "
                 f"for rows, pass {keyword('rows_per_period', 1)}"
             )

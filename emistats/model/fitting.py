@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emistats.errors import CalibrationWarning, ConvergenceWarning, EmiError, WeightsWarning, keyword, warn
+from emistats.errors import CalibrationWarning, ConvergenceWarning, EmiError, WeightsWarning, keyword, typed, warn
 from emistats.inputs.frame import ModelFrame
 from emistats.model.arguments import DEFAULTS
 from emistats.model.estimator import estimate, fit_threshold
@@ -59,7 +59,9 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
         )
     if not model.tail.converged():
         warn(
-            f"{model.tail.algorithm} did not converge for the {model.tail.kind} tail: look at fit.plot(), and compare "
+            f"{model.tail.algorithm} did not converge for the {model.tail.kind} tail: "
+            f"look at {typed('fit.plot()', 'plot(fit)')}, "
+            "and compare "
             "with another tail or tau0, before relying on this fit",
             ConvergenceWarning,
         )

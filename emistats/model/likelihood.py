@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from emistats.errors import EmiError, IntervalWarning, keyword, warn
+from emistats.errors import EmiError, IntervalWarning, keyword, typed, warn
 from emistats.model.fitted import Fitted
 from emistats.numerics import gpd
 from emistats.numerics.whitening import whiten
@@ -33,7 +33,8 @@ class Likelihood:
             raise NoLikelihoodError(
                 f"the {fitted.model.tail.kind} tail of this fit is no plain GPD regression, so it has no likelihood: "
                 f"fit with {keyword('tail', 'conditional')} and a formula such as {keyword('scale', '~ 1')}. "
-                "For this fit, bootstrap() gives intervals, anova() tests terms, and compare(folds=5) ranks it"
+                f"For this fit, {typed('bootstrap()', 'confint()')} gives intervals, anova() tests terms, and "
+                "compare(folds=5) ranks it"
             )
         self.scale, self.shape, self.estimate = regression
         self.excess, self.weights = sample.y[self.exceeds] - fitted.model.threshold(rows), sample.weights[self.exceeds]

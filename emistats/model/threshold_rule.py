@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emistats.errors import EmiError, warn
+from emistats.errors import EmiError, typed, warn
 from emistats.model.estimator import estimate
 from emistats.model.residuals import Residuals, anderson_darling
 from emistats.model.settings import Settings
@@ -71,7 +71,8 @@ def choose_threshold(
     if choice.rejected == len(candidates):
         warn(
             f"the rule rejects the GPD at every candidate threshold, so tau0 is the most extreme one, {choice.tau0:g}: "
-            "look at fit.plot(), and for ties, serial dependence or terms missing from the formula"
+            f"look at "
+            f"{typed('fit.plot()', 'plot(fit)')}, and for ties, serial dependence or terms missing from the formula"
         )
     return choice
 

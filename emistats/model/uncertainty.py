@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, IntervalWarning, ShapeWarning, warn
+from emistats.errors import EmiError, IntervalWarning, ShapeWarning, typed, warn
 from emistats.inputs.frame import ModelFrame
 from emistats.model.annual import Year
 from emistats.model.fitted import Fitted
@@ -56,7 +56,7 @@ class Uncertainty(ABC):
 
     def _annual_at(self, year: Year, level: float, method: Method) -> FloatArray:
         """COLUMNS x period, for the turned response."""
-        raise EmiError("these intervals cannot pool rows into a year: use fit.bootstrap()")
+        raise EmiError(f"these intervals cannot pool rows into a year: use {typed('fit.bootstrap()', 'the bootstrap')}")
 
     @abstractmethod
     def _account(self, method: Method) -> Account: ...
@@ -140,7 +140,10 @@ class Uncertainty(ABC):
         return rows.labelled(list(table), COLUMNS, many=True)
 
     def drivers(self, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD) -> pd.DataFrame:
-        raise EmiError("these intervals cannot compare one row's tail with another's: use fit.bootstrap()")
+        raise EmiError(
+            f"these intervals cannot compare one row's tail with another's: "
+            f"use {typed('fit.bootstrap()', 'the bootstrap')}"
+        )
 
     def _warn_of_filter(self) -> None:
         if self._fitted.volatility:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emistats.errors import EmiError, argument, keyword
+from emistats.errors import EmiError, argument, keyword, typed
 from emistats.support.spelling import near_names
 
 
@@ -38,7 +38,7 @@ def choice(name: str, value: object, options: tuple[str, ...]) -> str:
 
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise EmiError(f"{argument(name)} must be True or False, not {value!r}")
+        raise EmiError(f"{argument(name)} must be {typed('True or False', 'TRUE or FALSE')}, not {value!r}")
     return bool(value)
 
 

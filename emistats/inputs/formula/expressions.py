@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from patsy import PatsyError
 
-from emistats.errors import EmiError, FormulaWarning, warn
+from emistats.errors import EmiError, FormulaWarning, nan, warn
 from emistats.inputs.columns import Column, gaps, plain_label
 from emistats.inputs.formula.categories import Categories
 from emistats.inputs.formula.cycles import coverage_doubt
@@ -259,7 +259,7 @@ def _refuse_rows(affected: np.ndarray, label: str, index: pd.Index) -> None:
     hint = " (a logarithm needs values above 0)" if re.search(r"\blog\w*\(", label) else ""
     raise EmiError(
         f"{label} is infinite or undefined in {rows_affected(index, affected)}{hint}: correct those rows, "
-        "set them to NaN to leave them out, or change the term"
+        f"set them to {nan()} to leave them out, or change the term"
     )
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, typed
 from emistats.inputs.dates import date_readings, first_time
 from emistats.inputs.numbers import GAPS
 from emistats.support.arrays import IntArray
@@ -81,7 +81,7 @@ def _readings(values: pd.Index, place: str) -> list[pd.Index]:
     if not readings and first_time(written):  # eight digits may well be an identifier
         raise EmiError(
             f"{place} seems to hold dates (such as {example}), but they cannot all be read, so their order is "
-            "unknown: convert them with pandas.to_datetime, or drop them"
+            f"unknown: convert them with {typed('pandas.to_datetime', 'as.Date()')}, or drop them"
         )
     return [_filled(dates.tz_localize(None).take(codes, allow_fill=True, fill_value=pd.NaT)) for dates in readings]
 

@@ -12,7 +12,17 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import CalibrationWarning, EmiError, EmiWarning, FormulaWarning, argument, keyword, warn
+from emistats.errors import (
+    CalibrationWarning,
+    EmiError,
+    EmiWarning,
+    FormulaWarning,
+    argument,
+    keyword,
+    nan,
+    typed,
+    warn,
+)
 from emistats.inputs.columns import as_frame, column_of
 from emistats.inputs.formula.expressions import only_in_as_numeric
 from emistats.inputs.formula.terms import parse_model
@@ -177,7 +187,7 @@ def _refuse_untestable(settings: Settings, horizon: int) -> None:
         option = keyword("decluster" if settings.decluster else "censored")
         raise EmiError(
             f"a backtest counts every row's true response against its forecast, which {option} does not allow: "
-            "leave it out, or check the fit with fit.plot()"
+            f"leave it out, or check the fit with {typed('fit.plot()', 'plot(fit)')}"
         )
     if settings.volatility and horizon > 1:
         raise EmiError(
@@ -299,7 +309,7 @@ def _troubles(refits: list[Refit], labels: pd.Index) -> tuple[dict[str, str], di
     if failed := [position for position, refit in enumerate(refits) if refit.errors]:
         lost = sum(np.isnan(refits[each].observed + refits[each].predicted[:, 0]).sum() for each in failed)
         troubles["Failures"] = (
-            f"{len(failed):,} of {total} could not be fitted or could not forecast every row, which leaves NaN in "
+            f"{len(failed):,} of {total} could not be fitted or could not forecast every row, which leaves {nan()} in "
             f"{counted(int(lost), 'row')}. The first, before row {labels[failed[0]]}: {refits[failed[0]].errors[0]}"
         )
     if negative := [position for position, refit in enumerate(refits) if refit.sign_fault]:

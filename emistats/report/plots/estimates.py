@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from emistats.errors import EmiError, keyword
+from emistats.errors import EmiError, keyword, typed
 from emistats.inputs.date_columns import from_days, in_days
 from emistats.model.annual import Year, checked_rows_per_year
 from emistats.model.contrasts import typical_row
@@ -79,7 +79,7 @@ def return_level(
     new = pd.DataFrame([typical_row(fitted.frame)]) if new is None else new
     rows, tail = fitted.tail_at(new, as_next=True)
     if len(rows.index) != 1 or not rows.complete.all():
-        raise EmiError("new must be one row with no missing covariate: pass new.iloc[[i]]")
+        raise EmiError(f"new must be one row with no missing covariate: pass {typed('new.iloc[[i]]', 'newdata[i, ]')}")
     chance = settings.chance
     settings.return_log_ratio(1e300, rows_per_period)  # checks rows_per_period
     shortest = 1 / (chance * rows_per_period)

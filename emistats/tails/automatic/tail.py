@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emistats.errors import typed
 from emistats.numerics.quantile_regression import Vertex
 from emistats.support.arrays import FloatArray
 from emistats.tails.automatic.fitting import learn
@@ -46,7 +47,8 @@ class AutomaticTail(Learnt, Tail):
             return None
         return (
             f"the shape is {shape:.2g} even above a raised threshold, as when a few rare events lie far above a calm "
-            "body, so the far quantiles may be wrong many times over: look at fit.plot(), and add rows or fit log(y)"
+            f"body, so the far quantiles may be wrong many times over: look at {typed('fit.plot()', 'plot(fit)')}, "
+            "and add rows or fit log(y)"
         )
 
     def design_effect(self) -> float:
