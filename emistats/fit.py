@@ -33,6 +33,8 @@ from emistats.rbridge.crosscheck import CrossCheck, cross_check
 from emistats.report import broom
 from emistats.report.estimates import DIGITS, checked_digits
 from emistats.report.glimpse import glimpse
+from emistats.report.plots import panels_of
+from emistats.report.plots.panels import Panel
 from emistats.report.summary import Summary, summarise
 from emistats.storage.saving import save
 from emistats.support.validators import flag, one_or_many, probability
@@ -356,10 +358,9 @@ class EmiFit:
         With no covariate, "density" and "mean_excess" take the place of "shape" and "scale".
         "spline" (`of=` "quantile", "shape" or "scale"; `tau=`) sets the pooled tail's spline against exact fits.
         """
-        from emistats.report.plots import plot  # matplotlib is slow to import
+        from emistats.report.plots.drawing import draw  # matplotlib is slow to import
 
-        of_band = ["n_boot", *TableOptions.__annotations__]
-        return plot(self._fitted, kind, ax, options, partial(intervals_for, self._fitted), of_band)
+        return draw(fit_panels(self, kind, options), ax)
 
     def goodness_of_fit(
         self, n_boot: int = 199, *, seed: int | None = DEFAULT_SEED, n_jobs: int | None = None
@@ -421,3 +422,8 @@ class EmiFit:
 def fitted_of(fit: EmiFit) -> Fitted:
     """For the package's other fronts."""
     return fit._fitted
+
+
+def fit_panels(fit: EmiFit, kind: str, options: dict[str, Any]) -> list[Panel]:
+    of_intervals = ["n_boot", *TableOptions.__annotations__]
+    return panels_of(fit._fitted, kind, options, partial(intervals_for, fit._fitted), of_intervals)

@@ -3,7 +3,7 @@
 set -eu
 : "${1:?usage: sh scripts/check_r_package.sh PYTHON}"
 . "$(dirname "$0")/r_environment.sh"
-needs reticulate generics testthat quantreg evd
+needs reticulate generics testthat quantreg evd VGAM ggplot2
 
 cd "$work"
 # The check looks for dependency cycles in a repository. An empty one keeps it off the network.

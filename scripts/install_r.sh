@@ -4,7 +4,7 @@
 set -u
 . "$(dirname "$0")/apt.sh"
 
-R_PACKAGES="quantreg evd VGAM reticulate generics testthat knitr"
+R_PACKAGES="quantreg evd VGAM reticulate generics testthat knitr ggplot2"
 PACKAGES="r-base-dev libtirpc-dev$(printf ' r-cran-%s' $R_PACKAGES | tr '[:upper:]' '[:lower:]')"
 
 has_r() {

@@ -1,13 +1,26 @@
 #!/bin/sh
-# Knit the R vignette to OUTDIR/first-fit-in-r.md and OUTDIR/figures, with the package in a temporary library.
+# Knit the R vignettes to OUTDIR/first-fit-in-r.md and OUTDIR/floods-in-r.pdf, with the package in a temporary library.
 set -eu
 : "${2:?usage: sh scripts/render_r_vignette.sh PYTHON OUTDIR}"
 . "$(dirname "$0")/r_environment.sh"
-needs reticulate generics knitr
+needs reticulate generics knitr quantreg evd VGAM
 
 mkdir -p "$work/library" "$2"
 R CMD INSTALL --library="$work/library" "$root/R" >"$work/log" 2>&1 || { cat "$work/log"; exit 1; }
-cd "$2"
-R_LIBS="$work/library${R_LIBS:+:$R_LIBS}" Rscript \
-    -e 'knitr::opts_knit$set(root.dir = getwd()); invisible(knitr::knit(commandArgs(TRUE), quiet = TRUE))' \
-    "$root/vignettes/first-fit-in-r.Rmd"
+out=$(cd "$2" && pwd)
+knit() {
+    R_LIBS="$work/library${R_LIBS:+:$R_LIBS}" Rscript \
+        -e 'knitr::opts_knit$set(root.dir = getwd()); invisible(knitr::knit(commandArgs(TRUE), quiet = TRUE))' \
+        "$root/vignettes/$1"
+}
+cd "$out"
+knit first-fit-in-r.Rmd
+
+for program in pandoc pdflatex pdfimages; do
+    command -v $program >/dev/null || skip "the PDF needs $program. Run scripts/install_latex.sh."
+done
+cd "$work"
+knit floods-in-r.Rmd
+# This is what rmarkdown::render() would do. Highlighting would need more of LaTeX.
+SOURCE_DATE_EPOCH=0 pandoc floods-in-r.md --no-highlight --output "$out/floods-in-r.pdf"
+test "$(pdfimages -list "$out/floods-in-r.pdf" | wc -l)" -eq 2 || { echo "floods-in-r.pdf holds a bitmap" >&2; exit 1; }

@@ -2,36 +2,60 @@ predict.emi_fit <- function(object, newdata = NULL, tau = NULL,
                             type = c("quantile", "expected_shortfall", "return_level", "exceedance_probability",
                                      "tail_params", "annual_return_level"),
                             interval = c("none", "confidence"), ..., period = NULL, rows_per_period = NULL,
-                            rows_per_year = NULL, value = NULL, exact = FALSE, level = 0.95, method = "log") {
+                            rows_per_year = NULL, value = NULL, exact = FALSE, level = 0.95, method = "log",
+                            se.fit = FALSE) {
   check_dots("predict", bootstrap_options)
   type <- one_of(type)
   name <- if (type == "quantile") "predict" else type
+  if (is.null(tau) && type %in% c("quantile", "expected_shortfall")) tau <- object$default_tau
   measure <- Filter(Negate(is.null), mget(c("tau", "period", "rows_per_period", "rows_per_year", "value")))
   takes <- switch(type,
     return_level = c("period", "rows_per_period"), exceedance_probability = "value", tail_params = NULL,
     annual_return_level = c("period", "rows_per_year"), "tau"
   )
-  idle <- setdiff(names(measure), takes)
-  if (length(idle)) refuse(idle[1], '= has no effect with type = "', type, '": leave it out, or change the type')
+  unused <- setdiff(names(measure), takes)
+  if (length(unused)) refuse(unused[1], '= has no effect with type = "', type, '": leave it out, or change the type')
   new <- if (!is.null(newdata)) as_table(newdata, "newdata")
+  answer <- function(measure, ...) {
+    values <- do.call(ask_method, c(list(object, name, new = new, ...), measure))
+    if (is.null(new) && type != "annual_return_level") in_data_order(values, object) else values
+  }
 
-  if (one_of(interval) == "none") {
-    if (...length() || !missing(level) || !missing(method)) {
+  has_interval <- one_of(interval) == "confidence"
+  if (!has_interval && !isTRUE(se.fit)) {
+    # geom_smooth() gives se.fit and level together, whatever it wants.
+    if (...length() || (!missing(level) && missing(se.fit)) || !missing(method)) {
       refuse('level=, method= and the bootstrap options need interval = "confidence"')
     }
     if (!isFALSE(exact)) measure$exact <- exact
-    return(ask("method", c(list(target = live_fit(object), name = name, new = new), measure)))
+    return(answer(measure))
   }
   if (type == "tail_params") refuse('type = "', type, '" has no interval')
   if (!isFALSE(exact)) refuse("exact = TRUE has no interval: leave one of them out")
-  fixed <- list(target = draws(object, ...), name = name, new = new, level = level, method = method)
+  source <- interval_source(object, method, ...)
+  intervals <- function(measure) answer(measure, target = source$boot, level = level, method = source$method)
   several <- takes[1]
-  in_one_call <- type %in% c("exceedance_probability", "annual_return_level") || length(measure[[several]]) <= 1
-  if (in_one_call) return(ask("method", c(fixed, measure)))
+  if (type %in% c("exceedance_probability", "annual_return_level") || length(measure[[several]]) <= 1) {
+    return(if (isTRUE(se.fit)) as_lm_gives(intervals(measure), has_interval) else intervals(measure))
+  }
+  if (isTRUE(se.fit)) refuse("se.fit = TRUE takes one ", several, ': for several, use interval = "confidence" alone')
   tables <- lapply(unname(measure[[several]]), function(each) {
-    table <- ask("method", c(fixed, replace(measure, several, each)))
+    table <- intervals(replace(measure, several, each))
     labels <- stats::setNames(data.frame(row.names(table), rep(each, nrow(table))), c("row", several))
     data.frame(labels, table, row.names = NULL)
   })
   do.call(rbind, tables)
+}
+
+as_lm_gives <- function(table, has_interval) {
+  fit <- cbind(fit = table$estimate, lwr = table$lower, upr = table$upper)
+  rownames(fit) <- row.names(table)
+  named <- function(values) stats::setNames(values, row.names(table))
+  list(fit = if (has_interval) fit else named(table$estimate), se.fit = named(table$std_error))
+}
+
+forecast.emi_fit <- function(object, tau = NULL, newdata = NULL, ...) {
+  check_dots("forecast")
+  if (is.null(tau)) tau <- object$default_tau
+  ask_method(object, "forecast", tau = tau, new = if (!is.null(newdata)) as_table(newdata, "newdata"))
 }

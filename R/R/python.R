@@ -2,7 +2,7 @@
 
 state <- new.env()
 
-# emistats/r_package.py holds the same number.
+# emistats/r_package/__init__.py holds the same number.
 protocol <- 2L
 
 emi_setup <- function(python = NULL, source = NULL, envdir = NULL, remember = TRUE) {
@@ -59,7 +59,7 @@ usable_python <- function(python, needs_emistats = TRUE) {
   if (!is_string(python)) refuse("python must be the path of one Python executable")
   path <- if (file.exists(python) && !dir.exists(python)) python else unname(Sys.which(python))
   if (!nzchar(path) || dir.exists(path)) {
-    refuse("there is no Python at ", python, ": give emi_setup() or EMISTATS_PYTHON a path such as .venv/bin/python")
+    refuse("there is no Python at ", python, ": give the path of an executable, such as .venv/bin/python")
   }
   # The executable's own link is kept, because it leads out of its virtual environment.
   path <- file.path(normalizePath(dirname(path)), basename(path))
@@ -95,9 +95,10 @@ is_running <- function(python) {
 
 chosen_python <- function() {
   if (!is.null(state$python)) return(state$python)
-  if (nzchar(Sys.getenv("EMISTATS_PYTHON"))) return(usable_python(Sys.getenv("EMISTATS_PYTHON")))
+  for (path in Sys.getenv(c("EMISTATS_PYTHON", "RETICULATE_PYTHON"))) if (nzchar(path)) return(usable_python(path))
   if (file.exists(choice_file())) return(usable_python(readLines(choice_file(), 1)))
-  refuse("emistats needs its Python side: run emi_setup() once (see ?emi_setup), or set EMISTATS_PYTHON")
+  if (reticulate::py_available()) return(usable_python(reticulate::py_config()$python))
+  refuse("emistats needs its Python side: run emi_setup() once (see ?emi_setup), or set RETICULATE_PYTHON")
 }
 
 exchange <- function() {
@@ -126,15 +127,31 @@ exchange <- function() {
 }
 
 # Runs one operation in Python, and raises its warnings and error as R conditions.
-ask <- function(operation, arguments = list()) {
+# Tables and messages get the `terms` and `calls`, named vectors, in place of their names.
+ask <- function(operation, arguments = list(), terms = NULL, calls = NULL) {
   progress <- isTRUE(getOption("emistats.progress", interactive()))
-  reply <- unpack(exchange()$answer(operation, lapply(arguments, pack), progress))
+  as_pairs <- function(x) pack(data.frame(from = names(x), to = unname(x)))
+  labels <- lapply(Filter(length, list(terms = terms, calls = calls)), as_pairs)
+  reply <- unpack(exchange()$answer(operation, lapply(arguments, pack), labels, progress))
   for (row in seq_len(nrow(reply$warnings))) caution(reply$warnings$text[row], reply$warnings$kind[row])
   if (!is.null(reply$error)) refuse(reply$error)
   reply$value
 }
 
-ask_method <- function(target, name, ...) ask("method", list(target = target, name = name, ...))
+ask_fit <- function(fit, operation, ..., target = live_fit(fit)) {
+  ask(operation, list(target = target, ...), term_names(fit), c(Call = call_text(fit$call)))
+}
+
+ask_method <- function(fit, name, ...) ask_fit(fit, "method", name = name, ...)
+
+live_fit <- function(fit) {
+  if (!inherits(fit, "emi_fit")) refuse("this needs a fit made by emi(), not ", class(fit)[1])
+  cache <- fit$cache
+  if (!is_live(cache$live)) cache$live <- ask("restore", list(saved = fit$saved))
+  cache$live
+}
+
+live_fits <- function(fits) structure(lapply(fits, live_fit), class = "sequence")
 
 # A Python object that went through saveRDS() comes back as a null pointer.
 is_live <- function(object) {

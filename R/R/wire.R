@@ -1,7 +1,8 @@
 # Vectors and data frames as raw bytes in plain lists. emistats/rbridge/wire.py is the other end.
 
 pack <- function(x) {
-  if (is.null(x) || is.raw(x) || inherits(x, "python.builtin.object")) return(x)
+  if (is.null(x) || is.raw(x) || is.function(x) || inherits(x, "python.builtin.object")) return(x)
+  if (inherits(x, "sequence")) return(list(kind = "sequence", items = unname(lapply(unclass(x), pack))))
   if (!is.data.frame(x)) return(pack_vector(x))
   list(
     kind = "frame", names = pack_vector(names(x)), rows = pack_vector(attr(x, "row.names")),
@@ -12,11 +13,11 @@ pack <- function(x) {
 pack_vector <- function(x) {
   numbers <- function(kind, values, ...) list(kind = kind, bytes = writeBin(values, raw(), endian = "little"), ...)
   if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
-  if (inherits(x, "haven_labelled")) x <- without_declared_gaps(x)
+  if (inherits(x, "haven_labelled")) x <- without_declared_missing(x)
   if (NCOL(x) != 1 || !typeof(x) %in% c("logical", "integer", "double", "character")) {
     list(kind = "container", length = NROW(x))
   } else if (is.factor(x)) {
-    labels <- replace(levels(x), is.na(levels(x)), "<NA>") # addNA() makes a gap a level
+    labels <- replace(levels(x), is.na(levels(x)), "<NA>") # addNA() makes NA a level
     numbers("factor", as.integer(x), levels = pack_vector(labels), ordered = is.ordered(x))
   } else if (inherits(x, "Date")) {
     numbers("date", as.double(x))
@@ -34,7 +35,7 @@ pack_vector <- function(x) {
 }
 
 # SPSS keeps its codes for a gap among the values, and haven lists them in attributes.
-without_declared_gaps <- function(x) {
+without_declared_missing <- function(x) {
   values <- as.vector(unclass(x))
   range <- attr(x, "na_range")
   declared <- values %in% attr(x, "na_values")

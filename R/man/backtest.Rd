@@ -1,6 +1,5 @@
 \name{backtest}
 \alias{backtest}
-\alias{plot.emi_backtest}
 \title{Forecast from the past alone, and test the forecasts}
 \description{
 Fits on \code{window} rows, forecasts the \code{tau} quantile of the next \code{step}, and moves on by \code{step}.
@@ -11,8 +10,6 @@ backtest(formula, data, tau = 0.99, window = 520, step = 4,
          expanding = FALSE, n_jobs = NULL, ..., weights = NULL,
          baseline = NULL, baseline_shortfall = NULL, horizon = 1,
          p_values = "auto")
-
-\method{plot}{emi_backtest}(x, xlab = NULL, ylab = x$response, ylim = NULL, ...)
 }
 \arguments{
 \item{formula, data, weights}{As in \code{\link{emi}}.}
@@ -20,8 +17,7 @@ backtest(formula, data, tau = 0.99, window = 520, step = 4,
 \item{window, step}{The rows in each fit, and the rows between fits.}
 \item{expanding}{Whether to keep all earlier rows.}
 \item{n_jobs}{The number of processes, or -1 for one on each core. It does not change the result.}
-\item{...}{Options of \code{\link{emi}}, whose \code{solver} is \code{"newton"} here. For \code{plot}, graphical
-  parameters.}
+\item{...}{Options of \code{\link{emi}}, whose \code{solver} is \code{"newton"} here.}
 \item{baseline, baseline_shortfall}{Your own quantile forecasts, in place of quantile regression, and their expected
   shortfalls: a column, or a vector for all rows or for the forecast rows. For several levels, names of columns, or a
   matrix, list or data frame whose columns are named by level or stand in the order of \code{tau}. A missing value in a
@@ -29,12 +25,10 @@ backtest(formula, data, tau = 0.99, window = 520, step = 4,
 \item{horizon}{The rows that each response spans, from its own on. Windows stop \code{horizon - 1} rows short of their
   first forecast, and the tests allow for the overlap.}
 \item{p_values}{\code{"exact"}, \code{"asymptotic"}, or \code{"auto"}, which is exact where fewer than 20 exceedances
-  are due or the horizon exceeds 1.}
-\item{x}{A backtest.}
-\item{xlab, ylab, ylim}{As in \code{\link{plot.default}}.}
+  are expected or the horizon exceeds 1.}
 }
 \value{
-An \code{emi_backtest}, which answers \code{print}, \code{nobs} and \code{summary} (see \code{\link{format.emi_summary}}).
+An \code{emi_backtest}, which answers \code{print}, \code{nobs}, \code{\link[=plot.emi_backtest]{plot}} and \code{summary} (see \code{\link{format.emi_summary}}).
 It holds plain R data:
 \item{forecasts}{\code{observed}, \code{forecast}, \code{exceeded}, \code{expected_shortfall} and \code{baseline}
   (plain quantile regression at \code{tau}, or your own), after \code{date} if the data has dates. \code{as.data.frame} gives it too.}

@@ -1,7 +1,6 @@
 \name{emi}
 \alias{emi}
 \alias{emistats}
-\alias{coef.emi_fit}
 \title{Fit extreme conditional quantiles}
 \description{
 Fits a linear quantile regression at \code{tau0} as a threshold, and a generalised Pareto tail beyond it.
@@ -12,9 +11,8 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
     shape = NULL, spline = "shared", degree = 3, knots = 4,
     solver = "trust-constr", shape_bounds = c(-0.5, 2), min_exceed = 20,
     weights = NULL, side = NULL, missing = "drop", threshold = NULL,
-    decluster = NULL, time = NULL, censored = NULL, volatility = NULL)
-
-\method{coef}{emi_fit}(object, part = c("threshold", "tail"), ...)
+    decluster = NULL, time = NULL, censored = NULL, volatility = NULL,
+    subset = NULL, na.action = stats::na.omit, default_tau = NULL)
 }
 \arguments{
 \item{formula}{A formula, or its text. It sees the columns of \code{data} and common functions such as \code{log},
@@ -24,7 +22,7 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
 \item{...}{Must be empty.}
 \item{tail}{\code{"pooled"}, the estimator of Li, Wang and Hou, fits all responses above a row's threshold.
   \code{"conditional"} fits each row's excess over its own threshold, and suits data in which the covariates matter.
-  It means \code{"automatic"}, which learns how the tail varies, or with \code{scale} or \code{shape},
+  It means \code{"automatic"}, which estimates how the tail varies, or with \code{scale} or \code{shape},
   \code{"regression"}. Those two names can also be given.}
 \item{scale, shape}{One-sided formulas for the regression tail's log scale and shape.}
 \item{spline, degree, knots}{The pooled tail's B-splines: \code{"shared"}, \code{"additive"} or \code{"threshold"},
@@ -36,34 +34,41 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
 \item{side}{\code{"upper"} or \code{"lower"}, to override what \code{tau0} implies.}
 \item{missing}{\code{"drop"} leaves out incomplete rows and counts them; \code{"raise"} refuses them.}
 \item{threshold}{In place of \code{tau0}: a number in the response's units, or a column. The formula then models the
-  chance of passing it.}
+  probability of exceeding it.}
 \item{decluster}{Keep only the peak of each cluster, which ends after this many rows short of the threshold; or
   \code{"auto"}.}
-\item{time}{The column of dates, which gives the order, the gaps and the rows in a year.}
+\item{time}{The column of dates, which gives the order, the missing dates and the rows in a year.}
 \item{censored}{A column, expression or vector that is \code{TRUE} where the response is only a lower bound.}
 \item{volatility}{\code{"gjr"}, \code{"garch"} or \code{"ewma"}, to standardise the response by its one-step-ahead
   volatility. \code{newdata} then follows the training rows; one row without its response is the next.}
-\item{object}{A fit.}
-\item{part}{The threshold's coefficients, or those of \code{scale} and \code{shape}.}
+\item{subset}{The rows to use: a condition, which sees the columns, or their numbers or names. A row whose condition is
+  \code{NA} is left out. Without \code{time}, the rows that remain count as consecutive.}
+\item{na.action}{\code{na.omit}; \code{na.exclude}, which also pads \code{fitted} and \code{residuals} with \code{NA};
+  or \code{na.fail}.}
+\item{default_tau}{The level that \code{predict}, \code{fitted} and the like give when they get no \code{tau}: by default
+  0.99, or 0.01 for a lower tail. It does not change the fit. \code{geom_smooth(method = emi)} takes it in
+  \code{method.args}.}
 }
 \details{
-Coefficients have the names that Python gives them, such as \code{Intercept} and \code{g[T.b]}, with factors first.
-Every factor has treatment contrasts, whatever its \code{contrasts} attribute or \code{options("contrasts")} says.
+Coefficients print under R's names, such as \code{(Intercept)} and \code{gb}, with factors first. They can be indexed by
+those, or by Python's (\code{Intercept}, \code{g[T.b]}), which are what \code{names} returns. Every factor has treatment
+contrasts, whatever its \code{contrasts} attribute or \code{options("contrasts")} says, unless the formula has \code{C} or
+\code{ordered}.
 
 Errors have the class \code{emistats_error}. Warnings have the class \code{emistats_warning} and usually a finer one,
 such as \code{emistats_calibration_warning} or \code{emistats_shape_warning}.
 }
 \value{
-An \code{emi_fit}, which \code{saveRDS} can store. It also answers \code{print}, \code{nobs}, \code{formula} and
-\code{update}; the last refits with a changed call, as for \code{lm}.
+An \code{emi_fit}, which \code{saveRDS} can store, and \code{update} refits with a changed call. See
+\code{\link{coef.emi_fit}} for what else it answers.
 }
 \references{
-Li, Wang and Hou, \dQuote{Online Prediction of Extreme Conditional Quantiles via B-Spline Interpolation}.
+Li, Wang and Hou (2023), \dQuote{Online Prediction of Extreme Conditional Quantiles via B-Spline Interpolation}.
 The estimator is written out in plain R in \code{system.file("reference", "emi_reference.R", package = "emistats")}.
 }
 \seealso{
 \code{\link{summary.emi_fit}}, \code{\link{predict.emi_fit}}, \code{\link{plot.emi_fit}}, \code{\link{tidy.emi_fit}},
-\code{\link{backtest}}
+\code{\link{anova.emi_fit}}, \code{\link{cross_check}}, \code{\link{select_threshold}}, \code{\link{backtest}}
 }
 \examples{
 \donttest{

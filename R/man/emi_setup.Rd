@@ -16,8 +16,9 @@ emi_setup(python = NULL, source = NULL, envdir = NULL, remember = TRUE)
 \item{remember}{Whether to store the choice for later R processes, under \code{tools::R_user_dir("emistats", "config")}.}
 }
 \details{
-The Python used is that of a call in this R process, or else the environment variable \env{EMISTATS_PYTHON}, or else
-the remembered one. R can start only one Python. If \env{RETICULATE_PYTHON} or another package has chosen a different
+The Python used is the first of: that of a call in this R process, the environment variables \env{EMISTATS_PYTHON} and
+\env{RETICULATE_PYTHON}, the remembered one, and one that \pkg{reticulate} already runs. So with either variable set, this
+function is not needed. R can start only one Python. If \env{RETICULATE_PYTHON} or another package has chosen a different
 one, you get a warning, or an error if it lacks \pkg{emistats}.
 }
 \value{The path of the Python, invisibly.}

@@ -1,29 +1,36 @@
 \name{predict.emi_fit}
 \alias{predict.emi_fit}
+\alias{forecast.emi_fit}
+\alias{forecast}
 \title{Extreme quantiles and other risk measures}
-\description{One result for each row of \code{newdata}, and \code{NA} where a covariate is missing.}
+\description{One result for each row of \code{newdata}, and \code{NA} where a covariate is missing.
+\code{forecast} gives the quantile and the expected shortfall of the row after the last, and its volatility if the fit
+has a filter.}
 \usage{
 \method{predict}{emi_fit}(object, newdata = NULL, tau = NULL,
         type = c("quantile", "expected_shortfall", "return_level",
                  "exceedance_probability", "tail_params", "annual_return_level"),
         interval = c("none", "confidence"), ..., period = NULL,
         rows_per_period = NULL, rows_per_year = NULL, value = NULL, exact = FALSE,
-        level = 0.95, method = "log")
+        level = 0.95, method = "log", se.fit = FALSE)
+
+\method{forecast}{emi_fit}(object, tau = NULL, newdata = NULL, ...)
 }
 \arguments{
 \item{object}{A fit.}
-\item{newdata}{A data frame; by default, the rows used in the fit.}
+\item{newdata}{A data frame; by default, the rows used in the fit. For \code{forecast}, the next row's covariates.}
 \item{tau}{One or more levels for the quantile or the shortfall: 0.99 by default, or 0.01 for a lower tail.}
-\item{type}{The quantile; the mean response beyond it; the level passed once in \code{period} periods; the chance of
-  passing \code{value}; the threshold, shape and scale; or the one level that all the rows together pass once in
+\item{type}{The quantile; the mean response beyond it; the level exceeded once in \code{period} periods; the probability of
+  exceeding \code{value}; the threshold, shape and scale; or the one level that all the rows together exceed once in
   \code{period} years.}
-\item{interval}{Whether to add bootstrap intervals, which every type but \code{"tail_params"} has.}
+\item{interval}{Whether to add intervals, which every type but \code{"tail_params"} has.}
 \item{...}{The bootstrap options of \code{\link{summary.emi_fit}}.}
 \item{period, rows_per_period}{One or more return periods, and the number of rows in one period (1 by default).}
 \item{rows_per_year}{For \code{"annual_return_level"}, unless the fit has \code{time}.}
 \item{value}{One response value, or one for each row.}
 \item{exact}{Whether to fit the pooled tail at each row's own threshold and skip the spline.}
 \item{level, method}{The confidence level and the kind of interval, as in \code{\link{summary.emi_fit}}.}
+\item{se.fit}{Whether to return a list of \code{fit} and \code{se.fit}, as \code{\link{predict.lm}} does.}
 }
 \value{
 A vector named by row, or a data frame with a column for each of several levels or for each tail parameter.

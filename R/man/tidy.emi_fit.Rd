@@ -23,7 +23,8 @@
 \item{...}{For \code{tidy}, the bootstrap options of \code{\link{summary.emi_fit}}.}
 }
 \value{
-A data frame. \code{tidy} has a row for each estimate and \code{glance} one for the whole fit. \code{augment} adds
+A data frame. \code{tidy} has a row for each estimate, with a \code{p.value} for each coefficient, Python's name in
+\code{term} and R's in \code{label}. \code{glance} has one row for the whole fit. \code{augment} adds
 \code{.fitted}, \code{.threshold}, \code{.shape} and \code{.scale} to the rows used or to \code{newdata}, and
 \code{.resid} and \code{.exceeded} if the response is there.
 }

@@ -20,6 +20,9 @@ from emistats.model.series import filter_of
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import FALSE_DISCOVERY_RATE, choose_threshold
 from emistats.numerics import gpd
+from emistats.report.plots.checks import mean_excess_of
+from emistats.report.plots.estimates import stability
+from emistats.report.plots.panels import Panel, reference
 from emistats.support.arrays import FloatArray
 from emistats.support.validators import choice, known_keywords, one_or_many, probability
 from emistats.tails.params import Rows, Sample, Side
@@ -52,11 +55,9 @@ class ThresholdChoice:
 
     def plot(self, kind: Literal["stability", "mean_excess"] = "stability", *, ax: Any = None) -> Figure:
         """The shape and the quantile against the threshold, on a pair of axes, or the mean excess over it."""
-        from emistats.report.plots.estimates import mean_excess, stability
+        from emistats.report.plots.drawing import draw  # matplotlib is slow to import
 
-        if choice("kind", kind, ("stability", "mean_excess")) == "mean_excess":
-            return mean_excess(*self._tail, self._response, self.threshold, ax)
-        return stability(self.table, self.tau0, self.tau, self._response, ax)
+        return draw(choice_panels(self, choice("kind", kind, ("stability", "mean_excess"))), ax)
 
     def __repr__(self) -> str:
         shown = self.table[["threshold", "exceedances", "statistic", "p_value", "shape", "quantile"]].reset_index()
@@ -69,6 +70,14 @@ class ThresholdChoice:
             f"{shown.to_string(index=False, formatters=[each.format for each in formats])}\n\n"
             f"The threshold, the shape and the {self.tau:g} quantile are those of a typical row."
         )
+
+
+def choice_panels(found: ThresholdChoice, kind: str, by_value: bool = False) -> list[Panel]:
+    if kind == "stability":
+        return stability(found.table, found.tau0, found.tau, found._response, by_value)
+    panel = mean_excess_of(*found._tail, found._response)
+    panel.layers.append(reference(found.threshold, label="Chosen"))
+    return [panel]
 
 
 def select_threshold(

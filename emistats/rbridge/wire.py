@@ -19,6 +19,8 @@ def unpack(value: Any) -> Any:
     """An argument from R: a data frame, a scalar for a vector of length 1, or a list. Python's objects pass through."""
     if not isinstance(value, dict):
         return value
+    if value["kind"] == "sequence":
+        return [unpack(item) for item in value["items"]]
     if value["kind"] == "frame":
         return _unpack_frame(value)
     items = [np.nan if item is pd.NA else item for item in _unpack_vector(value).tolist()]
@@ -26,19 +28,22 @@ def unpack(value: Any) -> Any:
 
 
 def pack(value: Any) -> Packed:
-    """A result for R. A Series becomes a named vector, a dict a named list, and any other object stays in Python."""
+    """A result for R. A Series becomes a named vector, a dict or a tuple a list, and other objects stay in Python."""
     if isinstance(value, pd.DataFrame):
         columns = [_pack_vector(column) for _, column in value.items()]
-        return {"kind": "frame", "names": _pack_labels(value.columns), "rows": _pack_vector(value.index)} | {
+        rows = _pack_vector(value.index) if value.index.dtype.kind in "iu" else _pack_labels(value.index)
+        return {"kind": "frame", "names": _pack_labels(value.columns), "rows": rows} | {
             "columns": {str(position): column for position, column in enumerate(columns)}
         }
     if isinstance(value, pd.Series):
         return _pack_vector(value) | {"names": _pack_labels(value.index)}
     if isinstance(value, dict):
         return {"kind": "list", "items": {name: pack(item) for name, item in value.items()}}
+    if isinstance(value, tuple):
+        return {"kind": "list", "items": [pack(item) for item in value]}
     if isinstance(value, bytes):
         return {"kind": "raw", "bytes": bytearray(value)}
-    if isinstance(value, str | int | float | list | np.ndarray):
+    if isinstance(value, str | int | float | list | np.ndarray | np.generic):
         return _pack_vector(pd.Series(value))
     return {"kind": "object", "object": value}
 

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from emistats.report.plots import style
+from emistats.report.plots.panels import BLUE, CHANCE_GREY, DATA_GREY, GREEN, REFERENCE_GREY, VERMILION
 from emistats.studies.replications import CONDITIONAL, EMI, EXACT, LINEAR, METHODS
 
-_COLORS = {LINEAR: style.VERMILION, EMI: style.BLUE, EXACT: "#6FBDEB", CONDITIONAL: style.GREEN}
+_COLORS = {LINEAR: VERMILION, EMI: BLUE, EXACT: "#6FBDEB", CONDITIONAL: GREEN}
 _MARKERS = {LINEAR: "s", EMI: "o", EXACT: "^", CONDITIONAL: "D"}
 _TRACED_STEPS = 50
 
@@ -34,7 +35,7 @@ def boxes(scores: pd.DataFrame, by: list[str], xlabel: str, methods: Sequence[st
                 medianprops={"color": "black"},
                 whiskerprops={"linewidth": 0.6},
                 capprops={"linewidth": 0.6},
-                flierprops={"markersize": 2, "markerfacecolor": style.DATA_GREY, "markeredgewidth": 0},
+                flierprops={"markersize": 2, "markerfacecolor": DATA_GREY, "markeredgewidth": 0},
             )
         style.name_ticks(ax, ["\n".join(f"{value:,g}" for value in key) for key, _ in groups])
         style.log_axis(ax, "y")
@@ -68,7 +69,7 @@ def forecasts(weeks: pd.DataFrame, methods: Sequence[str]) -> Figure:
     figure, axes = _figure(len(series), 1, (9.0, 0.5 + 2.0 * len(series)))
     for ax, ((name, tau), part) in zip(axes, series, strict=True):
         dates = pd.to_datetime(part["date"])
-        ax.plot(dates, part["observed"], ".", color=style.DATA_GREY, markersize=2.5, label="loss")
+        ax.plot(dates, part["observed"], ".", color=DATA_GREY, markersize=2.5, label="loss")
         for method in methods:
             ax.plot(dates, part[method], color=_COLORS[method], linewidth=0.8, label=method, zorder=2 + (method == EMI))
         style.finish(ax, "", "weekly loss (%)")
@@ -87,13 +88,13 @@ def exceedances(table: pd.DataFrame) -> Figure:
         weeks = part["weeks"].iloc[0]
         due = weeks * (1 - tau)
         band = np.array(binom.interval(0.95, weeks, 1 - tau)) / due
-        ax.fill_between([i - 0.4, i + 0.4], *band, color=style.CHANCE_GREY, lw=0, label="95% range by chance")
+        ax.fill_between([i - 0.4, i + 0.4], *band, color=CHANCE_GREY, lw=0, label="95% range by chance")
         for at, method, count in zip(np.linspace(-0.25, 0.25, len(part)), part["method"], part["passed"], strict=True):
             ax.plot(i + at, count / due, _MARKERS[method], color=_COLORS[method], label=method)
-    ax.axhline(1, **style.REFERENCE)
+    ax.axhline(1, color=REFERENCE_GREY, linewidth=0.8, linestyle="--", zorder=2.5)
     ax.set_ylim(bottom=0)
     ax.set_xticks(range(len(series)), [f"{name}\nτ = {tau}" for (name, tau), _ in series])
-    style.finish(ax, "", "exceedances / number due")
+    style.finish(ax, "", "exceedances / number expected")
     _key(figure, list({artist.get_label(): artist for artist in ax.get_legend_handles_labels()[0]}.values()))
     return figure
 

@@ -145,4 +145,4 @@ def test_the_backtest_plot_has_the_forecasts_and_marks_their_exceedances(data, t
     for label, name in [("Observed", "observed"), (f"{tau} quantile", "forecast"), ("Quantile regression", "baseline")]:
         assert_allclose(line(ax, label), [data.index[400:], table[name]])
     beyond = table["observed"][sign * (table["observed"] - table["forecast"]) > 0]
-    assert_allclose(line(ax, f"Exceeded: {len(beyond)} ({0.07 * 199:.1f} due)"), [beyond.index, beyond])
+    assert_allclose(line(ax, f"Exceeded: {len(beyond)} ({0.07 * 199:.1f} expected)"), [beyond.index, beyond])

@@ -33,7 +33,7 @@ test_that("R and a separate Python process give the same numbers", {
   expect_lt(max(abs(ours - theirs)), 1e-9)
 })
 
-test_that("formulas, gaps and weights mean what they do to rq()", {
+test_that("formulas, missing values and weights mean what they do to rq()", {
   skip_if_not_installed("quantreg")
   data$`Adj Close` <- data$z
   data$`a long name that helps to push the formula over a line` <- data$w
@@ -77,7 +77,7 @@ test_that("update() changes the formula or the options, also after a dot", {
   expect_output(print(conditional), "Tail coefficients")
 })
 
-test_that("predictions keep the rows, their names and their gaps", {
+test_that("predictions keep the rows, their names and their missing values", {
   new <- data.frame(x = c(0.1, NA, 0.9), g = "b", row.names = c("one", "two", "three"))
   expect_identical(is.na(predict(fit, new)), c(one = FALSE, two = TRUE, three = FALSE))
   both <- predict(fit, new, c(0.99, 0.9999999))
@@ -123,9 +123,8 @@ test_that("errors and warnings are classed conditions without a traceback", {
   refused(predict(fit, data.frame(x = 1, g = "new")), "new")
 })
 
-test_that("misspelt and idle arguments are refused", {
+test_that("misspelt and irrelevant arguments are refused", {
   refused(emi(y ~ x, data, tial = "conditional"), "did you mean tail=?")
-  refused(emi(y ~ x, data, subset = x > 0), "takes no subset=")
   refused(emi(y ~ x, data, tau = 0.99), "takes no tau=")
   refused(lapply(c(y ~ x), emi, data, tau = 0.99), "takes no tau=")
   refused(summary(fit, nboot = 9), "did you mean n_boot=?")
@@ -141,21 +140,6 @@ test_that("misspelt and idle arguments are refused", {
   refused(backtest(y ~ x, data, windw = 100), "did you mean window=?")
 })
 
-test_that("plots go to R's device, or to a file", {
-  grDevices::pdf(NULL)
-  on.exit(grDevices::dev.off())
-  grDevices::dev.control("enable")
-  margins <- par("mar")
-  plot(fit, "quantile", along = "x", n_boot = 10, dpi = 50)
-  drawn <- Filter(function(step) identical(step[[2]][[1]]$name, "C_raster"), grDevices::recordPlot()[[1]])
-  pixels <- drawn[[1]][[2]][[2]]
-  expect_identical(dim(pixels), c(350L, 350L))
-  expect_gt(length(unique(as.vector(pixels))), 10)
-  expect_identical(par("mar"), margins)
-  plot(fit, "qq", file = path <- tempfile(fileext = ".pdf"))
-  expect_identical(readChar(path, 4, useBytes = TRUE), "%PDF")
-})
-
 test_that("a backtest keeps its dates, and refuses them newest first", {
   data$day <- as.Date("2020-01-01") + 1:400
   result <- backtest(y ~ x, data, tau = 0.95, window = 300, step = 50, weights = w)
@@ -163,7 +147,7 @@ test_that("a backtest keeps its dates, and refuses them newest first", {
   expect_identical(result$forecasts$observed, data$y[301:400])
   first <- emi(y ~ x, data[1:300, ], weights = w)
   expect_equal(result$forecasts$forecast[1:50], unname(predict(first, data[301:350, ], 0.95)))
-  expect_output(print(result), "of 100 forecasts exceeded, 5.0 due")
+  expect_output(print(result), "of 100 forecasts exceeded, 5.0 expected")
   expect_output(print(summary(result)), "Kupiec")
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())

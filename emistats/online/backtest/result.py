@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from emistats.online.backtest.baseline import find_level
+from emistats.online.backtest.plot import forecasts
 from emistats.online.backtest.record import Record
 from emistats.online.backtest.summary import summarise
 from emistats.report.backtest import BacktestSummary
@@ -89,9 +90,9 @@ class Backtest:
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Draw the responses, forecasts and exceedances over time on `ax`, or on a new figure; return the figure."""
-        from emistats.online.backtest.plot import forecasts  # matplotlib is slow to import
+        from emistats.report.plots.drawing import draw  # matplotlib is slow to import
 
-        return forecasts([self._record], ax)
+        return draw([forecasts(self._record)], ax, stacked=True)
 
     def __repr__(self) -> str:
         record = self._record
@@ -176,9 +177,9 @@ class Backtests(Mapping[float, Backtest]):
 
     def plot(self, *, ax: Any = None) -> Figure:
         """Draw a panel for each level, on as many axes in `ax` or on a new figure; return the figure."""
-        from emistats.online.backtest.plot import forecasts  # matplotlib is slow to import
+        from emistats.report.plots.drawing import draw  # matplotlib is slow to import
 
-        return forecasts([record_of(each) for each in self.values()], ax)
+        return draw([forecasts(record_of(each)) for each in self.values()], ax, stacked=True)
 
     def __repr__(self) -> str:
         return "\n".join(map(repr, self.values()))

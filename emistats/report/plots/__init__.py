@@ -1,20 +1,18 @@
-"""Figures. Importing this package imports matplotlib."""
+"""What each plot of a fit shows. Only `drawing` and `style` import matplotlib."""
 
 import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from matplotlib.figure import Figure
-
 from emistats.errors import EmiError, keyword
 from emistats.model.fitted import Fitted
 from emistats.model.uncertainty import Intervals
 from emistats.report.plots import checks, estimates
+from emistats.report.plots.panels import Panel
 from emistats.support.validators import choice, known_keywords
 
-_KINDS: dict[str, Callable[..., Figure]] = {
-    "diagnostics": checks.diagnostics,
+_KINDS: dict[str, Callable[..., Panel]] = {
     "qq": checks.qq,
     "calibration": checks.calibration,
     "shape": checks.shape,
@@ -28,19 +26,22 @@ _KINDS: dict[str, Callable[..., Figure]] = {
 }
 
 
-def plot(
-    fitted: Fitted, kind: str, ax: Any, options: dict[str, Any], band: Callable[..., Intervals], of_band: list[str]
-) -> Figure:
-    """`band` makes intervals from the options named in `of_band`, for a plot that has a parameter of that name."""
-    draw = _KINDS[choice("kind", kind, tuple(_KINDS))]
-    own = list(inspect.signature(draw).parameters)[2:]
-    if "band" not in own:
+def panels_of(
+    fitted: Fitted, kind: str, options: dict[str, Any], intervals: Callable[..., Intervals], of_intervals: list[str]
+) -> list[Panel]:
+    """`intervals` takes the options named in `of_intervals`, for a plot that has a parameter of that name."""
+    if choice("kind", kind, ("diagnostics", *_KINDS)) == "diagnostics":
+        of_tail = ("shape", "scale") if fitted.terms.covariates else ("density", "mean_excess")
+        kinds, own = ["qq", "calibration", *of_tail], []
+    else:
+        kinds, own = [kind], list(inspect.signature(_KINDS[kind]).parameters)[1:]
+    if "intervals" not in own:
         if "boot" in options:
             raise EmiError(
                 f"the {kind!r} plot has no band, so {keyword('boot')} has no effect: name a kind that has one"
             )
         known_keywords(f"the {kind!r} plot", options, own)
-        return draw(fitted, ax, **options)
-    known_keywords(f"the {kind!r} plot", options, [*own[1:], *of_band])
-    band = partial(band, **{name: options.pop(name) for name in of_band if name in options})
-    return draw(fitted.current(), ax, band, **options)
+        return [_KINDS[each](fitted, **options) for each in kinds]
+    known_keywords(f"the {kind!r} plot", options, [*own[1:], *of_intervals])
+    intervals = partial(intervals, **{name: options.pop(name) for name in of_intervals if name in options})
+    return [_KINDS[kind](fitted.current(), intervals, **options)]

@@ -10,23 +10,14 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from emistats.errors import EmiError
 
-# From Okabe and Ito's palette for colour-blind readers. Series also differ in marker or dash, for greyscale.
-BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-LINE: dict[str, Any] = {"color": BLUE, "linewidth": 1.4, "zorder": 3}
-BAND: dict[str, Any] = {"color": "#C9DFEE", "linewidth": 0, "zorder": 0.5}  # opaque, because EPS has no transparency
-BAND_EDGE: dict[str, Any] = {"color": BLUE, "linewidth": 0.4, "zorder": 3}  # shows where dense data hide a band
-REFERENCE: dict[str, Any] = {"color": "0.2", "linewidth": 0.8, "linestyle": "--", "zorder": 2.5}
-CHANCE_GREY, DATA_GREY = "0.86", "0.5"
-
 _COLUMN_INCHES, _PAGE_INCHES, _ROW_INCHES = 3.5, 7.0, 2.8
 _LABEL_POINTS, _TICK_POINTS = 9, 8
-_MOST_VECTOR_POINTS = 5000
 
 
-def panels(ax: Any, count: int = 1) -> tuple[Figure, list[Axes]]:
+def panels(ax: Any, count: int, stacked: bool) -> tuple[Figure, list[Axes]]:
     """The user's axes, or new ones that fill a journal's column (one panel) or page width (two to a row)."""
     if ax is None:
-        return _new_panels(count)
+        return _new_panels(count, stacked)
     axes = list(np.ravel(np.asarray(ax, dtype=object)))
     if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
         wanted = "one matplotlib Axes" if count == 1 else f"{count} matplotlib Axes, as from plt.subplots(1, {count})"
@@ -37,18 +28,6 @@ def panels(ax: Any, count: int = 1) -> tuple[Figure, list[Axes]]:
 def literal(text: object) -> str:
     """Text that matplotlib will not read as mathematics."""
     return str(text).replace("$", r"\$")
-
-
-def points(count: int, color: str = BLUE) -> dict[str, Any]:
-    """Keywords of `Axes.plot` for a cloud of this many points."""
-    return {
-        "linestyle": "none",
-        "marker": "o",
-        "markersize": 2.8 if count <= 1000 else 1.8,
-        "markeredgewidth": 0,
-        "color": color,
-        "rasterized": count > _MOST_VECTOR_POINTS,
-    }
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str) -> None:
@@ -102,16 +81,16 @@ def name_ticks(ax: Axes, names: Sequence[object]) -> None:
     ax.set_xlim(-0.5, len(labels) - 0.5)
 
 
-def _new_panels(count: int) -> tuple[Figure, list[Axes]]:
+def _new_panels(count: int, stacked: bool) -> tuple[Figure, list[Axes]]:
     from matplotlib import pyplot
 
-    rows, columns = (count + 1) // 2, min(count, 2)
-    size = (_COLUMN_INCHES if count == 1 else _PAGE_INCHES, rows * _ROW_INCHES)
+    rows, columns = (count, 1) if stacked else ((count + 1) // 2, min(count, 2))
+    size = (_COLUMN_INCHES if count == 1 and not stacked else _PAGE_INCHES, rows * _ROW_INCHES)
     figure, grid = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
     if "inline" in pyplot.get_backend():
         pyplot.close(figure)  # or a notebook shows it twice: as an open figure, and as the cell's value
     axes = list(grid.ravel())
-    if count > 1:
+    if columns > 1:
         for letter, ax in zip("abcdefghijklmnopqrstuvwxyz", axes, strict=False):
             ax.annotate(
                 f"({letter})",
