@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import EmiError, keyword
+from emistats.errors import EmiError, keyword, typed
 from emistats.fit import EmiFit, fitted_of
 from emistats.inference.anova import anova_table
 from emistats.inference.bootstrap import Bootstrap, Resampling, intervals_for, scheme_and_seed
@@ -57,7 +57,7 @@ def emi(
         tau0: The threshold's quantile level. Below 0.5 it means the lower tail. "auto" takes the choice of
             `select_threshold`.
         tail: "pooled" is the estimator of Li, Wang and Hou. Wherever covariates matter use "conditional", which
-            fits each row's excess over its own threshold. It means "automatic", which learns how the tail varies,
+            fits each row's excess over its own threshold. It means "automatic", which estimates how the tail varies,
             or with `scale` or `shape`, "regression". Those two names can also be given.
         scale: A formula such as "~ mktsd" or "~ offset(log(exposure))" for the log scale of the regression tail.
         shape: The same for the shape. Giving one of the two makes the other "~ 1".
@@ -71,10 +71,10 @@ def emi(
         side: "upper" or "lower", where `tau0` should not decide. With `tau0="auto"` the default is "upper".
         missing: "drop" leaves out and counts incomplete rows; "raise" refuses them.
         threshold: In place of `tau0`, a number in the response's units, or a column's name. The formula then models
-            the chance of passing it. With this, `decluster` or `censored`, "pooled" means one GPD for all excesses.
+            the chance of exceeding it. With this, `decluster` or `censored`, "pooled" means one GPD for all excesses.
         decluster: Keep only the peak of each cluster, which ends after this many rows short of the threshold. "auto"
             takes the number from the extremal index. Every result then counts a cluster once.
-        time: The column or index of dates, which gives the rows' order, the gaps and the rows in a year.
+        time: The column or index of dates, which gives the rows' order, the missing dates and the rows in a year.
         censored: A column's name or a value for each row: True where the response is only a lower bound.
         volatility: "gjr", "garch" or "ewma". The response is standardised by its one-step-ahead volatility first.
     """
@@ -109,11 +109,12 @@ def compare(
     Under each estimate stands its standard error or, with `show="interval"`, its interval. `boot` holds an
     existing bootstrap for each fit. Further keywords, such as `scheme` and `seed`, go to `fit.bootstrap`.
 
-    `folds=5` adds each fit's check loss on rows left out of it, at the level or levels in `tau`, and its gap to the
-    best. This ranks any tails that were fitted to the same rows. The folds keep blocks or clusters whole.
+    `folds=5` adds each fit's check loss on rows left out of it, at the level or levels in `tau`, and its difference
+    from the best. This ranks any tails that were fitted to the same rows. The folds keep blocks or clusters whole.
     """
     if not fits or not all(isinstance(fit, EmiFit) for fit in fits):
-        raise EmiError("compare takes fits made by emi(), each as its own argument: compare(a, b) or compare(*fits)")
+        several = typed("compare(*fits)", "do.call(compare, fits)")
+        raise EmiError(f"compare takes fits made by emi(), each as its own argument: compare(a, b) or {several}")
     header = [f"({number + 1})" for number in range(len(fits))] if names is None else _each("names", names, len(fits))
     if not all(isinstance(name, str) and name.strip() for name in header) or len(set(header)) < len(header):
         raise EmiError(f"names must be distinct pieces of text, not {header!r}")

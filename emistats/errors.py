@@ -37,7 +37,7 @@ class BootstrapWarning(EmiWarning):
 
 
 class CalibrationWarning(EmiWarning):
-    """The fitted quantiles are passed far more or far less often than they should be, or have an impossible sign."""
+    """The fitted quantiles are exceeded far more or far less often than expected, or have an impossible sign."""
 
 
 class ExtrapolationWarning(EmiWarning):

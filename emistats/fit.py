@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import EmiError, ShapeWarning, keyword, warn
+from emistats.errors import EmiError, ShapeWarning, keyword, typed, warn
 from emistats.inference import diagnostics
 from emistats.inference.bootstrap import Bootstrap, IntervalOptions, TableOptions, bootstrap, intervals_for
 from emistats.inference.draws import DEFAULT_SEED
@@ -109,15 +109,17 @@ class EmiFit:
 
     @property
     def params(self) -> pd.Series:
-        """The linear quantile regression at `tau0`; with `threshold=`, the logistic regression for passing it."""
+        """The linear quantile regression at `tau0`; with `threshold=`, the logistic regression for exceeding it."""
         return self._fitted.params
 
     @property
     def tail_coefficients(self) -> pd.Series:
         """The coefficients of the `scale=` and `shape=` formulas, named as in "log scale: x" and "shape: x"."""
         if (coefficients := self._fitted.tail_coefficients).empty:
+            at_rows = typed("tail_params()", 'predict(type = "tail_params")')
             raise EmiError(
-                'this tail has no coefficients: see tail_params(), or fit with tail="conditional" and scale="~ x"'
+                f"this tail has no coefficients: see {at_rows}, or fit with {keyword('tail', 'conditional')} and "
+                f"{keyword('scale', '~ x')}"
             )
         return coefficients
 
@@ -212,9 +214,9 @@ class EmiFit:
         rows_per_period: float | None = None,
         exact: bool = False,
     ) -> pd.Series | pd.DataFrame:
-        """The level passed once in `period` periods on average, were the covariates to stay at the row's values.
+        """The level exceeded once in `period` periods on average, were the covariates to stay at the row's values.
 
-        It is the quantile passed with probability 1 / (period rows_per_period). A period is one row unless you say
+        It is the quantile exceeded with probability 1 / (period rows_per_period). A period is one row unless you say
         otherwise, and dated rows then give a warning. See also `annual_return_level`.
         One period gives a Series, a list a DataFrame with a column for each.
         """
@@ -226,10 +228,10 @@ class EmiFit:
     def annual_return_level(
         self, new: object = None, period: float | Iterable[float] | None = None, *, rows_per_year: float | None = None
     ) -> float | pd.Series:
-        """The one level that is passed once in `period` years on average, over the rows of `new` or of the record.
+        """The one level that is exceeded once in `period` years on average, over the rows of `new` or of the record.
 
         `new` holds the rows of a typical year, such as the days of 2050. `rows_per_year` is needed unless the fit
-        has `time=` or a dated index. One period gives a number, a list a Series. Each row that passes the level
+        has `time=` or a dated index. One period gives a number, a list a Series. Each row that exceeds the level
         counts, or with `decluster=` each cluster.
         """
         year = Year.of(self._fitted, new, period, rows_per_year)
@@ -259,8 +261,8 @@ class EmiFit:
     def tail_params(self, new: object = None, *, exact: bool = False) -> pd.DataFrame:
         """The threshold at each row, and the shape and scale of the GPD beyond it.
 
-        With `threshold=` or `decluster=`, a further column gives the chance of passing it, or of being a peak.
-        Where the automatic tail has raised its threshold or found a pile, it warns: the GPD holds only further out.
+        With `threshold=` or `decluster=`, a further column gives the chance of exceeding it, or of being a peak.
+        Where the automatic tail has raised its threshold or found a point mass, it warns: the GPD starts further out.
         """
         rows, tail = self._fitted.tail_at(new, exact)
         if tail.upper.ramp:
@@ -284,7 +286,8 @@ class EmiFit:
             )
         at = sample.means() if row is None else fitted.rows(row).rows
         if len(at) != 1:
-            raise EmiError(f"solve_mpec takes one complete row and got {len(at)}: pass new.iloc[[i]]")
+            one_row = typed("new.iloc[[i]]", "newdata[i, ]")
+            raise EmiError(f"solve_mpec takes one complete row and got {len(at)}: pass {one_row}")
         found, tail = fitted.model.tail.solve(
             at, sample, fit_threshold(sample, settings, fitted.model.beta), settings.level
         )
@@ -384,7 +387,7 @@ class EmiFit:
         return (FilteringPredictor if self._fitted.volatility else Predictor)(self._fitted, tau)
 
     def update(self, rows: object, window: int | None = None, *, weights: object = None) -> EmiFit:
-        """A new fit to this one's rows followed by `rows`, or to the last `window` of them (gaps count).
+        """A new fit to this one's rows followed by `rows`, or to the last `window` of them (incomplete rows count).
 
         It equals a fresh `emi(..., solver="newton")` on those rows. `weights` are those of the new rows, and
         are needed only if this fit's were given as values.
@@ -400,7 +403,7 @@ class EmiFit:
         save(self._fitted, path, flag("data", data))
 
     def cross_check(self) -> CrossCheck:
-        """Have R's quantreg, evd and VGAM fit the same data, and compare. Needs R and the extra `emistats[r]`."""
+        """Have R's quantreg, evd and VGAM fit the same data, and compare. Needs R and rpy2."""
         return cross_check(self._fitted)
 
     def __repr__(self) -> str:

@@ -43,7 +43,7 @@ DESIGNS = {
     "boosted trees": box,
     "smooth surfaces": surface,
     "raised": rare_jumps,
-    "pile": claims,
+    "point mass": claims,
     "steps of 1": rounded,
 }
 
@@ -71,7 +71,7 @@ NEW = draw(box, 300, seed=1)[list("abc")]
 def test_the_summary_says_what_was_needed_and_no_more(fits, words):
     text = " ".join(str(fits[DESIGNS[words]].summary(2)).split())
     assert words in text
-    assert [each for each in ("raised", "pile", "steps of 1") if each in text and each != words] == []
+    assert [each for each in ("raised", "point mass", "steps of 1") if each in text and each != words] == []
 
 
 @pytest.mark.parametrize(("quantile", "most"), [(box, 0.06), (surface, 0.03), (rare_jumps, 0.12), (claims, 0.2)])

@@ -31,7 +31,7 @@ def quiet_table(*arguments, **options):
 
 
 def test_the_pooled_tail_is_off_on_river_flow():
-    with pytest.warns(CalibrationWarning, match=r'\d+ responses .* are due.* tail="conditional"'):
+    with pytest.warns(CalibrationWarning, match=r'\d+ responses .* are expected.* tail="conditional"'):
         fit = emi("flow ~ . - date", datasets.load_river())
     text = " ".join(str(fit.summary(3)).split())  # draws do not warn again
     assert "/ 36.5 at 0.99" in text

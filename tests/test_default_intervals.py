@@ -219,7 +219,7 @@ class TestOutOfFoldLoss:
             expected = (errors * (0.05 - (errors < 0))).mean()
             assert table.loc["check loss 0.05", (name, "estimate")] == pytest.approx(expected, rel=1e-5)
         losses, gaps = (
-            table.xs("estimate", axis=1, level=1).loc[f"{x} 0.01"] for x in ("check loss", "gap to the best")
+            table.xs("estimate", axis=1, level=1).loc[f"{x} 0.01"] for x in ("check loss", "difference from best")
         )
         assert_allclose(gaps, losses - losses.min(), atol=1e-12)
 
@@ -227,7 +227,7 @@ class TestOutOfFoldLoss:
     def test_it_ranks_the_right_tail_first_and_leaves_a_lone_row_unscored(self):
         data = simulated(2000).assign(y=lambda d: d["y"] * np.exp(3 * d["x"]), g=["lone"] + ["rest"] * 1999)
         comparison = compare(emi("y ~ g", data), emi("y ~ x", data, tail="conditional"), n_boot=2, folds=4)
-        gap = comparison.to_frame().loc["gap to the best 0.99"]
+        gap = comparison.to_frame().loc["difference from best 0.99"]
         assert gap["(1)", "estimate"] > 2 * gap["(1)", "std_error"] > 0 == gap["(2)", "estimate"]
         assert "4 folds of random rows; rows that are alone in their level (1) are not scored" in words(comparison)
 

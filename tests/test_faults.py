@@ -110,7 +110,9 @@ def test_rounding_is_no_cap(data):
 def test_gaps_matter_only_if_they_hold_the_extremes(data, rng, response, tau0):
     fails = rng.random(2000) < 0.7
     emi(f"{response} ~ x", data.assign(x=data["x"].mask(fails)), tau0, **ONE_GPD)
-    with pytest.warns(CalibrationWarning, match="most extreme values of -?y are in rows dropped for a gap in 'x'"):
+    with pytest.warns(
+        CalibrationWarning, match="most extreme values of -?y are in rows dropped for a missing value in 'x'"
+    ):
         emi(f"{response} ~ x", data.assign(x=data["x"].mask(fails & (data["y"].rank() > 1950))), tau0, **ONE_GPD)
 
 
@@ -118,7 +120,7 @@ def test_gaps_matter_only_if_they_hold_the_extremes(data, rng, response, tau0):
 @pytest.mark.parametrize(("response", "tau0", "remedy"), [("y", 0.8, "higher"), ("-y", 0.2, "lower")])
 def test_a_threshold_on_a_pile_of_zeros_is_refused(data, tail, response, tau0, remedy):
     data["y"] *= np.arange(2000) % 10 == 0
-    with pytest.raises(EmiError, match=f'pile of ties at 0.* Only 10.0% .* {remedy} tau0.* tail="conditional"'):
+    with pytest.raises(EmiError, match=f'point mass at 0.* Only 10.0% .* {remedy} tau0.* tail="conditional"'):
         emi(f"{response} ~ x", data, tau0, **tail)
     emi(f"{response} ~ 1", data, 0.95 if tau0 > 0.5 else 0.05, **tail)
 
@@ -127,7 +129,7 @@ def test_a_threshold_on_a_pile_of_zeros_is_refused(data, tail, response, tau0, r
 def test_a_pile_in_one_group_is_refused(data, formula):
     data["g"] = np.where(np.arange(2000) < 400, "dry", "wet")
     data["y"] = (data["y"] + data["x"]) * ((data["g"] == "wet") | (np.arange(2000) % 10 == 0))
-    with pytest.raises(EmiError, match=r"pile of ties at 0.* in \d+ of the 2,000 rows"):
+    with pytest.raises(EmiError, match=r"point mass at 0.* in \d+ of the 2,000 rows"):
         emi(formula, data, **ONE_GPD)
 
 

@@ -204,13 +204,13 @@ def test_a_season_is_not_taken_for_clusters():
     assert "cluster in row order" not in words(emi("y ~ poly(s, 2)", data, threshold=11).summary(2))
 
 
-@pytest.mark.filterwarnings("error:the record passes")
+@pytest.mark.filterwarnings("error:the record exceeds")
 def test_a_level_that_the_record_contradicts_gives_a_warning():
     data = simulated(60, memory=1e-9).assign(y=lambda rows: 20 * rows["s"] + rows["y"] * np.exp(-rows["s"]))
     constant, varying = (
         emi("y ~ poly(s, 3)", data, 0.9, decluster=1, time="date", scale=each) for each in (None, "~ s")
     )
-    with pytest.warns(CalibrationWarning, match="the record passes"):
+    with pytest.warns(CalibrationWarning, match="the record exceeds"):
         constant.annual_return_level(period=100)
     varying.annual_return_level(period=100)
 

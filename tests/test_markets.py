@@ -86,7 +86,7 @@ def test_rows_from_the_past_are_refused_and_a_gap_is_named(fit):
     for ask in (fit.predict, fit.predictor(), lambda rows: fit.forecast(new=rows)):
         with pytest.raises(EmiError, match="come from their future"):
             ask(LATER.head(1).set_axis(pd.to_datetime(["2008-10-15"])))
-        with pytest.warns(EmiWarning, match="a gap of 1.. days"):
+        with pytest.warns(EmiWarning, match="over 1.. days without a row"):
             ask(LATER.tail(1))
 
 

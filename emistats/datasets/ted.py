@@ -4,7 +4,7 @@ import os
 
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, keyword
 from emistats.inputs.columns import as_days, as_numbers
 from emistats.inputs.formula.expressions import require_finite
 from emistats.inputs.reader import read_table
@@ -18,7 +18,7 @@ def lagged_weekly_ted(path: str | os.PathLike[str]) -> pd.Series:
     try:
         daily = _daily(read_table(path))
     except EmiError as error:
-        raise EmiError(f"ted={str(path)!r}: {error}; or {_REMEDY}") from None
+        raise EmiError(f"{keyword('ted', str(path))}: {error}; or {_REMEDY}") from None
     return _BASIS_POINTS_PER_PERCENT * daily.resample("W-FRI").mean().shift(freq="W-FRI")
 
 

@@ -32,7 +32,6 @@ from emistats.tails.params import Rows, Sample
 _OPTIONS = ["scheme", "cluster", "block_length", "seed", "n_jobs"]
 _DRAWS_A_TERM = 20
 _TIED = 0.05  # of the rows
-_RANK_THEM = "compare(a, b, folds=5) ranks any two fits by their out-of-fold check loss"
 
 
 @dataclass(frozen=True)
@@ -90,6 +89,10 @@ def anova_table(fits: list[Fitted], n_boot: object, options: dict[str, Any]) -> 
     return pd.DataFrame(rows, columns=["statistic", "df", "p_value", "test"])
 
 
+def _rank_them() -> str:
+    return f"compare(a, b, {keyword('folds', 5)}) ranks any two fits by their out-of-fold check loss"
+
+
 def _nested(first: Fitted, second: Fitted) -> tuple[Fitted, Fitted, _Hypothesis]:
     """The smaller fit, the larger, and what the smaller says of the larger's coefficients."""
     for option in ("threshold", "decluster", "censored", "volatility"):
@@ -103,13 +106,13 @@ def _nested(first: Fitted, second: Fitted) -> tuple[Fitted, Fitted, _Hypothesis]
     if first.settings.tau0 != second.settings.tau0:
         raise EmiError(
             f"the fits have different thresholds, at tau0={first.settings.tau0:g} and {second.settings.tau0:g}, so "
-            f"neither is a special case of the other: refit with one tau0. {_RANK_THEM}"
+            f"neither is a special case of the other: refit with one tau0. {_rank_them()}"
         )
     with_tail = has_likelihood(first) and has_likelihood(second)
     if not with_tail and first.settings.tail is not second.settings.tail:
         raise EmiError(
             f"the {first.model.tail.kind} and {second.model.tail.kind} tails are not nested, so no test applies: "
-            f"refit with one kind of tail. {_RANK_THEM}"
+            f"refit with one kind of tail. {_rank_them()}"
         )
     (small, less), (large, more) = sorted(
         ((fit, _Design.of(fit, with_tail)) for fit in (first, second)),
@@ -120,7 +123,7 @@ def _nested(first: Fitted, second: Fitted) -> tuple[Fitted, Fitted, _Hypothesis]
         raise EmiError(
             "the fits are not nested: the larger must have every term of the smaller, in the threshold, the scale "
             f"and the shape, and the same {argument('shape_bounds')} unless the smaller fixes the shape strictly "
-            f"within them. {_RANK_THEM}"
+            f"within them. {_rank_them()}"
         )
     if less.spans(more):
         raise EmiError(
@@ -153,7 +156,7 @@ def _beside_fitted_values(small: Fitted, large: Fitted) -> _Hypothesis:
         and np.mean(np.abs(large.sample.y - linear) <= large.model.tolerance)
         > _TIED + len(large.model.beta) / large.nobs
     ):
-        # Zeros or counts hold a quantile still, while the chance of passing it moves.
+        # Zeros or counts hold a quantile still, while the chance of exceeding it moves.
         settings = replace(settings, threshold=float(settings.side.turned(np.median(linear))))
     ones = np.ones((small.nobs, 1))
     designs, restrictions = [], []

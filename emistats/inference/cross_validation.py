@@ -34,7 +34,7 @@ class Plan:
         self.log_ratios = [[fit.settings.log_ratio(level) for level in self.levels] for fit in fits]
 
     def losses(self, scheme: Scheme, seed: int, n_jobs: int | None) -> tuple[list[pd.DataFrame], str]:
-        """For each fit, its mean loss at each level and its gap to the least, with errors; and the folds in words."""
+        """Each fit's mean loss at each level and its difference from the least, with errors; and the folds in words."""
         sample, side = self.fits[0].sample, self.fits[0].settings.side
         strata = np.unique([rarest_levels(fit.frame) for fit in self.fits], axis=1, return_inverse=True)[1].ravel()
         folds, units, how = scheme.folds(strata, self.count, draw_generator(seed, 0))
@@ -51,7 +51,7 @@ class Plan:
 
         losses = check_loss(sample.y - quantiles, np.array([[side.turned_level(tau)] for tau in self.levels]))  # type: ignore[arg-type]
         best = losses[(losses @ weights).argmin(axis=0), np.arange(len(self.levels))]
-        names = [f"{what} {tau:.10g}" for tau in self.levels for what in ("check loss", "gap to the best")]
+        names = [f"{what} {tau:.10g}" for tau in self.levels for what in ("check loss", "difference from best")]
         tables = [
             pd.DataFrame(
                 [

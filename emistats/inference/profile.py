@@ -54,7 +54,7 @@ class Profile(Uncertainty):
 
     def _account(self, method: Method) -> Account:
         notes = [
-            "These intervals hold the threshold fixed, and the chance of passing it; the bootstrap includes that "
+            "These intervals hold the threshold fixed, and the chance of exceeding it; the bootstrap includes that "
             "error. The standard errors and p-values come from the observed information.",
             dependence_note(self._fitted),
         ]

@@ -113,7 +113,9 @@ def _levels(candidates: object, settings: Settings) -> list[float]:
             f"candidates must hold at least two different levels, such as {keyword('candidates', [0.8, 0.9, 0.95])}"
         )
     if min(map(settings.side.chance_beyond, levels)) > 0.5:
-        raise EmiError(f"no candidate lies in the {settings.side.name} tail: give other levels, or change side=")
+        raise EmiError(
+            f"no candidate lies in the {settings.side.name} tail: give other levels, or change {keyword('side')}"
+        )
     return sorted(levels, key=settings.side.chance_beyond, reverse=True)
 
 

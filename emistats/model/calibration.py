@@ -42,7 +42,7 @@ def clearest_miss(fitted: Fitted, sample: Sample, tail: TailParams, residuals: R
     tau, seen = fitted.settings.side.level_beyond(found.chances[level]), round(found.seen[group, level])
     figures = (
         f"{counted(seen, 'response')} {'lies beyond its' if seen == 1 else 'lie beyond their'} fitted "
-        f"{tau:.10g} quantile where {found.due[group, level]:,.1f} are due"
+        f"{tau:.10g} quantile where {found.due[group, level]:,.1f} are expected"
     )
     if group:
         overall = f"{found.seen[0, level]:,.0f} against {found.due[0, level]:,.1f}"

@@ -1,4 +1,4 @@
-"""Does the fitted tail describe the training rows? Exceedances seen against those due, overall and in groups."""
+"""Does the fitted tail describe the training rows? Observed against expected exceedances, overall and in groups."""
 
 from dataclasses import dataclass
 

@@ -86,11 +86,11 @@ def _check_given(sample: Sample, exceeds: BoolArray, settings: Settings) -> None
     threshold = keyword("threshold", settings.threshold)
     if exceeds.all():
         raise EmiError(
-            f"all {len(exceeds):,} rows lie {settings.side.direction} {threshold}, so the chance of passing it is not "
-            f"known: move it into the {settings.side.name} tail, or check {keyword('side')}"
+            f"all {len(exceeds):,} rows lie {settings.side.direction} {threshold}, so the chance of exceeding it is "
+            f"not known: move it into the {settings.side.name} tail, or check {keyword('side')}"
         )
     if sample.censored is not None and (count := np.count_nonzero(sample.censored & ~exceeds)):
         raise EmiError(
-            f"{count:,} rows are censored at or below {threshold}, so it is not known whether they passed it: lower "
-            f"it, or use {keyword('tau0')} in its place"
+            f"{count:,} rows are censored at or below {threshold}, so it is not known whether they exceeded it: "
+            f"lower it, or use {keyword('tau0')} in its place"
         )

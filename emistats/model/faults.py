@@ -26,7 +26,7 @@ def faults(fitted: Fitted) -> list[Fault]:
     with np.errstate(all="ignore"):
         sample, tail = fitted.in_sample
     if not all(np.isfinite(each).all() for each in tail[:3]):
-        raise EmiError("the tail could not be fitted to finite values: look for wild responses or weights")
+        raise EmiError("the tail could not be fitted to finite values: look for outlying responses or weights")
     residuals = Residuals.of(sample, tail, fitted.model.tolerance)
     found, explained = coded_values(fitted.frame)
     if not len(residuals.rows):
@@ -113,12 +113,12 @@ def _dropped(fitted: Fitted) -> Iterator[Fault]:
     known = ~np.isnan(lost)
     y = np.append(side.turned(frame.y), lost[known])
     if known.any() and (found := dropped_extremes(y, np.arange(len(y)) >= fitted.nobs, fitted.settings.chance)):
-        gaps = [name for name in frame.covariates if incomplete[name][known].isna().any()] or ["weights"]
+        lacking = [name for name in frame.covariates if incomplete[name][known].isna().any()] or ["weights"]
         yield Fault(
             "dropped",
-            f"{found[0]:,} of the {found[1]:,} most extreme values of {frame.response} are in rows dropped for a gap "
-            f"in {first_few(gaps)}, against {known.sum():,} of all {len(y):,}. If extremes cause the gaps, the fitted "
-            "tail is too light: fill the gaps, or leave that column out",
+            f"{found[0]:,} of the {found[1]:,} most extreme values of {frame.response} are in rows dropped for a "
+            f"missing value in {first_few(lacking)}, against {known.sum():,} of all {len(y):,}. If extremes cause "
+            "values to be missing, the fitted tail is too light: impute them, or leave that column out",
         )
 
 

@@ -149,7 +149,7 @@ class Fitted:
         rows, tail = self.tail_at(new, exact)
         values, chance = rows.values_of("value", value), self.settings.chance
         share = tail.share_beyond(values, self.model.tolerance)
-        least = f"{chance:g}" if tail.upper.lift is None else "that of passing it"
+        least = f"{chance:g}" if tail.upper.lift is None else "that of exceeding it"
         if count := np.count_nonzero(np.isnan(share) & ~np.isnan(values)):
             warn(
                 f"value falls short of {self.settings.threshold_name} in {count:,} of {len(rows.index):,} "
@@ -170,10 +170,9 @@ class Fitted:
     def warn_of_short(self, what: str, is_short: BoolArray) -> None:
         if count := np.count_nonzero(is_short):
             warn(
-                f"in {count:,} of {len(is_short):,} rows {self.settings.threshold_name} is passed less often than the "
-                f"level asked for, so their {what} is unknown and they get {nan()}: ask for a more extreme level, "
-                "or fit "
-                "with a less extreme threshold",
+                f"in {count:,} of {len(is_short):,} rows {self.settings.threshold_name} is exceeded less often than "
+                f"the level asked for, so their {what} is unknown and they get {nan()}: ask for a more extreme "
+                "level, or fit with a less extreme threshold",
                 OutsideTailWarning,
             )
 
@@ -181,11 +180,9 @@ class Fitted:
         """The log ratio of a return period, which is counted in rows unless the user says otherwise."""
         log_ratio = self.settings.return_log_ratio(period, 1 if rows_per_period is None else rows_per_period)
         if rows_per_period is None and (self.terms.is_dated or (self.terms.rows_per_year or 0) > 1.5):
-            count = self.terms.rows_per_year
+            count, annual = self.terms.rows_per_year, typed("annual_return_level()", 'type = "annual_return_level"')
             warn(
-                "the period counts rows, not years, and the rows are dated. For years, use "
-                + typed("annual_return_level()", 'type = "annual_return_level"')
-                + ", or "
+                f"the period counts rows, not years, and the rows are dated. For years, use {annual}, or "
                 f"pass {keyword('rows_per_period', round(count, 2) if count else ...)}; "
                 f"for rows, pass {keyword('rows_per_period', 1)}"
             )

@@ -60,8 +60,7 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
     if not model.tail.converged():
         warn(
             f"{model.tail.algorithm} did not converge for the {model.tail.kind} tail: "
-            f"look at {typed('fit.plot()', 'plot(fit)')}, "
-            "and compare "
+            f"look at {typed('fit.plot()', 'plot(fit)')}, and compare "
             "with another tail or tau0, before relying on this fit",
             ConvergenceWarning,
         )

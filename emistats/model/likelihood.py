@@ -34,7 +34,7 @@ class Likelihood:
                 f"the {fitted.model.tail.kind} tail of this fit is no plain GPD regression, so it has no likelihood: "
                 f"fit with {keyword('tail', 'conditional')} and a formula such as {keyword('scale', '~ 1')}. "
                 f"For this fit, {typed('bootstrap()', 'confint()')} gives intervals, anova() tests terms, and "
-                "compare(folds=5) ranks it"
+                f"compare({keyword('folds', 5)}) ranks it"
             )
         self.scale, self.shape, self.estimate = regression
         self.excess, self.weights = sample.y[self.exceeds] - fitted.model.threshold(rows), sample.weights[self.exceeds]

@@ -24,7 +24,7 @@ class NewRows:
     numbers: dict[str, FloatArray]  # the numbers and dates (in days) at every row; empty for the training rows
 
     def values_of(self, name: str, value: object) -> FloatArray:
-        """An argument that is one number, or one for each row, at the complete rows. Gaps are NaN."""
+        """An argument that is one number, or one for each row, at the complete rows. Missing values are NaN."""
         if is_number(value):
             return np.full(len(self.rows), value, dtype=float)
         if value is None or np.isscalar(value):

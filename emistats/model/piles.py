@@ -23,7 +23,7 @@ def pile_refusal(fitted: Fitted) -> str | None:
     past = f" ({side.direction} {side.level_beyond(math.floor(1000 * share) / 1000):g})" if share >= 1e-3 else ""
     formulas = " with no scale or shape formula" if tail.formulas else ""
     return (
-        f"has a pile of ties at {pile:g}, which holds the tau0={settings.tau0:g} quantile in {where}. Only {share:.1%} "
+        f"has a point mass at {pile:g}, which holds the tau0={settings.tau0:g} quantile in {where}. Only {share:.1%} "
         f"of those are {side.direction} {pile:g}, where the {tail.kind} tail would assume "
         f"{100 * settings.chance:.3g}%, so its quantiles would be wrong: use a {further} tau0{past}, or "
         f"{keyword('tail', 'conditional')}{formulas}"

@@ -62,7 +62,7 @@ class Filtered:
             )
         if (gap := np.diff(days, prepend=calendar.last if is_first else days[0]).max()) > 2 * calendar.longest_gap:
             warn(
-                f"the volatility is carried over a gap of {gap:,.0f} days in the dates, as if no time had passed: pass "
+                f"the volatility is carried over {gap:,.0f} days without a row, as if no time had elapsed: pass "
                 "the rows in between too, or fit again"
             )
 

@@ -93,7 +93,7 @@ class Settings(Options):
             return math.log(period) - math.log(shortest)
         if period < shortest * (1 - 1e-12):
             raise EmiError(
-                f"the level for period={period:g} falls short of the tau0={self.tau0:g} threshold, which is passed "
+                f"the level for period={period:g} falls short of the tau0={self.tau0:g} threshold, which is exceeded "
                 f"once in {shortest:.4g} periods: ask for a longer period, or check {argument('rows_per_period')}"
             )
         return max(math.log(period) - math.log(shortest), 0.0)

@@ -20,7 +20,7 @@ from emistats.tails.params import Sample
 
 CHANCES = (0.3, 0.25, 0.2, 0.15, 0.1, 0.075, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001, 0.0005, 0.00025, 0.0001)
 FALSE_DISCOVERY_RATE = 0.05
-_FEWEST_DUE = 50
+_FEWEST_EXPECTED = 50
 _NULL_DRAWS = 199
 _LARGEST_NULL_SAMPLE = 500  # by then the statistic's null distribution has settled
 
@@ -71,8 +71,8 @@ def choose_threshold(
     if choice.rejected == len(candidates):
         warn(
             f"the rule rejects the GPD at every candidate threshold, so tau0 is the most extreme one, {choice.tau0:g}: "
-            f"look at "
-            f"{typed('fit.plot()', 'plot(fit)')}, and for ties, serial dependence or terms missing from the formula"
+            f"look at {typed('fit.plot()', 'plot(fit)')}, and for ties, serial dependence or terms missing from the "
+            "formula"
         )
     return choice
 
@@ -87,7 +87,7 @@ def forward_stop(p_values: FloatArray) -> int:
 def _default_levels(sample: Sample, settings: Settings) -> list[float]:
     total = float(sample.weights.sum())
     # A quantile regression passes through a row for each coefficient, and those rows are no exceedances.
-    needed = max(_FEWEST_DUE, settings.min_exceed + sample.rows.x.shape[1])
+    needed = max(_FEWEST_EXPECTED, settings.min_exceed + sample.rows.x.shape[1])
     levels = [settings.side.level_beyond(chance) for chance in CHANCES if chance * total >= needed - 1e-9]
     if len(levels) < 2:
         raise EmiError(

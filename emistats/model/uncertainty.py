@@ -101,7 +101,7 @@ class Uncertainty(ABC):
         rows_per_period: float | None = None,
         method: Method = DEFAULT_METHOD,
     ) -> pd.DataFrame:
-        """The level passed once in `period` periods at each row; see `EmiFit.return_level`.
+        """The level exceeded once in `period` periods at each row; see `EmiFit.return_level`.
 
         With a list of periods, `table.loc[period]` is the table of one.
         """
@@ -117,7 +117,7 @@ class Uncertainty(ABC):
         rows_per_year: float | None = None,
         method: Method = DEFAULT_METHOD,
     ) -> pd.DataFrame:
-        """The level passed once in `period` years, with a row for each period; see `EmiFit.annual_return_level`."""
+        """The level exceeded once in `period` years, with a row for each period; see `EmiFit.annual_return_level`."""
         fitted, level = self._fitted, probability("level", level)
         year = Year.of(fitted, new, period, rows_per_year)
         self._warn_of_filter()
@@ -130,7 +130,7 @@ class Uncertainty(ABC):
     def exceedance_probability(
         self, new: object = None, value: object = None, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD
     ) -> pd.DataFrame:
-        """The probability of passing `value` at each row; see `EmiFit.exceedance_probability`."""
+        """The probability of exceeding `value` at each row; see `EmiFit.exceedance_probability`."""
         fitted, level = self._fitted, probability("level", level)
         rows, values, estimates = fitted.probabilities(new, value)
         known, table = ~np.isnan(estimates), np.full((len(COLUMNS), len(estimates)), np.nan)

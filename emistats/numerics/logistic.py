@@ -29,4 +29,4 @@ def logistic_regression(x: FloatArray, passes: FloatArray, weights: FloatArray, 
         while (trial := loss(point + step)) > value + 1e-15:
             step /= 2
         point, value = point + step, trial
-    raise EmiError("the logistic regression for passing the threshold did not converge: drop terms from the formula")
+    raise EmiError("the logistic regression for exceeding the threshold did not converge: drop terms from the formula")

@@ -26,7 +26,7 @@ class Predictor:
     """The tau quantile as a function, made by `fit.predictor`. It gives what `fit.predict` gives.
 
     Call it with a dict for one row (a float), a 2-D array with the variables in the order of `columns`
-    (an array), or a DataFrame (a Series). `n_rows` counts the rows seen so far, and `n_outside` the
+    (an array), or a DataFrame (a Series). `n_rows` counts the rows predicted so far, and `n_outside` the
     complete ones among them in which a number lay outside its training range. Only rows that are far outside
     give an `ExtrapolationWarning`.
     """
@@ -87,8 +87,8 @@ class Predictor:
         return map(self, chunks)
 
     def __repr__(self) -> str:
-        seen = f"{self.n_rows:,} rows seen, {self.n_outside:,} outside the training range"
-        return f"<Predictor of the {self.tau:g} quantile from {self.columns}: {seen}>"
+        counts = f"{self.n_rows:,} rows predicted, {self.n_outside:,} outside the training range"
+        return f"<Predictor of the {self.tau:g} quantile from {self.columns}: {counts}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Nested functions cannot be pickled, so they are made again."""

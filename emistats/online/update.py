@@ -69,8 +69,10 @@ def _joined_weights(old: ModelFrame, new: pd.DataFrame, weights: object) -> Floa
     if old.all_weights is None or old.weights_name is not None:
         if weights is not None:
             held = "has no weights" if old.all_weights is None else f"reads its weights from {old.weights_name!r}"
-            raise EmiError(f"this fit {held}, so update takes no weights=: leave it out, or call emi() afresh")
+            raise EmiError(
+                f"this fit {held}, so update takes no {keyword('weights')}: leave it out, or call emi() afresh"
+            )
         return None
     if weights is None:
-        raise EmiError("this fit has weights, so the new rows need theirs: pass weights=")
+        raise EmiError(f"this fit has weights, so the new rows need theirs: pass {keyword('weights')}")
     return np.concatenate([old.all_weights, read_weights(weights, new)])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from emistats.errors import keyword
 from emistats.model.fitted import Fitted
 from emistats.rbridge.designs import compare_designs
 from emistats.rbridge.session import call_r
@@ -23,7 +24,7 @@ _NOTE_WIDTH = 100
 class CrossCheck:
     """A fit next to R's.
 
-    `table` has a row for each comparison: quantity, emistats, R, gap and tolerance. Gaps are free of the
+    `table` has a row for each comparison: quantity, emistats, R, gap and tolerance. `gap` is a difference free of the
     data's units. That of a shape is the plain difference; those of the check loss and a scale are relative.
     A threshold's is in units of the scale, and a quantile's in units of its distance from the threshold. A
     coefficient's is in units of the most that it can change while the fitted values move by one typical
@@ -41,7 +42,7 @@ class CrossCheck:
 
     @property
     def passed(self) -> bool:
-        """Whether every gap is within its tolerance. See `unchecked` for what that leaves open."""
+        """Whether every difference is within its tolerance. See `unchecked` for what that leaves open."""
         return bool(agreement(self).all())
 
     def __bool__(self) -> bool:
@@ -54,10 +55,10 @@ class CrossCheck:
             verdict(self),
             *(textwrap.fill(each, _NOTE_WIDTH, subsequent_indent="  ") for each in _scope(self)),
             "",
-            f"{'quantity':<{width}} {'emistats':>16} {'R':>16} {'gap':>8} {'tolerance':>9}",
+            f"{'quantity':<{width}} {'emistats':>16} {'R':>16} {'difference':>10} {'tolerance':>9}",
         ]
         for each, ok in zip(self.table.itertuples(), agrees, strict=True):
-            numbers = f"{each.emistats:16.9g} {each.R:16.9g} {each.gap:8.1e} {each.tolerance:9.0e}"
+            numbers = f"{each.emistats:16.9g} {each.R:16.9g} {each.gap:10.1e} {each.tolerance:9.0e}"
             text.append(f"{each.quantity:<{width}} {numbers}{'' if ok else '  FAILED'}")
         if self.notes:
             text += ["", "Notes:"]
@@ -69,7 +70,7 @@ class CrossCheck:
         for each, ok in zip(self.table.itertuples(), agreement(self), strict=True):
             numbers = f"{each.emistats:.9g} {each.R:.9g} {each.gap:.1e} {each.tolerance:.1e}".split()
             rows.append(Row(each.quantity, [*map(Figure, numbers), "yes" if ok else "FAILED"]))
-        section = Section("quantity", ("emistats", "R", "gap", "tolerance", "agrees"), rows)
+        section = Section("quantity", ("emistats", "R", "difference", "tolerance", "agrees"), rows)
         return as_html(Table(verdict(self), (), [section], notes=(*_scope(self), *self.notes)))
 
 
@@ -105,7 +106,7 @@ def cross_check(fitted: Fitted) -> CrossCheck:
     else:
         check = _compare_cut(check, fitted)
     if model.is_fixed:
-        checked.append("the chance of passing the threshold")
+        checked.append("the chance of exceeding the threshold")
     else:
         has_loss = any(each.quantity == "check loss" for each in check.lines)
         (checked if has_loss else unchecked).append("the linear threshold")
@@ -115,10 +116,11 @@ def cross_check(fitted: Fitted) -> CrossCheck:
         unchecked.append(f"the {model.tail.kind} tail, and so every prediction")
         check.notes.append(
             f"Only the linear threshold was checked. R has no counterpart of the {model.tail.kind} tail, so its "
-            "threshold, scale, shape and quantiles are unchecked. R can check a tail given by scale= and shape=."
+            "threshold, scale, shape and quantiles are unchecked. R can check a tail given by "
+            f"{keyword('scale')} and {keyword('shape')}."
         )
     if not frame.used.all() and any(factor.memory for design in frame.designs.values() for factor in design.factors):
-        check.notes.append("Splines and other transforms were learnt from the rows used, where R's lm would use all.")
+        check.notes.append("Splines and other transforms were estimated on the rows used; R's lm would use all.")
     table = pd.DataFrame([*check.lines, *design_lines])
     return CrossCheck(table, tuple(check.notes), with_tail, tuple(checked), tuple(unchecked))
 
@@ -185,10 +187,10 @@ def compare_threshold(check: Comparison, tau0: float) -> FloatArray:
 
     check.lines.append(loss)
     if is_flat and distance.max() > check.tolerance:
-        largest_gap = max(each.gap for each in coefficients)
+        largest = max(each.gap for each in coefficients)
         check.notes.append(
             "The check loss has more than one minimiser: rq reaches the same loss with other coefficients "
-            f"(largest gap {largest_gap:.2g}). They are not compared, and R's tail takes emistats' threshold."
+            f"(largest difference {largest:.2g}). They are not compared, and R's tail takes emistats' threshold."
         )
         return beta
     check.lines += coefficients

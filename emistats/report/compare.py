@@ -46,7 +46,7 @@ def side_by_side(
     checks = [("In brackets", below), (name, " ".join(_by_fit(header, [[f"{each.source}."] for each in accounts])))]
     if losses:
         checks.append(
-            ("Out of fold", f"{losses[1]}. A gap within twice its standard error (in brackets) may be chance.")
+            ("Out of fold", f"{losses[1]}. A difference within twice its standard error (in brackets) may be chance.")
         )
     notes = _by_fit(header, list(map(_cautions, sources)))
     at_means = [] if all(fit.reference is None for fit in fits) else ["The covariate means stand for the typical row."]
@@ -88,15 +88,15 @@ def _cell(pattern: str, texts: list[str] | None, is_estimate: bool) -> Cell:
 
 def _loss_section(tables: list[pd.DataFrame], header: list[str], digits: int) -> Section:
     rows = []
-    for loss, gap in zip(tables[0].index[::2], tables[0].index[1::2], strict=True):
-        errors = [table["std_error"][gap] for table in tables]
-        # The gaps are far surer than the losses themselves, so they set the digits.
+    for loss, difference in zip(tables[0].index[::2], tables[0].index[1::2], strict=True):
+        errors = [table["std_error"][difference] for table in tables]
+        # The differences are far more precise than the losses themselves, so they set the digits.
         unit = min([each for each in errors if each > 0] or [tables[0]["std_error"][loss]])
 
         def text(value: float, unit: float = unit) -> str:
             return rounded((value, unit, 10 * unit, 10 * unit), digits)[0]
 
-        rows += [Row(name, [Figure(text(table["estimate"][name])) for table in tables]) for name in (loss, gap)]
+        rows += [Row(name, [Figure(text(table["estimate"][name])) for table in tables]) for name in (loss, difference)]
         rows.append(Row("", [Figure(f"({text(each)})") if each else "" for each in errors]))
     return Section("Out of fold", header, rows)
 
@@ -118,7 +118,7 @@ def _fit_sections(fits: Sequence[Fitted], header: list[str]) -> list[Section]:
         "rows used": [f"{fit.nobs:,}" for fit in fits],
     }
     sections = [
-        Section("Exceedances seen / due", header, exceedances),
+        Section("Exceedances observed / expected", header, exceedances),
         Section("Model", header, [Row(*row) for row in model.items() if any(row[1])]),
     ]
     return [section for section in sections if section.rows]

@@ -124,7 +124,7 @@ def flagged_rows(fitted: Fitted) -> str:
 
 
 def exceedances(fitted: Fitted) -> dict[float, tuple[float, float]]:
-    """For each level, the responses seen beyond their fitted quantile and the number due."""
+    """For each level, the observed and expected numbers of responses beyond their fitted quantile."""
     table = calibration_table(fitted)
     return {row.tau: (row.seen, row.due) for row in table[table["group"] == ALL_ROWS].itertuples()}
 

@@ -43,9 +43,12 @@ def summarise(digits: int, intervals: Intervals) -> Summary:
         ("Threshold", facts.threshold(fitted)),
         ("Tail", facts.tail(fitted)),
     ]
-    counts = [f"{seen:,.0f} / {due:,.1f} at {tau:.10g}" for tau, (seen, due) in facts.exceedances(fitted).items()]
+    counts = [
+        f"{observed:,.0f} / {expected:,.1f} at {tau:.10g}".replace(" ", TIE)
+        for tau, (observed, expected) in facts.exceedances(fitted).items()
+    ]
     checks = [
-        *([("Exceedances", f"seen / due: {'; '.join(each.replace(' ', TIE) for each in counts)}")] if counts else []),
+        *([("Exceedances", f"observed / expected: {'; '.join(counts)}")] if counts else []),
         ("Flagged rows", facts.flagged_rows(fitted) or "none"),
         ("Solver", facts.solver(fitted)),
         *facts.likelihood(fitted),

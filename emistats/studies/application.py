@@ -23,12 +23,12 @@ from emistats.tails.kinds import TailName
 
 _WINDOW, _STEP = 520, 4
 _QUICK_FORECASTS = 12
-_MOST_MISSING = 0.1  # a covariate with more gaps is left out; with fewer, its weeks are
+_MOST_MISSING = 0.1  # a covariate with more missing values is left out; with fewer, its weeks are
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Rolling:
-    """One method on one series. `rows` holds the response, then the covariates, with no gap."""
+    """One method on one series. `rows` holds the response, then the covariates, with no missing value."""
 
     series: str
     tau: float
@@ -60,9 +60,9 @@ def _application(weeks: pd.DataFrame, tasks: list[Rolling], notes: list[str], pl
     tables = {
         "application-table1": ("Table 1: the covariates here and in the paper.", _table_one(weeks)),
         "application": (
-            f"Forecasts from the last {_WINDOW} weeks, refitted every {_STEP}. passed: losses above the forecast. "
-            "mean: of the forecasts (%).\np-values: Kupiec's coverage test, Christoffersen's conditional coverage "
-            "test, and Diebold and Mariano's of equal check loss with Linear.",
+            f"Forecasts from the last {_WINDOW} weeks, refitted every {_STEP}. observed: losses above the "
+            "forecast. mean: of the forecasts (%).\np-values: Kupiec's coverage test, Christoffersen's conditional "
+            "coverage test, and Diebold and Mariano's of equal check loss with Linear.",
             record,
         ),
     }
@@ -85,8 +85,8 @@ def _tasks(weeks: pd.DataFrame, quick: bool) -> tuple[list[Rolling], list[str]]:
             continue
         known = weeks.loc[weeks[column].first_valid_index() : weeks[column].last_valid_index()]
         known = known[known.index.year >= first_year]
-        gaps = known[[name for name in COVARIATES if name in known]].isna().sum()
-        used = gaps.index[gaps <= _MOST_MISSING * len(known)]
+        missing = known[[name for name in COVARIATES if name in known]].isna().sum()
+        used = missing.index[missing <= _MOST_MISSING * len(known)]
         rows = known[[column, *used]].dropna()
         if len(rows) <= _WINDOW or used.empty:
             notes.append(
@@ -95,8 +95,10 @@ def _tasks(weeks: pd.DataFrame, quick: bool) -> tuple[list[Rolling], list[str]]:
             )
             continue
         note = f"{series}: {len(rows):,} weeks from {rows.index[0]:%Y-%m-%d}, on {', '.join(used)}"
-        note += "".join(f"; without {name}, which lacks {count:,} weeks" for name, count in gaps.drop(used).items())
-        notes.append(note + (f"; {len(known) - len(rows):,} with gaps are dropped." if len(rows) < len(known) else "."))
+        note += "".join(f"; without {name}, which lacks {count:,} weeks" for name, count in missing.drop(used).items())
+        notes.append(
+            note + (f"; {len(known) - len(rows):,} incomplete are dropped." if len(rows) < len(known) else ".")
+        )
         rows = rows.tail(_WINDOW + _QUICK_FORECASTS) if quick else rows
         tasks += [Rolling(series, tau, method, rows) for method in (EMI, EXACT, CONDITIONAL)]
     if not tasks:

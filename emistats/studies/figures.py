@@ -78,22 +78,22 @@ def forecasts(weeks: pd.DataFrame, methods: Sequence[str]) -> Figure:
 
 
 def exceedances(table: pd.DataFrame) -> Figure:
-    """How often each forecast was passed, beside the range that a correct one keeps to 95% of the time."""
+    """How often each forecast was exceeded, beside the range that a correct one keeps to 95% of the time."""
     from scipy.stats import binom
 
     series = list(table.groupby(["series", "tau"], sort=False))
     figure, (ax,) = _figure(1, 1, (5.5, 3.2))
     for i, ((_, tau), part) in enumerate(series):
         weeks = part["weeks"].iloc[0]
-        due = weeks * (1 - tau)
-        band = np.array(binom.interval(0.95, weeks, 1 - tau)) / due
+        expected = weeks * (1 - tau)
+        band = np.array(binom.interval(0.95, weeks, 1 - tau)) / expected
         ax.fill_between([i - 0.4, i + 0.4], *band, color=style.CHANCE_GREY, lw=0, label="95% range by chance")
         for at, method, count in zip(np.linspace(-0.25, 0.25, len(part)), part["method"], part["passed"], strict=True):
-            ax.plot(i + at, count / due, _MARKERS[method], color=_COLORS[method], label=method)
+            ax.plot(i + at, count / expected, _MARKERS[method], color=_COLORS[method], label=method)
     ax.axhline(1, **style.REFERENCE)
     ax.set_ylim(bottom=0)
     ax.set_xticks(range(len(series)), [f"{name}\nτ = {tau}" for (name, tau), _ in series])
-    style.finish(ax, "", "exceedances / number due")
+    style.finish(ax, "", "exceedances observed / expected")
     _key(figure, list({artist.get_label(): artist for artist in ax.get_legend_handles_labels()[0]}.values()))
     return figure
 

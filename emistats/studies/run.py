@@ -14,6 +14,7 @@ from emistats.studies.weeks import read_weeks
 from emistats.support.validators import whole_number
 
 _CONNECT_SECONDS = 10
+_HEADINGS = {"due": "expected", "passed": "observed"}  # the CSV files keep the names that programs read
 
 
 def run_study(
@@ -56,7 +57,7 @@ def _workers(scheduler: str | None) -> Iterator[None]:
     try:
         from dask.distributed import Client
     except ImportError as error:
-        raise EmiError('--scheduler needs Dask: pip install "emistats[dask]"') from error
+        raise EmiError('--scheduler needs Dask: pip install "dask[dataframe,distributed]"') from error
     from joblib import parallel_config
 
     try:
@@ -72,7 +73,8 @@ def _publish(findings: Findings, store: Store, prefix: str) -> None:
         print(f"Note: {note}")
     paths = []
     for name, (caption, table) in findings.tables.items():
-        print(f"\n{caption}\n\n{table.to_string(index=False, float_format=_short, na_rep='-')}")
+        shown = table.rename(columns=_HEADINGS)
+        print(f"\n{caption}\n\n{shown.to_string(index=False, float_format=_short, na_rep='-')}")
         paths.append(store.write(f"{prefix}{name}.csv", table.to_csv(index=False).encode()))
     for name, table in findings.details.items():
         paths.append(store.write(f"{prefix}{name}.csv", table.to_csv(index=False).encode()))

@@ -56,7 +56,7 @@ class DependentTailColumnsError(DependentColumnsError):
         self.args, self.role = (role, columns), role
 
     def __str__(self) -> str:
-        return f"the columns of {self.role}= are linearly dependent among the exceedances"
+        return f"the columns of {keyword(self.role)} are linearly dependent among the exceedances"
 
 
 class Tail(ABC):

@@ -64,7 +64,7 @@ def test_the_properties_follow_from_the_forecasts(record):
     assert (result.nobs, result.exceedance_rate) == (297, hits.mean())
     assert result.check_loss == pytest.approx(record.losses().mean())
     assert result.traffic_light == zone(hits.sum(), 297, record.chance)
-    assert f"{hits.sum()} of 297 forecasts exceeded, {297 * record.chance:.1f} due" in repr(result)
+    assert f"{hits.sum()} of 297 forecasts exceeded, {297 * record.chance:.1f} expected" in repr(result)
 
 
 def test_the_baseline_is_each_windows_quantile_regression(record, by_hand):

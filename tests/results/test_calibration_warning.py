@@ -41,7 +41,7 @@ def misses(fit, data):
             p_value = 2 * min(too_few, too_many) * 4 * len(groups)
             if p_value < 0.01 and not due / 2 < seen < 2 * due:
                 lie = "response lies beyond its" if round(seen) == 1 else "responses lie beyond their"
-                figures = f"{seen:,.0f} {lie} fitted {tau:.10g} quantile where {due:,.1f} are due"
+                figures = f"{seen:,.0f} {lie} fitted {tau:.10g} quantile where {due:,.1f} are expected"
                 found.append((p_value, f"training rows: {group}{figures}"))
     return found
 

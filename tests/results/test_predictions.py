@@ -93,7 +93,7 @@ def test_a_predictor_gives_scipys_quantile_and_counts_what_it_saw(data, tail, ta
     for passes, chunks in enumerate(forms, start=1):
         assert_allclose(np.hstack(list(predictor.stream(chunks))), expected, rtol=1e-9)
         assert (predictor.n_rows, predictor.n_outside) == (6 * passes, 3 * passes)
-    assert "24 rows seen, 12 outside" in repr(predictor)
+    assert "24 rows predicted, 12 outside" in repr(predictor)
 
 
 def test_a_predictor_defaults_to_1_in_100_on_its_own_side(case, new):

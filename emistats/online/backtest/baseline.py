@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, argument, keyword
+from emistats.errors import EmiError, argument, keyword, typed
 from emistats.inputs.columns import as_numbers, column_of
 from emistats.inputs.messages import counted, rows_affected
 from emistats.support.arrays import BoolArray
@@ -26,13 +26,13 @@ class Baseline(NamedTuple):
         return self.forecast.name if isinstance(self.forecast.name, str) else ""
 
     def check(self, needed: BoolArray, side: Side) -> None:
-        """Both methods must be judged on the same rows, and no gap in the baseline may take a row from the model."""
+        """Both methods must be judged on the same rows, so a missing baseline may take no row from the model."""
         for name, values in [("baseline", self.forecast), ("baseline_shortfall", self.shortfall)]:
             if values is not None and (bad := needed & ~np.isfinite(values.to_numpy())).any():
                 raise EmiError(
                     f"{argument(name)} is missing or infinite in {rows_affected(values.index, bad)} of those to test "
-                    "(a Series is matched by label): give a number for each, or leave these rows out, by a longer "
-                    "window or by making their response missing"
+                    f"{typed('(a Series is matched by label)', '(rows are matched by position)')}: give a number for "
+                    "each, or leave these rows out, by a longer window or by making their response missing"
                 )
         if self.shortfall is None:
             return

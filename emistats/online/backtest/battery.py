@@ -14,16 +14,16 @@ from emistats.online.backtest.forecast_tests import Outcome
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 
 PValues = Literal["auto", "exact", "asymptotic"]
-_EXACT_BELOW_DUE = 20
+_EXACT_BELOW = 20
 
 
-def is_exact(p_values: str, due: float, horizon: int) -> bool:
+def is_exact(p_values: str, expected: float, horizon: int) -> bool:
     """Strands are judged at 1 / horizon of the level, further out than the large-sample distributions are good."""
-    return p_values == "exact" or (p_values == "auto" and (due < _EXACT_BELOW_DUE or horizon > 1))
+    return p_values == "exact" or (p_values == "auto" and (expected < _EXACT_BELOW or horizon > 1))
 
 
 class Battery:
-    """The tests for these forecasts. `positions` are their rows' numbers, in which gaps show."""
+    """The tests for these forecasts. `positions` are their rows' numbers, which skip the untested rows."""
 
     def __init__(self, forecast: FloatArray, positions: IntArray, chance: float, horizon: int, exact: bool) -> None:
         self.forecast, self.chance = forecast, chance

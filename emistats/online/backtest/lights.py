@@ -12,7 +12,7 @@ ZONES = ("green", "yellow", "red")
 
 
 class Lights(NamedTuple):
-    """One series of hits. `positions` are their rows' numbers, in which gaps show."""
+    """One series of hits. `positions` are their rows' numbers, which skip the untested rows."""
 
     hits: BoolArray
     positions: IntArray

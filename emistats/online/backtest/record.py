@@ -1,4 +1,4 @@
-"""What a backtest was asked and what it found. Rows with a gap enter no statistic."""
+"""What a backtest was asked and what it found. Rows with a missing value enter no statistic."""
 
 from dataclasses import dataclass
 from functools import cached_property

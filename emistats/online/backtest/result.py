@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest:
-    """Out-of-sample forecasts and their tests, made by `backtest`. Rows with a gap enter no statistic."""
+    """Out-of-sample forecasts and their tests, made by `backtest`. Rows with a missing value enter no statistic."""
 
     _record: Record
 
@@ -95,7 +95,7 @@ class Backtest:
 
     def __repr__(self) -> str:
         record = self._record
-        counts = f"{record.hits('forecast').sum():,} of {record.nobs:,} forecasts exceeded, {record.due_text} due"
+        counts = f"{record.hits('forecast').sum():,} of {record.nobs:,} forecasts exceeded, {record.due_text} expected"
         return f"<Backtest {record.plan.formula!r}: tau={record.plan.tau:.10g}, {counts}>"
 
 

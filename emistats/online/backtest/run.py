@@ -115,7 +115,7 @@ def backtest(
     their first forecast, and the tests allow for the overlap.
 
     `p_values` is "exact" (enumerated, or simulated with a fixed seed) or "asymptotic". "auto" is exact where fewer
-    than 20 exceedances are due or the horizon exceeds 1.
+    than 20 exceedances are expected or the horizon exceeds 1.
     """
     table, (taus, several) = as_frame(data), _levels(tau)
     window, step = whole_number("window", window, 2), whole_number("step", step, 1)
@@ -222,8 +222,8 @@ def _forecasts(
     """One level's table of forecasts, and how deep each response lay in its forecast tail."""
     observed = np.concatenate([refit.observed for refit in refits])
     forecast, shortfall, baseline, depth = np.concatenate([refit.predicted for refit in refits]).T
-    gap = np.isnan(observed) | np.isnan(forecast)
-    if gap.all():
+    missing = np.isnan(observed) | np.isnan(forecast)
+    if missing.all():
         cause = next((refit.errors[0] for refit in refits if refit.errors), None)
         raise EmiError(
             f"no window gave a forecast to test at {plan.tau:.10g}. The first fault: {cause}"
@@ -233,15 +233,15 @@ def _forecasts(
     columns = {
         "observed": observed,
         "forecast": forecast,
-        "exceeded": pd.arrays.BooleanArray(plan.settings.side.beyond(observed, forecast), gap),
+        "exceeded": pd.arrays.BooleanArray(plan.settings.side.beyond(observed, forecast), missing),
         "expected_shortfall": shortfall,
         "baseline": baseline,
     }
     if rival:
-        rival.check(~gap, plan.settings.side)
+        rival.check(~missing, plan.settings.side)
         columns["baseline"] = rival.forecast.to_numpy()
         if (
-            (share := plan.settings.side.beyond(observed, columns["baseline"])[~gap].mean())
+            (share := plan.settings.side.beyond(observed, columns["baseline"])[~missing].mean())
             > 0.5
             > plan.settings.side.chance_beyond(plan.tau)
         ):

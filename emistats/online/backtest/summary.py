@@ -25,7 +25,7 @@ _NAMES = {
     "diebold_mariano": "Diebold-Mariano",
     "diebold_mariano_joint": "Diebold-Mariano (joint score)",
 }
-_FEW_DUE = 100
+_FEW_EXPECTED = 100
 _METHODS = ("forecast", "baseline")
 _MOST_PERIODS_NAMED = 12
 
@@ -72,7 +72,7 @@ def _level(result: Record, where: str) -> tuple[list[Section], pd.DataFrame]:
     counts = [int(result.hits(name).sum()) for name in _METHODS]
     rates = [count / result.nobs for count in counts]
     losses = [float(result.losses(name).mean()) for name in _METHODS]
-    due = result.chance * result.nobs
+    expected = result.chance * result.nobs
     record = [
         Row("Exceedances", [*(Figure(f"{count:,}") for count in counts), Figure(result.due_text)]),
         Row("Exceedance rate (%)", _figures([100 * rate for rate in (*rates, result.chance)], 100 * result.chance, 3)),
@@ -84,12 +84,12 @@ def _level(result: Record, where: str) -> tuple[list[Section], pd.DataFrame]:
         zones = result.periods()[["zone", "baseline_zone"]]
         record.append(Row(f"Worst period of {PERIOD} rows", [max(zones[each], key=ZONES.index) for each in zones]))
     sections = [
-        Section(f"Forecasts{where}", ("Model", "Baseline", "Due"), record),
+        Section(f"Forecasts{where}", ("Model", "Baseline", "Expected"), record),
         Section(
             f"Tests{where}", ("Statistic", "p-value", "Reference"), [_test_row(*each) for each in outcomes.items()]
         ),
     ]
-    numbers = {"exceedances": [*counts, due], "exceedance_rate": [*rates, result.chance]}
+    numbers = {"exceedances": [*counts, expected], "exceedance_rate": [*rates, result.chance]}
     numbers["check_loss"] = [*losses, math.nan]
     if "baseline" in result.scored:
         numbers["joint_score"] = [*scores, math.nan]
@@ -172,19 +172,19 @@ def _p_values(result: Record) -> list[str]:
     notes, horizon = [], result.plan.horizon
     if horizon > 1:
         notes.append(
-            f"Responses overlap, so the rows are dealt into {horizon:,} series that do not. Each light, and each test "
+            f"Responses overlap, so the rows are split into {horizon:,} series that do not. Each light, and each test "
             "but Diebold-Mariano, is that of the worst series, with its chance multiplied by their number. The tests "
-            "thus err towards passing."
+            "are thus conservative."
         )
     if result.is_exact:
         notes.append(
             "Exact p-values sum over all series of exceedances. Simulated ones come from "
             f"{DRAWS:,} series, with a fixed seed."
         )
-    elif result.chance * result.nobs < _FEW_DUE * horizon:
+    elif result.chance * result.nobs < _FEW_EXPECTED * horizon:
         notes.append(
-            f"With {result.due_text} exceedances due, the large-sample p-values are rough: the dynamic quantile test "
-            f"rejects too often, and Christoffersen's too seldom. {keyword('p_values', 'exact')} avoids that."
+            f"With {result.due_text} exceedances expected, the large-sample p-values are rough: the dynamic quantile "
+            f"test rejects too often, and Christoffersen's too seldom. {keyword('p_values', 'exact')} avoids that."
         )
     return notes
 

@@ -1,4 +1,4 @@
-"""The automatic tail: each row's own excess, with threshold, scale and shape learnt from the data.
+"""The automatic tail: each row's own excess, with threshold, scale and shape estimated from the data.
 
 docs/conditional.md gives the method step by step.
 """
@@ -46,9 +46,9 @@ class AutomaticTail(Learnt, Tail):
         if not self.raised_to or (shape := np.median(fitted.shape)) < 1:
             return None
         return (
-            f"the shape is {shape:.2g} even above a raised threshold, as when a few rare events lie far above a calm "
-            f"body, so the far quantiles may be wrong many times over: look at {typed('fit.plot()', 'plot(fit)')}, "
-            "and add rows or fit log(y)"
+            f"the shape is {shape:.2g} even above a raised threshold, as when a few rare events lie far above all "
+            "other responses, so the far quantiles may be wrong many times over: look at "
+            f"{typed('fit.plot()', 'plot(fit)')}, and add rows or fit log(y)"
         )
 
     def design_effect(self) -> float:
@@ -63,16 +63,16 @@ class AutomaticTail(Learnt, Tail):
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
         extras = {"smooth surfaces": self.has_maps, "boosted trees": self.has_trees}
         means = " and ".join(name for name, used in extras.items() if used)
-        parts = [f"{self.kind}, learnt from the data" + (f" with {means}" if means else "")]
+        parts = [f"{self.kind}, estimated from the data" + (f" with {means}" if means else "")]
         if self.raised_to:
-            passed = f"{100 * (1 - self.raised_to):.2g}% of the rows"
+            share = f"{100 * (1 - self.raised_to):.2g}% of the rows"
             parts.append(
-                f"the excesses over tau0 are no GPD, so the working threshold was raised to one that {passed} pass"
+                f"the excesses over tau0 do not follow a GPD, so its threshold was raised to one that {share} exceed"
             )
         if self.foot and self.foot.spreads_above is None:
-            parts.append("the pile of equal values at the other end has a chance of its own")
+            parts.append("the point mass at the other end has a probability of its own")
         if self.dependence:
-            parts.append("neighbouring rows move together, so effects needed stronger evidence")
+            parts.append("neighbouring rows are dependent, so effects needed stronger evidence")
         if self.rounding:
             parts.append(f"values are in steps of {self.rounding[1]:.3g}, and quantiles are those before rounding")
         return "; ".join(parts)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from emistats.errors import keyword
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.tails.base import Options, Tail
 from emistats.tails.comparison import GPD_SCRIPT, Comparison, line, worst
@@ -43,7 +44,7 @@ def compare_exact(check: Comparison, tail: Tail, offline: TailParams, options: O
 
     remarks = {
         "Responses that lie on the threshold to within rounding do not count as excesses": r["on_threshold"],
-        f"Fewer than min_exceed={options.min_exceed} excesses remain, so both sides fit at the highest "
+        f"Fewer than {keyword('min_exceed', options.min_exceed)} excesses remain, so both sides fit at the highest "
         "threshold that leaves enough": r["borrowed"],
         "R's own likelihood is highest on a bound of the shape, so R holds the shape there": r["on_bound"],
         "fpot takes no fractional weights or huge samples, so optim maximises evd::dgpd": r["by_optim"],
@@ -63,7 +64,7 @@ def compare_spline(
     check.notes.append(
         "The 'spline' lines are what predict() gives by default: R refits the spline to emistats' "
         "offline estimates, and the worst of all rows is shown. The 'offline' line is the worst of those "
-        "estimates at the rows above, and the other tail lines are what exact=True gives."
+        f"estimates at the rows above, and the other tail lines are what {keyword('exact', True)} gives."
     )
 
 

@@ -101,7 +101,7 @@ class PooledTail(Tail):
             return None
         return (
             f"has too many ties for the pooled tail: it takes {len(np.unique(y))} distinct values in {len(y)} rows, "
-            f"and at {self.spiked_share:.0%} of the rows a pile of ties just beyond the threshold forces a shape of 1 "
+            f"and at {self.spiked_share:.0%} of the rows a point mass just beyond the threshold forces a shape of 1 "
             f"or more: use {keyword('tail', 'conditional')}, or spread the ties by adding noise the size of the "
             "rounding"
         )
