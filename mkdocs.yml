@@ -13,6 +13,8 @@ plugins:
             show_root_heading: true
             show_root_full_path: false
             show_source: false
+            docstring_style: numpy
+            docstring_section_style: list
             force_inspection: true  # shows the values of defaults
             show_bases: false
             heading_level: 3

@@ -49,44 +49,103 @@ def emi(
     censored: object = None,
     volatility: VolatilityName | None = None,
 ) -> EmiFit:
-    """Fit extreme conditional quantiles: a linear quantile threshold with a generalised Pareto tail beyond it.
+    """Fit extreme conditional quantiles: a linear quantile threshold, and a generalised Pareto (GPD) tail beyond it.
 
-    Args:
-        formula: As in R, such as "loss ~ marketret + log(mktsd)".
-        data: A pandas or polars frame, a dict of columns, or the path of a file that `read_table` reads.
-        tau0: The threshold's quantile level. Below 0.5 it means the lower tail. "auto" takes the choice of
-            `select_threshold`.
-        tail: "pooled" is the estimator of Li, Wang and Hou. Wherever covariates matter use "conditional", which
-            fits each row's excess over its own threshold. It means "automatic", which estimates how the tail varies,
-            or with `scale` or `shape`, "regression". Those two names can also be given.
-        scale: A formula such as "~ mktsd" or "~ offset(log(exposure))" for the log scale of the regression tail.
-        shape: The same for the shape. Giving one of the two makes the other "~ 1".
-        spline: How a pooled tail reaches new rows: "shared" (the paper's), "additive" or "threshold".
-        degree: The spline's degree.
-        knots: Its number of equally spaced knots in each column.
-        solver: "trust-constr" solves the paper's joint program; "newton" reaches the same answer sooner.
-        shape_bounds: The least and greatest shape allowed.
-        min_exceed: The fewest excesses that a tail is fitted to.
-        weights: A column's name, or a weight for each row. Whole numbers count repeated rows; others are relative.
-        side: "upper" or "lower", where `tau0` should not decide. With `tau0="auto"` the default is "upper".
-        missing: "drop" leaves out and counts incomplete rows; "raise" refuses them.
-        threshold: In place of `tau0`, a number in the response's units, or a column's name. The formula then models
-            the chance of exceeding it. With this, `decluster` or `censored`, "pooled" means one GPD for all excesses.
-        decluster: Keep only the peak of each cluster, which ends after this many rows short of the threshold. "auto"
-            takes the number from the extremal index. Every result then counts a cluster once.
-        time: The column or index of dates, which gives the rows' order, the missing dates and the rows in a year.
-        censored: A column's name or a value for each row: True where the response is only a lower bound.
-        volatility: "gjr", "garch" or "ewma". The response is standardised by its one-step-ahead volatility first.
+    Parameters
+    ----------
+    formula : str
+        As in R, such as "loss ~ marketret + log(mktsd)".
+    data : DataFrame or dict or path
+        A pandas or polars frame, a dict of columns, or a file that `read_table` reads.
+    tau0 : float or "auto"
+        The threshold's quantile level. Below 0.5 it means the lower tail. "auto" takes the choice of
+        `select_threshold`.
+    tail : str
+        "pooled" is the estimator of Li, Wang and Hou. Wherever covariates matter use "conditional", which fits each
+        row's excess over its own threshold. It means "automatic", which estimates how the tail varies, or with
+        `scale` or `shape`, "regression". Those two names can also be given.
+    scale : str, optional
+        A formula such as "~ mktsd" or "~ offset(log(exposure))" for the log scale of the regression tail.
+    shape : str, optional
+        The same for the shape. Giving one of the two makes the other "~ 1".
+    spline : str
+        How a pooled tail reaches new rows: by a spline with coefficients "shared" by all columns (the paper's), an
+        "additive" one with a curve for each column, or one in the "threshold" alone.
+    degree : int
+        The spline's degree.
+    knots : int
+        Its number of equally spaced knots in each column.
+    solver : str
+        "trust-constr" solves the paper's joint program; "newton" reaches the same answer sooner.
+    shape_bounds : tuple of float
+        The least and greatest shape allowed.
+    min_exceed : int
+        The fewest excesses that a tail is fitted to.
+    weights : str or array, optional
+        A column's name, or a weight for each row. Whole numbers count repeated rows; others are relative.
+    side : str, optional
+        "upper" or "lower", where `tau0` should not decide. With `tau0="auto"` the default is "upper".
+    missing : str
+        "drop" leaves out and counts incomplete rows; "raise" refuses them.
+    threshold : float or str, optional
+        In place of `tau0`, a number in the response's units, or a column's name. The formula then models the chance
+        of exceeding it. With this, `decluster` or `censored`, "pooled" means one GPD for all excesses.
+    decluster : int or "auto", optional
+        Keep only the peak of each cluster, which ends after this many rows without an exceedance. "auto" takes the
+        number from the extremal index. Every result then counts a cluster once.
+    time : str, optional
+        The column or index of dates, which gives the rows' order, the missing dates and the rows in a year.
+    censored : str or array, optional
+        A column's name, or a value for each row: True where the response is only a lower bound.
+    volatility : str, optional
+        "gjr", "garch" or "ewma". The response is first standardised by its one-step-ahead volatility.
+
+    Returns
+    -------
+    EmiFit
+        The fitted model.
+
+    Warns
+    -----
+    CalibrationWarning
+        If the fitted tail does not describe the training rows, or some values look like errors in the data.
+
+    Examples
+    --------
+    >>> from emistats import datasets, emi
+    >>> fit = emi("loss ~ mktsd", datasets.load_market(), tau0=0.8, tail="conditional")
+    >>> fit
+    <EmiFit 'loss ~ mktsd': automatic upper tail, tau0=0.8, 1716 rows>
+    >>> fit.predict({"mktsd": [0.5, 2.0]}, tau=0.99).round().tolist()
+    [4.0, 10.0]
     """
     keywords = {name: value for name, value in locals().items() if name in DEFAULTS}
     return EmiFit(fit_frame(*read_arguments(formula, data, keywords)))
 
 
 def load(path: str | os.PathLike[str], *, trusted: bool = False) -> EmiFit:
-    """Open a model written by `fit.save`. If it was saved with its data, it does all that the original did.
+    """Open a model written by `EmiFit.save`.
 
     Nothing in the file is run: it holds no pickle, and its formula can call only the known transforms.
-    `trusted=True` lifts the limit on the file's unpacked size.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    trusted : bool
+        Lift the limit on the file's unpacked size.
+
+    Returns
+    -------
+    EmiFit
+        If it was saved with its data, it does all that the original did.
+
+    Examples
+    --------
+    >>> from emistats import datasets, emi, load
+    >>> emi("loss ~ 1", datasets.load_market()).save("model.emi")
+    >>> load("model.emi")
+    <EmiFit 'loss ~ 1': pooled upper tail, tau0=0.8, 1716 rows>
     """
     return EmiFit(restore(path, flag("trusted", trusted)))
 
@@ -104,13 +163,48 @@ def compare(
     tau: Levels = None,
     **resampling: Unpack[Resampling],
 ) -> Comparison:
-    """A table with a column for each fit, in the formats of a summary.
+    """Set fits side by side, and optionally rank them by their out-of-fold check loss.
 
-    Under each estimate stands its standard error or, with `show="interval"`, its interval. `boot` holds an
-    existing bootstrap for each fit. Further keywords, such as `scheme` and `seed`, go to `fit.bootstrap`.
+    Parameters
+    ----------
+    *fits : EmiFit
+        The fits, each as its own argument.
+    names : list of str, optional
+        The columns' headings. By default (1), (2) and so on.
+    n_boot : int, optional
+        The number of bootstrap draws; see `EmiFit.bootstrap`.
+    boot : list of Bootstrap or Profile, optional
+        Existing intervals for each fit, in place of new draws.
+    show : str
+        What stands under each estimate: its "std_error" or its "interval".
+    level : float
+        The confidence level.
+    method : str
+        The kind of interval; see `Bootstrap`.
+    digits : int
+        The significant digits of the standard errors.
+    folds : int, optional
+        Add each fit's check loss from this many folds of cross-validation, and its difference from the best. This
+        ranks any tails that were fitted to the same rows. The folds keep blocks or clusters whole.
+    tau : float or list of float, optional
+        The quantile levels of that loss. By default 0.99, or 0.01 for a lower tail.
+    **resampling
+        `scheme`, `cluster`, `block_length`, `seed` and `n_jobs`, as in `EmiFit.bootstrap`.
 
-    `folds=5` adds each fit's check loss on rows left out of it, at the level or levels in `tau`, and its difference
-    from the best. This ranks any tails that were fitted to the same rows. The folds keep blocks or clusters whole.
+    Returns
+    -------
+    Comparison
+        A table with a column for each fit, in the formats of a summary.
+
+    Examples
+    --------
+    >>> from emistats import compare, datasets, emi
+    >>> market = datasets.load_market()
+    >>> plain = emi("loss ~ 1", market)
+    >>> varying = emi("loss ~ mktsd", market, tail="regression", scale="~ log(mktsd)")
+    >>> table = compare(plain, varying, names=["plain", "varying"], folds=5, n_boot=19).to_frame()
+    >>> table.loc["check loss 0.99"].xs("estimate", level=1).round(2).to_dict()
+    {'plain': 0.09, 'varying': 0.08}
     """
     if not fits or not all(isinstance(fit, EmiFit) for fit in fits):
         several = typed("compare(*fits)", "do.call(compare, fits)")
@@ -133,14 +227,35 @@ def compare(
 
 
 def anova(*fits: EmiFit, n_boot: int | None = None, **resampling: Unpack[Resampling]) -> pd.DataFrame:
-    """Test each fit against the one before it. One of the two must have all the terms of the other, and more.
+    """Test each of several nested fits against the one before it.
 
-    The result has a row for each fit, and the columns statistic, df, p_value and test. The first row has no test.
+    Fits with a likelihood and the same exceedances get the likelihood-ratio test. Any others get a Wald test of all
+    the extra coefficients at once, in the threshold, the scale and the shape, with a bootstrap covariance. So do all
+    fits with `scheme="block"` or `"cluster"`, for rows that are not independent.
 
-    Fits with a likelihood and the same exceedances get the likelihood-ratio test. Any others get a Wald test of
-    all the extra coefficients at once, in the threshold, the scale and the shape, with their covariance from
-    `n_boot` resamples. So do all fits with `scheme="block"` or `"cluster"`, for rows that are not independent.
-    The keywords are those of `fit.bootstrap`.
+    Parameters
+    ----------
+    *fits : EmiFit
+        Two or more fits to the same rows. Of two neighbours, one must have all the terms of the other, and more.
+    n_boot : int, optional
+        The number of draws for a Wald test. By default 399, or 20 for each extra coefficient if that is more.
+    **resampling
+        `scheme`, `cluster`, `block_length`, `seed` and `n_jobs`, as in `EmiFit.bootstrap`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit, and the columns statistic, df, p_value and test. The first row has no test.
+
+    Examples
+    --------
+    >>> from emistats import anova, datasets, emi
+    >>> market = datasets.load_market()
+    >>> small = emi("loss ~ mktsd", market, tail="regression", scale="~ log(mktsd)")
+    >>> large = emi("loss ~ mktsd", market, tail="regression", scale="~ log(mktsd) + marketret")
+    >>> anova(small, large).round(2).tail(1)
+       statistic   df  p_value              test
+    1       7.05  1.0     0.01  likelihood ratio
     """
     if len(fits) < 2 or not all(isinstance(fit, EmiFit) for fit in fits):
         raise EmiError("anova takes two or more fits made by emi(), each as its own argument: anova(small, large)")

@@ -13,11 +13,11 @@ _R_ARGUMENTS = {"new": "newdata", "x": "along"}
 
 
 class EmiError(ValueError):
-    """Bad input. The message gives the cause and the remedy."""
+    """Bad input: a `ValueError` whose message gives the cause and the remedy."""
 
 
 class EmiWarning(UserWarning):
-    """Base class of every warning that emistats gives."""
+    """The base class of every warning that emistats gives, for use with `warnings.simplefilter`."""
 
 
 class FormulaWarning(EmiWarning):
@@ -33,11 +33,11 @@ class ConvergenceWarning(EmiWarning):
 
 
 class BootstrapWarning(EmiWarning):
-    """Some bootstrap draws could not be fitted."""
+    """Some bootstrap draws could not be fitted, or there are too few clusters to resample."""
 
 
 class CalibrationWarning(EmiWarning):
-    """The fitted quantiles are exceeded far more or far less often than expected, or have an impossible sign."""
+    """Observed and expected exceedances disagree, the data look faulty, or a result has an impossible sign."""
 
 
 class ExtrapolationWarning(EmiWarning):

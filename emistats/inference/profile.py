@@ -36,11 +36,20 @@ _MATERIAL = 0.7  # a threshold error of this many standard errors takes a 95% in
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile(Uncertainty):
-    """Profile-likelihood intervals, made by `fit.profile`. They hold the threshold fixed.
+    """Profile-likelihood intervals, made by `EmiFit.profile`. They hold the threshold fixed.
 
-    The methods are those of a `Bootstrap`, and give the same columns: estimate, std_error, lower and upper. The
-    standard error is the delta method's. The threshold's own error is left out, so its coefficients get no row
-    in `conf_int`, and the rows are taken to be independent.
+    The methods are those of a `Bootstrap`, without a choice of `method`, and give the same columns: estimate,
+    std_error, lower and upper. The standard error is the delta method's. The threshold's own error is left out, so
+    its coefficients get no row in `conf_int`, and the rows are taken to be independent.
+
+    Examples
+    --------
+    >>> from emistats import datasets, emi
+    >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
+    >>> fit.profile().predict({"mktsd": [0.5, 2.0]}, tau=0.999).round(1)
+       estimate  std_error  lower  upper
+    0       6.0        0.6    5.1    7.6
+    1      15.1        1.7   12.5   19.5
     """
 
     _likelihood: Likelihood

@@ -32,11 +32,29 @@ _NORMAL_95 = 1.959964
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ThresholdChoice:
-    """The chosen `tau0`, and a `table` with a row for each candidate.
+    """The choice of a threshold and the evidence for it, made by `select_threshold`.
 
-    `statistic` and `p_value` are the Anderson-Darling test's, and `rejected` is the rule's verdict. `threshold`,
-    `shape` and `quantile` (at level `tau`) are those of the tail asked for at a typical row,
-    with approximate 95% bounds.
+    Attributes
+    ----------
+    tau0 : float
+        The chosen level.
+    tau : float
+        The level of the quantile in the table.
+    table : DataFrame
+        A row for each candidate, with its number of `exceedances`. `statistic` and `p_value` are the
+        Anderson-Darling test's, and `rejected` is the rule's verdict. `threshold`, `shape` and `quantile` are those
+        at a typical row. The last two have approximate 95% limits, as in `shape_lower` and `shape_upper`.
+
+    Examples
+    --------
+    >>> from emistats import datasets, select_threshold
+    >>> choice = select_threshold("loss ~ 1", datasets.load_market(), candidates=[0.7, 0.85, 0.95])
+    >>> choice.table[["threshold", "shape", "rejected"]].round(1)
+          threshold  shape  rejected
+    tau0
+    0.70        0.7    0.1      True
+    0.85        1.9    0.2     False
+    0.95        3.6    0.2     False
     """
 
     tau0: float
@@ -51,7 +69,26 @@ class ThresholdChoice:
         return float(self.table.loc[self.tau0, "threshold"])
 
     def plot(self, kind: Literal["stability", "mean_excess"] = "stability", *, ax: Any = None) -> Figure:
-        """The shape and the quantile against the threshold, on a pair of axes, or the mean excess over it."""
+        """Draw the evidence for the choice.
+
+        Parameters
+        ----------
+        kind : str
+            "stability" shows the shape and the quantile against the threshold, and "mean_excess" the mean excess.
+        ax : Axes or pair of Axes, optional
+            Where to draw; "stability" takes two. By default a new figure.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure.
+
+        Examples
+        --------
+        >>> from emistats import datasets, select_threshold
+        >>> choice = select_threshold("loss ~ 1", datasets.load_market(), candidates=[0.7, 0.85, 0.95])
+        >>> figure = choice.plot("mean_excess")
+        """
         from emistats.report.plots.estimates import mean_excess, stability
 
         if choice("kind", kind, ("stability", "mean_excess")) == "mean_excess":
@@ -77,9 +114,32 @@ def select_threshold(
     """Choose tau0: the least extreme candidate beyond those at which a GPD is rejected.
 
     The rule is that of Bader, Yan and Zhang (2018, doi:10.1214/17-AOAS1092), applied to each row's own excess
-    in units of its own scale. The same data always give the same choice. `candidates` defaults to levels from
-    0.7 up that leave 50 exceedances, mirrored for `side="lower"`. `tau` (0.999, or beyond them all) is the quantile
-    shown, and does not affect the choice. The other keywords are those of `emi`.
+    in units of its own scale. The same data always give the same choice.
+
+    Parameters
+    ----------
+    formula : str
+        As in `emi`.
+    data : DataFrame or dict or path
+        As in `emi`.
+    candidates : list of float, optional
+        The levels to test. By default those from 0.7 up that leave 50 exceedances, mirrored for `side="lower"`.
+    tau : float, optional
+        The level of the quantile shown, which does not affect the choice. By default 0.999, or one beyond all
+        candidates.
+    **options
+        The keywords of `emi`, other than `tau0` and `threshold`.
+
+    Returns
+    -------
+    ThresholdChoice
+        The choice, and the evidence for it.
+
+    Examples
+    --------
+    >>> from emistats import datasets, select_threshold
+    >>> select_threshold("loss ~ 1", datasets.load_market(), candidates=[0.7, 0.85, 0.95]).tau0
+    0.85
     """
     known_keywords("select_threshold", options, ["candidates", "tau", *ModelKeywords.__annotations__])
     if options.get("threshold") is not None:

@@ -66,7 +66,28 @@ class Uncertainty(ABC):
         return []
 
     def conf_int(self, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD) -> pd.DataFrame:
-        """Intervals for the coefficients, and for the tail and its quantiles at the row that a summary describes."""
+        """Intervals for the coefficients, and for the tail and its quantiles at the row that a summary describes.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        method : str
+            The kind of interval; see `Bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            estimate, std_error, lower and upper, with a row for each parameter.
+
+        Examples
+        --------
+        >>> from emistats import datasets, emi
+        >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
+        >>> fit.bootstrap(49).conf_int(level=0.9).loc[["log scale: log(mktsd)"]].round(1)
+                               estimate  std_error  lower  upper
+        log scale: log(mktsd)       0.6        0.1    0.4    0.9
+        """
         table = self._parameter_table(probability("level", level), method)[COLUMNS]
         for doubt in self._doubts():
             warn(doubt, IntervalWarning)
@@ -75,13 +96,64 @@ class Uncertainty(ABC):
     def predict(
         self, new: object = None, tau: Levels = None, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD
     ) -> pd.DataFrame:
-        """The tau quantile at each row. With a list of levels, `table.loc[tau]` is the table of one."""
+        """An interval for the tau quantile at each row; see `EmiFit.predict`.
+
+        Parameters
+        ----------
+        new : DataFrame or dict, optional
+            The covariates. By default, the rows used in the fit.
+        tau : float or list of float, optional
+            The quantile levels. By default 0.99, or 0.01 for a lower tail.
+        level : float
+            The confidence level.
+        method : str
+            The kind of interval; see `Bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            estimate, std_error, lower and upper. With a list of levels, `table.loc[tau]` is the table of one.
+
+        Examples
+        --------
+        >>> from emistats import datasets, emi
+        >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
+        >>> fit.bootstrap(49).predict({"mktsd": [0.5, 2.0]}, tau=0.99).round(1)
+           estimate  std_error  lower  upper
+        0       3.8        0.4    3.2    4.6
+        1       9.6        0.9    8.0   12.0
+        """
         return self._table(new, "quantile", "tau", tau, self._fitted.settings.log_ratio, level, method)
 
     def expected_shortfall(
         self, new: object = None, tau: Levels = None, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD
     ) -> pd.DataFrame:
-        """The mean response beyond the tau quantile at each row. Levels are as in `predict`."""
+        """An interval for the mean response beyond the tau quantile at each row.
+
+        Parameters
+        ----------
+        new : DataFrame or dict, optional
+            The covariates. By default, the rows used in the fit.
+        tau : float or list of float, optional
+            The quantile levels. By default 0.99, or 0.01 for a lower tail.
+        level : float
+            The confidence level.
+        method : str
+            The kind of interval; see `Bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            As from `predict`. Where the shape may be 1 or more, a limit is infinite, with a `ShapeWarning`.
+
+        Examples
+        --------
+        >>> from emistats import datasets, emi
+        >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
+        >>> fit.bootstrap(49).expected_shortfall({"mktsd": [1.0]}, tau=0.975).round(1)
+           estimate  std_error  lower  upper
+        0       6.1        0.4    5.4    7.3
+        """
         log_ratio = self._fitted.settings.log_ratio
         table = self._table(new, "expected shortfall", "tau", tau, log_ratio, level, method, TailParams.shortfall)
         if count := np.count_nonzero(np.isinf(table).any(axis=1)):
@@ -101,9 +173,33 @@ class Uncertainty(ABC):
         rows_per_period: float | None = None,
         method: Method = DEFAULT_METHOD,
     ) -> pd.DataFrame:
-        """The level exceeded once in `period` periods at each row; see `EmiFit.return_level`.
+        """An interval for the level exceeded once in `period` periods at each row; see `EmiFit.return_level`.
 
-        With a list of periods, `table.loc[period]` is the table of one.
+        Parameters
+        ----------
+        new : DataFrame or dict, optional
+            The covariates. By default, the rows used in the fit.
+        period : float or list of float
+            The return periods. They must be given.
+        level : float
+            The confidence level.
+        rows_per_period : float, optional
+            The rows in one period. By default a period is one row.
+        method : str
+            The kind of interval; see `Bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            estimate, std_error, lower and upper. With a list of periods, `table.loc[period]` is the table of one.
+
+        Examples
+        --------
+        >>> from emistats import datasets, emi
+        >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
+        >>> fit.profile().return_level({"mktsd": [1.0]}, period=10, rows_per_period=52).round(1)
+           estimate  std_error  lower  upper
+        0       8.4        0.6    7.5   10.1
         """
         log_ratio = partial(self._fitted.period_ratio, rows_per_period=rows_per_period)
         return self._table(new, "return level", "period", period, log_ratio, level, method)
@@ -117,7 +213,35 @@ class Uncertainty(ABC):
         rows_per_year: float | None = None,
         method: Method = DEFAULT_METHOD,
     ) -> pd.DataFrame:
-        """The level exceeded once in `period` years, with a row for each period; see `EmiFit.annual_return_level`."""
+        """An interval for the level exceeded once in `period` years; see `EmiFit.annual_return_level`.
+
+        Parameters
+        ----------
+        new : DataFrame or dict, optional
+            The rows of a typical year. By default, the rows used in the fit.
+        period : float or list of float
+            The return periods in years. They must be given.
+        level : float
+            The confidence level.
+        rows_per_year : float, optional
+            Needed unless the fit has `time=` or a dated index.
+        method : str
+            The kind of interval; see `Bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            estimate, std_error, lower and upper, with a row for each period.
+
+        Examples
+        --------
+        >>> from emistats import datasets, emi
+        >>> fit = emi("flow ~ 1", datasets.load_river(), threshold=100, decluster=5, time="date")
+        >>> fit.profile().annual_return_level(period=100).round(-1)
+                estimate  std_error  lower  upper
+        period
+        100        380.0       50.0  330.0  710.0
+        """
         fitted, level = self._fitted, probability("level", level)
         year = Year.of(fitted, new, period, rows_per_year)
         self._warn_of_filter()
@@ -130,7 +254,32 @@ class Uncertainty(ABC):
     def exceedance_probability(
         self, new: object = None, value: object = None, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD
     ) -> pd.DataFrame:
-        """The probability of exceeding `value` at each row; see `EmiFit.exceedance_probability`."""
+        """An interval for the probability of exceeding `value` at each row; see `EmiFit.exceedance_probability`.
+
+        Parameters
+        ----------
+        new : DataFrame or dict, optional
+            The covariates. By default, the rows used in the fit.
+        value : float or array
+            One number, or one for each row, in the response's units. It must be given.
+        level : float
+            The confidence level.
+        method : str
+            The kind of interval; see `Bootstrap`.
+
+        Returns
+        -------
+        DataFrame
+            estimate, std_error, lower and upper. They are NaN where the value falls short of the threshold.
+
+        Examples
+        --------
+        >>> from emistats import datasets, emi
+        >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
+        >>> fit.bootstrap(49).exceedance_probability({"mktsd": [2.0]}, value=8).round(2)
+           estimate  std_error  lower  upper
+        0      0.02       0.01   0.01   0.03
+        """
         fitted, level = self._fitted, probability("level", level)
         rows, values, estimates = fitted.probabilities(new, value)
         known, table = ~np.isnan(estimates), np.full((len(COLUMNS), len(estimates)), np.nan)
@@ -139,7 +288,7 @@ class Uncertainty(ABC):
         table[:, known] = self._probabilities_at(rows.rows.take(known), turned, level, method)
         return rows.labelled(list(table), COLUMNS, many=True)
 
-    def drivers(self, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD) -> pd.DataFrame:
+    def _drivers(self, level: float, method: Method) -> pd.DataFrame:
         raise EmiError(
             f"these intervals cannot compare one row's tail with another's: "
             f"use {typed('fit.bootstrap()', 'the bootstrap')}"
@@ -219,7 +368,7 @@ class Intervals:
 
     def drivers(self) -> pd.DataFrame | None:
         shown = self.fitted.model.tail.has_drivers and self.fitted.terms.covariates
-        return self.source.drivers(self.level, method=self.method) if shown else None
+        return self.source._drivers(self.level, self.method) if shown else None
 
 
 class Parameter(NamedTuple):

@@ -23,12 +23,32 @@ _ROWS_AT_ONCE = 2048  # few enough to stay in cache between the survey and the k
 
 
 class Predictor:
-    """The tau quantile as a function, made by `fit.predictor`. It gives what `fit.predict` gives.
+    """The tau quantile as a compiled function, made by `EmiFit.predictor`. It gives what `EmiFit.predict` gives.
 
-    Call it with a dict for one row (a float), a 2-D array with the variables in the order of `columns`
-    (an array), or a DataFrame (a Series). `n_rows` counts the rows predicted so far, and `n_outside` the
-    complete ones among them in which a number lay outside its training range. Only rows that are far outside
-    give an `ExtrapolationWarning`.
+    Call it with a dict for one row, which gives a float; a 2-D array, which gives an array; or a DataFrame, which
+    gives a Series. With a volatility filter, each row that holds its response moves the volatility on.
+
+    Attributes
+    ----------
+    tau : float
+        The quantile level.
+    columns : list of str
+        The variables, in the order of an array's columns.
+    n_rows : int
+        The rows predicted so far.
+    n_outside : int
+        The complete rows among them in which a number lay outside its training range. Only rows that are far
+        outside give an `ExtrapolationWarning`.
+
+    Examples
+    --------
+    >>> from emistats import datasets, emi
+    >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
+    >>> quantile = fit.predictor(tau=0.99)
+    >>> quantile([[0.5], [2.0]]).round(1).tolist()
+    [3.8, 9.6]
+    >>> quantile
+    <Predictor of the 0.99 quantile from ['mktsd']: 2 rows predicted, 0 outside the training range>
     """
 
     def __init__(self, fitted: Fitted, tau: float | None) -> None:
@@ -81,7 +101,26 @@ class Predictor:
         return float(result.iloc[0]) if one_row else result
 
     def stream(self, chunks: Iterable[Any]) -> Iterator[Any]:
-        """A result for each row or chunk, as it arrives. Nothing is kept, so the stream may be endless."""
+        """Predict for each row or chunk as it arrives. Nothing is kept, so the stream may be endless.
+
+        Parameters
+        ----------
+        chunks : iterable
+            Of dicts, arrays or DataFrames.
+
+        Returns
+        -------
+        iterator
+            The result of calling the predictor on each.
+
+        Examples
+        --------
+        >>> from emistats import datasets, emi
+        >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
+        >>> rows = ({"mktsd": value} for value in (0.5, 2.0))
+        >>> [round(each, 1) for each in fit.predictor(tau=0.99).stream(rows)]
+        [3.8, 9.6]
+        """
         if isinstance(chunks, pd.DataFrame | Mapping | str) or not isinstance(chunks, Iterable):
             raise EmiError("stream takes an iterable of rows or tables: for a single one, call the predictor itself")
         return map(self, chunks)

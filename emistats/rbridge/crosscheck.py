@@ -22,16 +22,30 @@ _NOTE_WIDTH = 100
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CrossCheck:
-    """A fit next to R's.
+    """A fit next to R's, made by `EmiFit.cross_check`. It is true if the check `passed`.
 
-    `table` has a row for each comparison: quantity, emistats, R, gap and tolerance. `gap` is a difference free of the
-    data's units. That of a shape is the plain difference; those of the check loss and a scale are relative.
-    A threshold's is in units of the scale, and a quantile's in units of its distance from the threshold. A
-    coefficient's is in units of the most that it can change while the fitted values move by one typical
-    residual. `notes` say where a special rule applied, and repeat R's warnings.
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each comparison: quantity, emistats, R, gap and tolerance. `gap` is their difference, free of the
+        data's units. That of a shape is the plain difference; those of the check loss and a scale are relative. A
+        threshold's is in units of the scale, and a quantile's in units of its distance from the threshold. A
+        coefficient's is in units of the most that it can change while the fitted values move by one typical residual.
+    notes : tuple of str
+        Where a special rule applied, and R's warnings.
+    checked : tuple of str
+        The parts of the fit that R repeated. `passed` speaks only for these.
+    unchecked : tuple of str
+        The parts that it could not. R has no automatic tail, so there the check says nothing of any prediction.
 
-    `checked` names the parts of the fit that R repeated, and `unchecked` those that it could not. `passed` speaks only
-    for the first: R has no automatic tail, so there it says nothing of the tail or of any prediction.
+    Examples
+    --------
+    >>> from emistats import datasets, emi
+    >>> fit = emi("loss ~ 1", datasets.load_market())
+    >>> fit.cross_check().table[["quantity", "emistats", "R"]].head(2).round(2)
+                    quantity  emistats        R
+    0             check loss   1091.34  1091.34
+    1  coefficient Intercept      1.38     1.38
     """
 
     table: pd.DataFrame

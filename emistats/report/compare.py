@@ -13,7 +13,18 @@ from emistats.report.table import Cell, Figure, Row, Section, Table
 
 
 class Comparison(Report):
-    """Fits side by side, made by `compare`."""
+    """Fits side by side, made by `compare`. It prints as a table.
+
+    Examples
+    --------
+    >>> from emistats import compare, datasets, emi
+    >>> fits = [emi("loss ~ 1", datasets.load_market(), tau0) for tau0 in (0.8, 0.9)]
+    >>> table = compare(*fits, names=["0.8", "0.9"], n_boot=19).to_frame()
+    >>> table.xs("estimate", axis=1, level=1).loc[["tail shape", "quantile 0.999"]].round(1)
+                     0.8   0.9
+    tail shape       0.1   0.2
+    quantile 0.999  12.1  12.9
+    """
 
 
 def side_by_side(

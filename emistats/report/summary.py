@@ -17,7 +17,17 @@ _LEAST_CHANGE = 0.05
 
 
 class Summary(Report):
-    """Estimates with intervals, made by `fit.summary`."""
+    """Estimates with intervals, made by `EmiFit.summary`. It prints as a table.
+
+    Examples
+    --------
+    >>> from emistats import datasets, emi
+    >>> fit = emi("loss ~ 1", datasets.load_market())
+    >>> fit.summary(n_boot=49).to_frame().loc[["tail shape", "quantile 0.99"]].round(1)
+                   estimate  std_error  lower  upper
+    tail shape          0.1        0.1    0.0    0.3
+    quantile 0.99       6.6        0.4    5.9    7.7
+    """
 
 
 def summarise(digits: int, intervals: Intervals) -> Summary:

@@ -54,19 +54,52 @@ def read_table(
     missing: Markers | Mapping[str, Markers] = (),
     text: Iterable[str] | str = (),
 ) -> pd.DataFrame:
-    """Read a local CSV, TSV, xlsx, Parquet, Feather, Stata, SPSS, SAS or RDS file, with its rows in order.
+    r"""Read a local CSV, TSV, xlsx, Parquet, Feather, Stata, SPSS, SAS or RDS file, with its rows in order.
 
-    The options are needed only where the file is ambiguous, and the error then names the one to give. Whatever was
-    skipped or guessed is told in one ReadWarning, and `attrs["skipped"]` holds the skipped rows by line.
+    The options are needed only where the file is ambiguous, and the error then names the one to give.
 
-    encoding: of a text file without a byte-order mark.
-    sep, decimal, thousands: the marks between cells, before a fraction and between groups of digits.
-    dayfirst: whether 03/04/2020 is in April.
-    header: the line of the column names, counted from 1; 0 if there is none.
-    skip: the lines to leave out. If it is given, no other line under the header is left out.
-    sheet: a workbook's sheet, by name or by number from 1.
-    missing: further markers of a gap, such as -999, for every column; or by column, as {"rain": -999}.
-    text: the columns to keep as written, which a formula then takes as categories.
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    encoding : str, optional
+        That of a text file without a byte-order mark.
+    sep : str, optional
+        The mark between cells.
+    decimal : str, optional
+        The mark before a fraction.
+    thousands : str, optional
+        The mark between groups of digits.
+    dayfirst : bool, optional
+        Whether 03/04/2020 is in April.
+    header : int, optional
+        The line of the column names, counted from 1; 0 if there is none.
+    skip : int or list of int, optional
+        The lines to leave out. If it is given, no other line under the header is left out.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    missing : value or list or dict
+        Further codes for a missing value, such as -999, for every column; or by column, as {"rain": -999}.
+    text : str or list of str
+        The columns to keep as written, which a formula then takes as categories.
+
+    Returns
+    -------
+    DataFrame
+        The table. `attrs["skipped"]` holds any skipped rows by line.
+
+    Warns
+    -----
+    ReadWarning
+        Once, with whatever was skipped or guessed.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from emistats import read_table
+    >>> size = Path("rain.csv").write_text("day;rain\n1;2,5\n2;-999\n")
+    >>> read_table("rain.csv", decimal=",", missing=-999)["rain"].tolist()
+    [2.5, nan]
     """
     options = Options(encoding, sep, decimal, thousands, dayfirst, header, skip, sheet, missing, text)
     return table_at(path, options)

@@ -19,7 +19,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest:
-    """Out-of-sample forecasts and their tests, made by `backtest`. Rows with a missing value enter no statistic."""
+    """Out-of-sample forecasts and their tests, made by `backtest`. Rows with a missing value enter no statistic.
+
+    Examples
+    --------
+    >>> from emistats import backtest, datasets
+    >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="conditional")
+    >>> result.nobs, round(result.exceedance_rate, 3), result.traffic_light
+    (716, 0.014, 'green')
+    >>> result.tests.loc[["kupiec", "independence"]].round(1)
+                  statistic  p_value
+    kupiec              1.0      0.3
+    independence        2.4      0.1
+    """
 
     _record: Record
 
@@ -84,11 +96,46 @@ class Backtest:
         return self._record.zone("forecast")
 
     def summary(self) -> BacktestSummary:
-        """The record of the forecasts beside the baseline's, and the tests, as a table to print or paste."""
+        """The record of the forecasts beside the baseline's, and the tests.
+
+        Returns
+        -------
+        BacktestSummary
+            A table to print, or to turn into LaTeX, Markdown, HTML or CSV.
+
+        Examples
+        --------
+        >>> from emistats import backtest, datasets
+        >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="conditional")
+        >>> print(result.summary())
+        Backtest of the 0.99 quantile of loss (upper tail)
+        ...
+        Forecasts                               Model   Baseline    Expected
+        ...
+          Exceedances                        10         11              7.2
+        ...
+        """
         return summarise([self._record], by_level=False)
 
     def plot(self, *, ax: Any = None) -> Figure:
-        """Draw the responses, forecasts and exceedances over time on `ax`, or on a new figure; return the figure."""
+        """Draw the responses, forecasts and exceedances over time.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default a new figure.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure.
+
+        Examples
+        --------
+        >>> from emistats import backtest, datasets
+        >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="conditional")
+        >>> figure = result.plot()
+        """
         from emistats.online.backtest.plot import forecasts  # matplotlib is slow to import
 
         return forecasts([self._record], ax)
@@ -108,8 +155,17 @@ def record_of(result: Backtest) -> Record:
 class Backtests(Mapping[float, Backtest]):
     """Several levels from the same fits, made by `backtest` with a list for `tau`.
 
-    `result[0.99]` is that level's `Backtest`. Each attribute of a `Backtest` is here too, with `tau` as the first
-    level of its index.
+    It maps each level to its `Backtest`. Each attribute of a `Backtest` is here too, with `tau` as the first level of
+    its index.
+
+    Examples
+    --------
+    >>> from emistats import backtest, datasets
+    >>> result = backtest("loss ~ mktsd", datasets.load_market(), [0.95, 0.99], 1000, 250, tail="conditional")
+    >>> result[0.95]
+    <Backtest 'loss ~ mktsd': tau=0.95, 39 of 716 forecasts exceeded, 35.8 expected>
+    >>> result.traffic_light.to_dict()
+    {0.95: 'green', 0.99: 'green'}
     """
 
     _levels: dict[float, Backtest]
@@ -171,11 +227,43 @@ class Backtests(Mapping[float, Backtest]):
         return self._listed("traffic_light")
 
     def summary(self) -> BacktestSummary:
-        """One table for all levels. Its `to_frame()` starts with a column `tau`."""
+        """One table for all levels.
+
+        Returns
+        -------
+        BacktestSummary
+            Its `to_frame()` starts with a column `tau`.
+
+        Examples
+        --------
+        >>> from emistats import backtest, datasets
+        >>> result = backtest("loss ~ mktsd", datasets.load_market(), [0.95, 0.99], 1000, 250, tail="conditional")
+        >>> result.summary().to_frame().loc["exceedances", ["tau", "model", "baseline"]]
+                      tau  model  baseline
+        exceedances  0.95   39.0      39.0
+        exceedances  0.99   10.0      11.0
+        """
         return summarise([record_of(each) for each in self.values()], by_level=True)
 
     def plot(self, *, ax: Any = None) -> Figure:
-        """Draw a panel for each level, on as many axes in `ax` or on a new figure; return the figure."""
+        """Draw the responses, forecasts and exceedances over time, with a panel for each level.
+
+        Parameters
+        ----------
+        ax : list of Axes, optional
+            One for each level. By default a new figure.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure.
+
+        Examples
+        --------
+        >>> from emistats import backtest, datasets
+        >>> result = backtest("loss ~ mktsd", datasets.load_market(), [0.95, 0.99], 1000, 250, tail="conditional")
+        >>> figure = result.plot()
+        """
         from emistats.online.backtest.plot import forecasts  # matplotlib is slow to import
 
         return forecasts([record_of(each) for each in self.values()], ax)

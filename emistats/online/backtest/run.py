@@ -101,21 +101,47 @@ def backtest(
 ) -> Backtest | Backtests:
     """Fit on `window` rows, forecast the tau quantile of the next `step`, move on by `step`, and test the forecasts.
 
-    Rows must run oldest first, and each row's covariates must be known before its response. `expanding=True` keeps
-    all earlier rows. Other keywords go to `emi`, but `solver` defaults to "newton", and a tau below 0.5 means the
-    lower tail, with `tau0=0.2`. Results are the same for any `n_jobs`; -1 uses every core.
+    Parameters
+    ----------
+    formula : str
+        As in `emi`. Each row's covariates must be known before its response.
+    data : DataFrame or dict or path
+        As in `emi`, with the rows oldest first.
+    tau : float or list of float
+        The quantile levels. Each window is fitted once for all. Below 0.5 means the lower tail, with `tau0=0.2`.
+    window : int
+        The rows in each fit.
+    step : int
+        The rows that each fit forecasts.
+    expanding : bool
+        Keep all earlier rows, so that `window` is only the size of the first fit.
+    n_jobs : int, optional
+        The number of processes, or -1 for all cores. Results do not depend on it.
+    baseline : str or Series or array or list or dict, optional
+        Your own forecasts to compare with, in place of linear quantile regression: a column's name, a Series matched
+        by label, or an array for all rows or for the forecast rows. For several levels, give a list of these, or a
+        dict or DataFrame by level.
+    baseline_shortfall : str or Series or array or list or dict, optional
+        Their expected shortfalls, in the same forms.
+    horizon : int
+        A row's response spans it and the next `horizon - 1` rows. Windows then stop that many rows short of their
+        first forecast, and the tests allow for the overlap.
+    p_values : str
+        "exact" (enumerated, or simulated with a fixed seed) or "asymptotic". "auto" is exact where fewer than 20
+        exceedances are expected or the horizon exceeds 1.
+    **emi_keywords
+        The keywords of `emi`, other than `decluster` and `censored`. `solver` defaults to "newton".
 
-    A list for `tau` fits each window once, and `result[level]` is that level's `Backtest`.
+    Returns
+    -------
+    Backtest or Backtests
+        A `Backtests` if `tau` is a list.
 
-    `baseline` replaces quantile regression by your own forecasts: a column's name, a Series matched by label, or an
-    array for all rows or for the forecast rows. For several levels, give a list of these, or a dict or DataFrame by
-    level. `baseline_shortfall` takes their expected shortfalls in the same forms.
-
-    `horizon=h` says that a row's response spans it and the next h - 1 rows. Windows then stop h - 1 rows short of
-    their first forecast, and the tests allow for the overlap.
-
-    `p_values` is "exact" (enumerated, or simulated with a fixed seed) or "asymptotic". "auto" is exact where fewer
-    than 20 exceedances are expected or the horizon exceeds 1.
+    Examples
+    --------
+    >>> from emistats import backtest, datasets
+    >>> backtest("loss ~ mktsd", datasets.load_market(), tau=0.99, window=1000, step=250, tail="conditional")
+    <Backtest 'loss ~ mktsd': tau=0.99, 10 of 716 forecasts exceeded, 7.2 expected>
     """
     table, (taus, several) = as_frame(data), _levels(tau)
     window, step = whole_number("window", window, 2), whole_number("step", step, 1)

@@ -1,0 +1,87 @@
+"""A fit's quantiles and risk measures at the user's rows."""
+
+import numpy as np
+import pandas as pd
+
+from emistats.errors import EmiError, ShapeWarning, keyword, warn
+from emistats.inputs.columns import as_frame
+from emistats.inputs.messages import first_few
+from emistats.model.annual import Year
+from emistats.model.fitted import Fitted
+from emistats.model.uncertainty import Levels
+from emistats.support.validators import one_or_many, probability
+
+
+def quantile(fitted: Fitted, new: object, tau: Levels, exact: bool) -> pd.Series | pd.DataFrame:
+    levels, log_ratios, many = _levels(fitted, tau)
+    rows, tail = fitted.tail_at(new, exact)
+    return fitted.measured("quantile", rows, tail, [*map(tail.quantile, log_ratios)], levels, many)
+
+
+def expected_shortfall(fitted: Fitted, new: object, tau: Levels, exact: bool) -> pd.Series | pd.DataFrame:
+    levels, log_ratios, many = _levels(fitted, tau)
+    rows, tail = fitted.tail_at(new, exact)
+    if count := np.count_nonzero(tail.shape >= 1):
+        warn(
+            f"the expected shortfall is infinite in {count:,} of {len(rows.index):,} rows, because a tail of "
+            f"shape 1 or more (here up to {tail.shape.max():.3g}) has no mean: report a quantile for them",
+            ShapeWarning,
+        )
+    return fitted.measured("expected shortfall", rows, tail, [*map(tail.shortfall, log_ratios)], levels, many)
+
+
+def exceedance_probability(fitted: Fitted, new: object, value: object, exact: bool) -> pd.Series:
+    rows, _, chances = fitted.probabilities(new, value, exact)
+    return rows.labelled([chances], ["probability"], many=False)
+
+
+def return_level(
+    fitted: Fitted, new: object, period: Levels, rows_per_period: float | None, exact: bool
+) -> pd.Series | pd.DataFrame:
+    periods, many = one_or_many("period", period)
+    log_ratios = [fitted.period_ratio(each, rows_per_period) for each in periods]
+    rows, tail = fitted.tail_at(new, exact)
+    return fitted.measured("return level", rows, tail, [*map(tail.quantile, log_ratios)], periods, many)
+
+
+def annual_return_level(fitted: Fitted, new: object, period: Levels, rows_per_year: float | None) -> float | pd.Series:
+    year = Year.of(fitted, new, period, rows_per_year)
+    levels = fitted.sign_checked("return level", fitted.settings.side.turned(year.levels))
+    if not year.is_list:
+        return float(levels[0])
+    return pd.Series(levels, pd.Index(year.periods, name="period"), name="return level")
+
+
+def forecast(fitted: Fitted, tau: Levels, new: object) -> pd.Series | pd.DataFrame:
+    (levels, _, many), covariates = _levels(fitted, tau), list(fitted.terms.covariates)
+    row = pd.DataFrame(index=[0]) if new is None else as_frame(new, "new")
+    if len(row) != 1 or (new is None and covariates):
+        needs = f", with {first_few(covariates)}" if covariates else ""
+        raise EmiError(f"forecast is for the next row alone: pass that one row as {keyword('new')}{needs}")
+    row = row[[name for name in row.columns if name in (*covariates, fitted.settings.time)]]
+    measures = {"quantile": quantile, "expected_shortfall": expected_shortfall}
+    table = pd.DataFrame({name: each(fitted, row, levels, False).iloc[0] for name, each in measures.items()})
+    table = table.rename_axis("tau")
+    if volatility := fitted.volatility:
+        table["volatility"] = np.sqrt(volatility.next)
+    return table if many else table.iloc[0]
+
+
+def tail_params(fitted: Fitted, new: object, exact: bool) -> pd.DataFrame:
+    rows, tail = fitted.tail_at(new, exact)
+    if tail.upper.ramp:
+        warn(
+            "this fit's GPD starts beyond tau0, as its summary says, and the threshold and scale here are that "
+            "GPD's, carried back to tau0. They give the far quantiles only: use predict() for the tau0 quantile"
+        )
+    columns = {"threshold": tail.threshold, "shape": tail.shape, "scale": tail.scale}
+    if tail.upper.lift is not None:
+        columns["chance"] = fitted.settings.chance * tail.upper.start_share
+    return rows.labelled(list(columns.values()), list(columns), many=True)
+
+
+def _levels(fitted: Fitted, tau: Levels) -> tuple[list[float], list[float], bool]:
+    """The levels asked for, their log ratios, and whether they came as a list."""
+    settings = fitted.settings
+    levels, many = one_or_many("tau", settings.tau_or_default(tau))
+    return levels, [settings.log_ratio(probability("tau", level)) for level in levels], many
