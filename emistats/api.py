@@ -218,8 +218,12 @@ def compare(
     if folds is None and tau is not None:
         raise EmiError(f"{keyword('tau')} is the level of the out-of-fold check loss: pass {keyword('folds', 5)} too")
     plan = None if folds is None else Plan([fitted_of(fit).current() for fit in fits], folds, tau)
+    # The folds use n_jobs even where no draw is made.
+    beside_boot = {name: value for name, value in resampling.items() if not (plan and name == "n_jobs")}
     sources = [
-        intervals_for(fitted_of(fit), n_boot, own, level=level, method=method, **resampling)
+        intervals_for(
+            fitted_of(fit), n_boot, own, level=level, method=method, **(resampling if own is None else beside_boot)
+        )
         for fit, own in zip(fits, given, strict=True)
     ]
     losses = plan.losses(*scheme_and_seed(sources[0].source), resampling.get("n_jobs")) if plan else None

@@ -231,6 +231,13 @@ class TestOutOfFoldLoss:
         assert gap["(1)", "estimate"] > 2 * gap["(1)", "std_error"] > 0 == gap["(2)", "estimate"]
         assert "4 folds of random rows; rows that are alone in their level (1) are not scored" in words(comparison)
 
+    def test_the_folds_take_n_jobs_beside_existing_draws(self):
+        fit = emi("y ~ x", simulated(), tail="regression")
+        given = {"boot": [fit.bootstrap(2)]}
+        assert str(compare(fit, folds=2, n_jobs=1, **given)) == str(compare(fit, folds=2, **given))
+        with pytest.raises(EmiError, match="n_jobs can have no effect"):
+            compare(fit, n_jobs=1, **given)
+
     def test_it_refuses_other_rows_and_a_level_without_folds(self):
         fit, other = emi("y ~ x", simulated()), emi("y ~ x", simulated(700))
         with pytest.raises(EmiError, match="same rows"):
