@@ -36,10 +36,11 @@ class Plan:
     def losses(self, scheme: Scheme, seed: int, n_jobs: int | None) -> tuple[list[pd.DataFrame], str]:
         """Each fit's mean loss at each level and its difference from the least, with errors; and the folds in words."""
         sample, side = self.fits[0].sample, self.fits[0].settings.side
-        strata = np.unique([rarest_levels(fit.frame) for fit in self.fits], axis=1, return_inverse=True)[1].ravel()
+        rarest = [rarest_levels(fit.frame) for fit in self.fits]
+        strata = np.unique(rarest, axis=1, return_inverse=True)[1].ravel()
         folds, units, how = scheme.folds(strata, self.count, draw_generator(seed, 0))
         # A level of one row cannot be predicted without that row.
-        alone = np.any([np.bincount(own := rarest_levels(fit.frame))[own] == 1 for fit in self.fits], axis=0)
+        alone = np.any([np.bincount(own)[own] == 1 for own in rarest], axis=0)
         folds, weights = np.where(alone, -1, folds), sample.weights * ~alone
         tasks = [(number, fold) for number in range(len(self.fits)) for fold in np.unique(folds[~alone])]
         parts = [(fit.sample, fit.refitter(), each) for fit, each in zip(self.fits, self.log_ratios, strict=True)]

@@ -62,10 +62,8 @@ def extremal_index(fitted: Fitted, tau: float | None) -> float:
             f"the extremal index needs 2 responses beyond their fitted {level:g} quantile and there are "
             f"{len(times)}: ask for a level nearer tau0={fitted.settings.tau0:g}"
         )
-    steps, chances = (
-        fitted.frame.steps,
-        tail.start_share if tau is None else tail.share_due(fitted.settings.log_ratio(tau)),
-    )
+    steps = fitted.frame.steps
+    chances = tail.start_share if tau is None else tail.expected_share(fitted.settings.log_ratio(tau))
     return intervals_estimator(times, np.interp(np.arange(steps[-1] + 1), steps, chances) if model.is_fixed else None)
 
 

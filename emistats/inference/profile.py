@@ -116,11 +116,9 @@ class Profile(Uncertainty):
         return found
 
     def _annual_at(self, year: Year, level: float, method: Method) -> FloatArray:
-        contour, tail, estimate = (
-            self._contour(level, method),
-            self._fitted.model.params(year.rows),
-            self._likelihood.estimate,
-        )
+        contour = self._contour(level, method)
+        tail = self._fitted.model.params(year.rows)
+        estimate = self._likelihood.estimate
         root, origin = self._likelihood.root, float(np.average(tail.start - tail.scale, weights=year.shares))
         # The search runs on u, where coefficients = estimate + root u, since every one of them moves the level.
         lengths = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
@@ -171,7 +169,7 @@ class Profile(Uncertainty):
         return np.reshape(found, (-1, 4))[:, :3]
 
     def _level_error(self, rows: Rows) -> FloatArray:
-        """The standard error of the log of the chance of passing the threshold."""
+        """The standard error of the log of the chance of exceeding the threshold."""
         sample, chance = self._fitted.sample, self._fitted.settings.chance
         z = rows.x @ whiten(sample.rows.x, sample.weights).transform
         return np.sqrt((z**2).sum(axis=1) / sample.weights.sum() * (1 - chance) / chance)

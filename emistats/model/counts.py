@@ -56,14 +56,12 @@ def calibrate(
     design_effect: float = 1.0,
     round_levels: bool = False,
 ) -> Calibration:
-    """Count the responses beyond fitted quantiles. `chance` is that of passing the threshold."""
+    """Count the responses beyond fitted quantiles. `chance` is that of exceeding the threshold."""
     rarities = chance / np.array([float(f"{each:.1g}") for each in chance / _RARITIES]) if round_levels else _RARITIES
     weights, threshold, log_ratios = sample.weights, tail.start, np.log(rarities)
-    lumps, due_to_pass = (
-        design_effect * _lumps(sample, found, threshold, bool(tail.rounding)),
-        chance * tail.start_share,
-    )
-    tests = score_tests(slices_of([threshold, *covariates], weights), found, due_to_pass, weights, lumps)
+    lumps = design_effect * _lumps(sample, found, threshold, bool(tail.rounding))
+    chances = chance * tail.start_share
+    tests = score_tests(slices_of([threshold, *covariates], weights), found, chances, weights, lumps)
 
     at_passed, y = tail.take(found.rows), sample.y[found.rows]
     beyond = found.weights * (y > at_passed.quantile(log_ratios[:, None]) + tolerance)
@@ -71,8 +69,8 @@ def calibrate(
     seen, seen_lumps = counted[:, : len(beyond)], counted[:, len(beyond) :]
     size, size_lumps = _by_group(tests.slices, [weights, weights * lumps]).T[:, :, None]
     due = size * chance / rarities
-    if due_to_pass.min() < chance:  # within a pile
-        due = chance * _by_group(tests.slices, [weights * tail.share_due(each) for each in log_ratios])
+    if chances.min() < chance:  # within a pile
+        due = chance * _by_group(tests.slices, [weights * tail.expected_share(each) for each in log_ratios])
     constant = np.append(False, np.repeat(tests.slices.min(axis=1) == tests.slices.max(axis=1), len(PARTS)))
     seen[constant] = due[constant] = 0
 
@@ -123,7 +121,7 @@ def _weight_of_equals(values: FloatArray, weights: FloatArray) -> FloatArray:
 
 
 def _shift(log_factor: FloatArray, shape: FloatArray) -> FloatArray:
-    """A quantile that is passed exp(log_factor) times too often must move to where the tail is that much rarer.
+    """A quantile that is exceeded exp(log_factor) times too often must move to where the tail is that much rarer.
 
     The move is over the quantile's distance from one scale short of the threshold, which is near the median and
     keeps the measure free of the response's origin.

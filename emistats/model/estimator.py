@@ -7,13 +7,12 @@ import numpy as np
 from emistats.errors import EmiError
 from emistats.model.cuts import Over, cut
 from emistats.model.settings import Settings
+from emistats.numerics.even import even_sequence
 from emistats.numerics.mpec import KKT_TOLERANCE
 from emistats.numerics.quantile_regression import Vertex, quantile_regression
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.tails.base import Tail
 from emistats.tails.params import Rows, Sample, TailParams
-
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class SolverReport:
 
 @dataclass(frozen=True)
 class Model:
-    """What was learnt, for the turned response. Its size does not grow with the number of rows."""
+    """What was estimated, for the turned response. Its size does not grow with the number of rows."""
 
     beta: FloatArray
     tolerance: float  # an excess counts only above this
@@ -42,7 +41,7 @@ class Model:
 
     @property
     def is_fixed(self) -> bool:
-        """Whether the threshold was given, and `beta` is for the logit of the chance of passing it."""
+        """Whether the threshold was given, and `beta` is for the logit of the chance of exceeding it."""
         return self.over is not None and self.over.sign is not None
 
     def threshold(self, rows: Rows) -> FloatArray:
@@ -85,7 +84,7 @@ def _filled(y: FloatArray, sample: Sample, tail: TailParams, chance: float, tole
     own, beyond = tail.take(rows), y > tail.start + tolerance
     # Those that stop short of the threshold pass it as often as the count of exceedances requires.
     lacking = weights @ (chance * tail.start_share - beyond) / (weights @ (sample.censored & ~beyond) + 1e-300)
-    shares = ((0.5 + _GOLDEN * np.arange(len(rows))) % 1) / np.where(beyond[rows], 1.0, np.clip(lacking, 1e-9, 1))
+    shares = even_sequence(len(rows)) / np.where(beyond[rows], 1.0, np.clip(lacking, 1e-9, 1))
     filled[rows] = np.where(shares < 1, own.quantile(own.hazard(y[rows]) - np.log(shares)), y[rows])
     return np.where(np.isfinite(filled), filled, y)
 
@@ -130,10 +129,8 @@ def _require_a_tail(sample: Sample, vertex: Vertex, settings: Settings) -> None:
     exceeds = vertex.residuals > vertex.tolerance
     count, total = sample.weights[exceeds].sum(), sample.weights.sum()
     ease, _ = settings.side.ordered(("lower", "raise"))
-    where, setting = (
-        f"{settings.side.direction} {settings.threshold_name}",
-        "the threshold" if settings.is_fixed else "tau0",
-    )
+    where = f"{settings.side.direction} {settings.threshold_name}"
+    setting = "the threshold" if settings.is_fixed else "tau0"
     where += " as peaks of clusters" * (settings.decluster is not None)
     if sample.censored is not None:
         exceeds, where = exceeds & ~sample.censored, f"{where} uncensored"

@@ -87,7 +87,7 @@ class Fitted:
     @cached_property
     def reference(self) -> int | None:
         """The position of the row that tables describe, or None where the covariate means can stand for a row."""
-        if self.settings.is_fixed and self.terms.covariates:  # most rows may have next to no chance of passing
+        if self.settings.is_fixed and self.terms.covariates:  # most rows may have next to no chance of exceeding
             return central_row(self.frame, self.passes_linear_threshold)
         return None if means_are_a_row(self.frame) else central_row(self.frame)
 
@@ -145,7 +145,7 @@ class Fitted:
         return rows, SidedTail(self.model.params(rows.rows), side)
 
     def probabilities(self, new: object, value: object, exact: bool = False) -> tuple[NewRows, FloatArray, FloatArray]:
-        """The rows, and at the complete ones the values and the chances of passing them."""
+        """The rows, and at the complete ones the values and the chances of exceeding them."""
         rows, tail = self.tail_at(new, exact)
         values, chance = rows.values_of("value", value), self.settings.chance
         share = tail.share_beyond(values, self.model.tolerance)
@@ -162,7 +162,7 @@ class Fitted:
     def measured(
         self, what: str, rows: NewRows, tail: SidedTail, results: list[FloatArray], names: list[Any], many: bool
     ) -> pd.Series | pd.DataFrame:
-        """A column of results for each level on the user's rows, after any warning due."""
+        """A column of results for each level on the user's rows, after any warning."""
         if tail.upper.lift is not None:
             self.warn_of_short(what, np.isnan(np.sum(results, axis=0)))
         return self.sign_checked(what, rows.labelled(results, names, many))
@@ -189,7 +189,7 @@ class Fitted:
         return log_ratio
 
     def sign_checked(self, measure: str, results: Results) -> Results:
-        """The same results, in the response's units and a row for each of the user's, after any warning due."""
+        """The same results, in the response's units and a row for each of the user's, after any warning."""
         if len(results) and self.floor > -np.inf:
             by_row = np.asarray(results).reshape(len(results), -1)
             if fault := sign_fault(self.terms, measure, by_row, self.floor):

@@ -76,9 +76,8 @@ class Likelihood:
         transform = block_diag(*(whiten(each, self.weights).transform for each in (self.scale, self.shape)))
         free = transform[:, : self.size]
         sizes, axes = np.linalg.eigh(-self.derivatives(self.estimate, free)[1])
-        sizes = np.maximum(
-            np.abs(sizes), _FLATTEST * np.abs(sizes).max()
-        )  # on a bound, the maximum need not be concave
+        # On a bound, the maximum need not be concave.
+        sizes = np.maximum(np.abs(sizes), _FLATTEST * np.abs(sizes).max())
         return free @ (axes / np.sqrt(sizes))
 
     def covariance(self) -> pd.DataFrame:

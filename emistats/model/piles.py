@@ -11,7 +11,7 @@ from emistats.support.arrays import BoolArray
 
 
 def pile_refusal(fitted: Fitted) -> str | None:
-    """Why the threshold is not passed with the chance that the tail assumes, as the rest of a sentence."""
+    """Why the threshold is not exceeded with the chance that the tail assumes, as the rest of a sentence."""
     models_piles = fitted.model.tail.models_piles
     if fitted.settings.is_fixed or models_piles or (rows := _rows_within_pile(fitted)) is None:
         return None
@@ -44,9 +44,9 @@ def _rows_within_pile(fitted: Fitted) -> BoolArray | None:
     reached, on_pile = np.cumsum(sample.weights[order]), sample.weights[rows].sum()
     for widening in (1, 2, 4, 8):
         rows = threshold <= threshold[order[reached[:-1].searchsorted((widening - 1e-9) * on_pile)]] + model.tolerance
-        size, seen = sample.weights[rows].sum(), sample.weights[rows & (sample.y > pile)].sum()
-        due = size * fitted.settings.chance
+        size, observed = sample.weights[rows].sum(), sample.weights[rows & (sample.y > pile)].sum()
+        expected = size * fitted.settings.chance
         # A threshold may touch the pile at its last few rows, which prove nothing.
-        if seen < 0.95 * due and (on_pile > 0.1 * total or gammaincc(seen + 1, due) < 0.01):
+        if observed < 0.95 * expected and (on_pile > 0.1 * total or gammaincc(observed + 1, expected) < 0.01):
             return rows
     return None

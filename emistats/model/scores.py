@@ -28,11 +28,11 @@ class ScoreTests(NamedTuple):
 
 
 def score_tests(
-    slices: Slices, found: Residuals, due_to_pass: FloatArray, weights: FloatArray, lumps: FloatArray
+    slices: Slices, found: Residuals, chances: FloatArray, weights: FloatArray, lumps: FloatArray
 ) -> ScoreTests:
     """`slices` are the threshold's, then the covariates'. A row's lump is the weight that stands or falls with it."""
     passed, scores, count = found.rows, excess_scores(found.hazards), len(slices) - 1
-    passing, chance = -due_to_pass, np.average(due_to_pass, weights=weights)
+    passing, chance = -chances, np.average(chances, weights=weights)
     passing[passed] += 1
     passing /= np.sqrt(chance * (1 - chance))
 
@@ -43,11 +43,9 @@ def score_tests(
         both = passing.copy()
         both[passed] += scores[0] / np.sqrt(chance)
         pair, product, pairs = _strongest_pair(slices[1:], both, weights)
-        slices, sharing, searched = (
-            np.vstack([slices, slices_of([product], weights)]),
-            [*sharing, pairs],
-            [*searched, pairs],
-        )
+        slices = np.vstack([slices, slices_of([product], weights)])
+        sharing = [*sharing, pairs]
+        searched = [*searched, pairs]
     p_values = np.minimum(
         _drift_p_values(slices[:, passed], scores, found.weights, lumps[passed]) / (1 - _FOR_PASSING),
         _drift_p_values(slices, passing[None], weights, lumps) / _FOR_PASSING,
@@ -104,9 +102,9 @@ def _strongest_pair(slices: Slices, score: FloatArray, weights: FloatArray) -> t
     return tuple(pair), np.prod(paired[pair] - middle[pair], axis=0), count * (count - 1) // 2
 
 
-def _variance(due: FloatArray | float, seen: FloatArray) -> FloatArray:
-    """A greater variance than is due may be skew in a small group, or the very miss that is sought: allow for half."""
-    return np.maximum(due, (due + seen) / 2)
+def _variance(expected: FloatArray | float, observed: FloatArray) -> FloatArray:
+    """More variance than expected may be skew in a small group, or the very miss that is sought: allow for half."""
+    return np.maximum(expected, (expected + observed) / 2)
 
 
 def _least_p_value(totals: FloatArray, variances: FloatArray) -> FloatArray:

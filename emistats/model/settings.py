@@ -9,7 +9,7 @@ from emistats.support.validators import is_number, probability
 from emistats.tails.base import Options, Tail
 from emistats.tails.params import Side
 
-DEFAULT_CHANCE = 0.01  # of passing the quantile that is given when no level is asked for
+DEFAULT_CHANCE = 0.01  # of exceeding the quantile that is given when no level is asked for
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Settings(Options):
 
     @property
     def chance(self) -> float:
-        """The probability of passing the threshold."""
+        """The probability of exceeding the threshold."""
         return self.side.chance_beyond(self.tau0)
 
     def for_refits(self, **changes: Any) -> "Settings":
@@ -84,7 +84,7 @@ class Settings(Options):
         return math.log(self.chance / side.chance_beyond(level))
 
     def return_log_ratio(self, period: Any, rows_per_period: Any) -> float:
-        """log r of the level that is passed once in `period` periods, on average."""
+        """log r of the level that is exceeded once in `period` periods, on average."""
         for name, value in (("period", period), ("rows_per_period", rows_per_period)):
             if not is_number(value) or value <= 0:
                 raise EmiError(f"{argument(name)} must be a positive number, not {value!r}")

@@ -26,7 +26,7 @@ def wild_rows(sample: Sample, tail: TailParams, found: Residuals) -> IntArray:
     excess, weights = excess[order], found.weights[order]
     largest = excess[: min(_MOST_WILD, len(excess) // 10) + 1]
     for count in np.flatnonzero(largest[:-1] > _WILD_GAP * largest[1:])[::-1] + 1:
-        expected = _weight_due_beyond(excess[count - 1], excess[count:], weights[count:])
+        expected = _weight_expected_beyond(excess[count - 1], excess[count:], weights[count:])
         if expected < _WILD_CHANCE * min(weights[:count].sum(), 1.0):
             return found.rows[order[:count]]
     return found.rows[:0]
@@ -49,7 +49,7 @@ def _comparable_excesses(y: FloatArray, tail: TailParams, weights: FloatArray) -
     return np.exp(logs - terms @ np.linalg.solve(weighted @ terms + penalty, weighted @ logs + penalty[1]))
 
 
-def _weight_due_beyond(value: float, others: FloatArray, weights: FloatArray) -> float:
+def _weight_expected_beyond(value: float, others: FloatArray, weights: FloatArray) -> float:
     """By a GPD for the largest of the others, with the benefit of the doubt about its shape."""
     base = np.append(others, 0.0)[[np.searchsorted(np.cumsum(weights), _JUDGES, side="right")]]
     judges = weights[others > base]

@@ -20,11 +20,9 @@ def rarest_levels(frame: ModelFrame) -> IntArray:
     least, strata, used = np.full(len(frame.y), np.inf), np.zeros(len(frame.y), dtype=np.int64), 0
     for _, codes, labels in _groupings(frame):
         sizes = np.bincount(codes)[codes]
-        strata, least, used = (
-            np.where(sizes < least, used + codes, strata),
-            np.minimum(sizes, least),
-            used + len(labels),
-        )
+        strata = np.where(sizes < least, used + codes, strata)
+        least = np.minimum(sizes, least)
+        used = used + len(labels)
     return np.unique(strata, return_inverse=True)[1]
 
 

@@ -52,7 +52,7 @@ class Uncertainty(ABC):
 
     @abstractmethod
     def _probabilities_at(self, rows: Rows, values: FloatArray, level: float, method: Method) -> FloatArray:
-        """COLUMNS x row, for the chance of passing these turned values."""
+        """COLUMNS x row, for the chance of exceeding these turned values."""
 
     def _annual_at(self, year: Year, level: float, method: Method) -> FloatArray:
         """COLUMNS x period, for the turned response."""

@@ -15,7 +15,7 @@ _POWERS = np.arange(8)
 
 
 def excess_quantile(log_ratio: FloatArray | float, shape: FloatArray, scale: FloatArray) -> FloatArray:
-    """scale (r^shape - 1) / shape: the excess that is passed once in r = exp(log_ratio) exceedances."""
+    """scale (r^shape - 1) / shape: the excess that is exceeded once in r = exp(log_ratio) exceedances."""
     power = shape * log_ratio
     growth = np.divide(np.expm1(power), power, out=np.ones_like(power), where=power != 0)
     return scale * log_ratio * growth
@@ -92,3 +92,19 @@ def log_density_derivatives(
             ]
         ),
     )
+
+
+def orthogonal_scores(
+    excess: FloatArray,
+    shape: FloatArray,
+    log_size: FloatArray | float,
+    bounds: tuple[float, float],
+    censored: BoolArray | None,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The scores of the shape and of log(scale (1 + shape)), and the shapes at which they were taken.
+
+    Those are held within the bounds, and where each excess lies inside its own support.
+    """
+    held = np.maximum(np.clip(shape, *bounds), -0.95 / (excess * np.exp(-log_size) + 0.95))
+    by_shape, by_size, _ = log_density_derivatives(excess, held, log_size - np.log1p(held), censored).first
+    return by_shape - by_size / (1 + held), by_size, held

@@ -78,7 +78,7 @@ def fit_path(
         fits,
     )
     if not np.isfinite(fits).all():
-        raise EmiError("the GPD fit did not converge: look for outliers in the response, or lower tau0")
+        raise EmiError("the GPD fit did not converge: look for outliers in the response, or move tau0 towards 0.5")
     return fits[:, 0], np.exp(fits[:, 1])
 
 

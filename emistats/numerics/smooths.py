@@ -57,10 +57,8 @@ class Smooths:
             # Single precision halves the time of a step that every fit takes.
             turns = np.pi / (len(LEVELS) - 1) * self._rows.positions[:, :count].T[:, None].astype(np.float32)
             waves = np.cos(turns * order[:, None].astype(np.float32)).reshape(-1, len(pull))
-            shares, pull = (
-                (weights / weights.sum()).astype(np.float32),
-                (pull / np.sqrt(weights.sum())).astype(np.float32),
-            )
+            shares = (weights / weights.sum()).astype(np.float32)
+            pull = (pull / np.sqrt(weights.sum())).astype(np.float32)
             waves -= (waves @ shares)[:, None]
             squares = ((waves * pull) @ waves.T) ** 2 / (((powers := waves**2) * shares) @ powers.T + 1e-6)
             squares = squares.reshape(count, len(order), count, -1).swapaxes(1, 2).reshape(count, count, -1)

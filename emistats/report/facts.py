@@ -70,9 +70,8 @@ def threshold(fitted: Fitted) -> str:
         text = f"linear quantile regression at tau0 = {settings.tau0:.10g}; {text}"
     if sample.censored is not None:
         text += f", {np.count_nonzero(sample.censored & exceeds):,} of them censored"
-        text += (
-            f" (and {short:,} censored short of it)" if (short := np.count_nonzero(sample.censored & ~exceeds)) else ""
-        )
+        if short := np.count_nonzero(sample.censored & ~exceeds):
+            text += f" (and {short:,} censored short of it)"
     if model.over and model.over.run is not None:
         clusters = counted(int(fitted.passes_linear_threshold.sum()), "cluster")
         text += f", in {clusters} that end after {counted(model.over.run, 'row')} short of it"

@@ -76,11 +76,9 @@ def _html_facts(facts: Sequence[tuple[str, str]]) -> str:
 
 
 def _html_row(line: Line) -> str:
-    style, label_style, tag = (
-        _CELL,
-        ";font-weight:normal;padding-left:1.6em;max-width:24em;overflow-wrap:break-word",
-        "td",
-    )
+    style = _CELL
+    label_style = ";font-weight:normal;padding-left:1.6em;max-width:24em;overflow-wrap:break-word"
+    tag = "td"
     if line.is_heading:
         style += f";border-top:1px {_RULE};border-bottom:1px {_RULE}" if any(line.cells) else ";padding-top:0.7em"
         label_style, tag = "", "th"

@@ -13,7 +13,7 @@ from emistats.api import emi
 from emistats.errors import EmiError
 from emistats.numerics.quantile_regression import check_loss
 from emistats.online.backtest import backtest, forecast_tests
-from emistats.online.backtest.run import record_of
+from emistats.online.backtest.result import record_of
 from emistats.studies import figures
 from emistats.studies.replications import CONDITIONAL, EMI, EXACT, LINEAR, METHODS
 from emistats.studies.store import Findings, Plan, Records

@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-18
 
 
 class Null:
-    """The distributions of the statistics when these forecasts are passed independently with this chance."""
+    """The distributions of the statistics when these forecasts are exceeded independently with this chance."""
 
     def __init__(self, forecast: FloatArray, chance: float) -> None:
         self.forecast, self.chance, self.n = forecast, chance, len(forecast)

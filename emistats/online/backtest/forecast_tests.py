@@ -1,6 +1,6 @@
 """Tests of a series of quantile forecasts, on arrays in time order with no gaps.
 
-`hits` says where the forecast was passed, and `chance` is the probability with which it should be.
+`hits` says where the forecast was exceeded, and `chance` is the probability with which it should be.
 """
 
 import math
@@ -98,7 +98,7 @@ def diebold_mariano(loss: FloatArray, rival_loss: FloatArray, horizon: int = 1) 
     return _normal(difference.sum() / math.sqrt(centred @ centred + 2 * products))
 
 
-def newey_west_lags(n: int, horizon: int = 1) -> int:
+def newey_west_lags(n: int, horizon: int) -> int:
     """Overlap reaches horizon - 1 lags. Twice as many are added, because the weights fall towards the last."""
     return int(4 * (n / 100) ** (2 / 9)) + 2 * (horizon - 1)
 

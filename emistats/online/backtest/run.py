@@ -177,10 +177,8 @@ def backtest(
         supplied.check(complete, settings.side)  # before the long work
     _warn_of_baseline_terms(formula, variables, rivals)
 
-    work, runs = (
-        partial(refit_run, formula, taus, baseline is None, keywords),
-        list(_runs(plan, table, weights, origins)),
-    )
+    work = partial(refit_run, formula, taus, baseline is None, keywords)
+    runs = list(_runs(plan, table, weights, origins))
     windows = [refits for run in run_tasks(work, runs, n_jobs, "backtest") for refits in run]
     finest = max(dates, key=pd.Index.nunique)[origins[0] :] if dates else None
     results, alarms = {}, {}
@@ -266,11 +264,8 @@ def _forecasts(
     if rival:
         rival.check(~missing, plan.settings.side)
         columns["baseline"] = rival.forecast.to_numpy()
-        if (
-            (share := plan.settings.side.beyond(observed, columns["baseline"])[~missing].mean())
-            > 0.5
-            > plan.settings.side.chance_beyond(plan.tau)
-        ):
+        share = plan.settings.side.beyond(observed, columns["baseline"])[~missing].mean()
+        if share > 0.5 > plan.settings.side.chance_beyond(plan.tau):
             warn(f"the baseline is exceeded in {share:.0%} of the rows: give it in the response's own sign and units")
         if rival.shortfall is not None:
             columns["baseline_shortfall"] = rival.shortfall.to_numpy()

@@ -13,6 +13,7 @@ from emistats.online.backtest.forecast_tests import HIT_LAGS, Outcome, newey_wes
 from emistats.online.backtest.lights import PERIOD, ZONES, periods
 from emistats.online.backtest.record import Record
 from emistats.report.backtest import BacktestSummary
+from emistats.report.estimates import p_value_text
 from emistats.report.facts import typed_call
 from emistats.report.table import Figure, Row, Section, Table
 
@@ -108,7 +109,7 @@ def _figures(values: list[float], size: float, digits: int) -> list[Figure]:
 def _test_row(name: str, outcome: Outcome) -> Row:
     if outcome.undefined:
         return Row(_NAMES[name], ["undefined"])
-    p_value = "<0.001" if outcome.p_value < 0.001 else f"{outcome.p_value:.3f}"
+    p_value = p_value_text(outcome.p_value)
     return Row(_NAMES[name], [Figure(f"{round(outcome.statistic, 2) + 0.0:.2f}"), Figure(p_value), outcome.reference])
 
 

@@ -101,10 +101,8 @@ def _fit_centre(
     """The centre without trees, its values, the spread about it, and the rows, with a smooth centre as their index."""
     learner = everywhere.take(in_body)
     weights, share = learner.weights, learner.weights / learner.weights.sum()
-    centre, spread = (
-        learner.regression(_with_intercept(learner.rows.columns[:, :-1]), _CENTRE),
-        _first_spread(learner, y - fitted),
-    )
+    centre = learner.regression(_with_intercept(learner.rows.columns[:, :-1]), _CENTRE)
+    spread = _first_spread(learner, y - fitted)
     for _ in range(_ROUNDS):
         scale = np.exp(spread.fitted)
         step, precision = _location_score((y - fitted) / scale, share)

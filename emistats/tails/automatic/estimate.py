@@ -1,4 +1,4 @@
-"""The steps of the automatic tail beyond its body: the chance of passing a threshold, and the GPD above it."""
+"""The steps of the automatic tail beyond its body: the chance of exceeding a threshold, and the GPD above it."""
 
 from dataclasses import dataclass, replace
 
@@ -58,10 +58,8 @@ def fit_chance(learner: Learner, terms: FloatArray, exceeds: BoolArray | FloatAr
         information = np.maximum(chance * (1 - chance), least)
         return (exceeds - chance) / information, weights * information
 
-    regression, fitted = (
-        learner.regression(terms, _ANY_CHANCE if is_fixed else _CHANCE),
-        np.full(len(weights), logit(overall)),
-    )
+    regression = learner.regression(terms, _ANY_CHANCE if is_fixed else _CHANCE)
+    fitted = np.full(len(weights), logit(overall))
     for _ in range(_MOST_ROUNDS * (1 + is_fixed)):
         step, precision = scoring(fitted)
         regression.set_weights(precision)
@@ -97,10 +95,7 @@ def fit_gpd(
     shape = np.full(len(excess), start_shape)
 
     def scoring(log_size: FloatArray, shape: FloatArray) -> list[tuple[FloatArray, FloatArray]]:
-        # The second bound keeps each excess inside its own support.
-        held = np.maximum(np.clip(shape, low, high), -0.95 / (excess * np.exp(-log_size) + 0.95))
-        by_shape, by_size, _ = gpd.log_density_derivatives(excess, held, log_size - np.log1p(held), censored).first
-        by_shape -= by_size / (1 + held)
+        by_shape, by_size, held = gpd.orthogonal_scores(excess, shape, log_size, bounds, censored)
         typical = max(float(np.average(held, weights=weights)), -0.25)
         # Mixing the squared score into the expected information stops one huge excess from steering the fit.
         size_information = 0.7 / (1 + 2 * typical) + 0.3 * by_size**2
@@ -115,10 +110,8 @@ def fit_gpd(
 
     if learner.dependence:
         learner = replace(learner, dependence=learner.dependence.among_excesses())
-    scale_fit, shape_fit = (
-        learner.regression(terms, _SCALE),
-        learner.regression(terms, _SHAPE if censored is None else _CAPPED_SHAPE),
-    )
+    scale_fit = learner.regression(terms, _SCALE)
+    shape_fit = learner.regression(terms, _SHAPE if censored is None else _CAPPED_SHAPE)
     for rounds in range(1, 4 * _MOST_ROUNDS):
         (size_step, size_precision), (shape_step, shape_precision) = scoring(log_size, shape)
         if rounds > _MOST_ROUNDS:  # a fit that swings to and fro needs shorter steps
@@ -221,11 +214,9 @@ def share_to_keep(found: Excesses) -> float:
 
     def likelihood(j: int, k: int) -> float:
         """Of how many of level j's excesses pass level k, and of those that do, under the fit at j."""
-        values, mass, rest = (
-            ladder.values[: rungs[k]],
-            ladder.mass[: rungs[k]],
-            ladder.total[rungs[j]] - ladder.total[rungs[k]],
-        )
+        values = ladder.values[: rungs[k]]
+        mass = ladder.mass[: rungs[k]]
+        rest = ladder.total[rungs[j]] - ladder.total[rungs[k]]
         short = -np.expm1(-gpd.cumulative_hazard(levels[k] - levels[j], shapes[j], scales[j]))
         return float(mass @ gpd.log_density(values - levels[j], shapes[j], np.log(scales[j])) + xlogy(rest, short))
 

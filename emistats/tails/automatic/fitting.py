@@ -1,4 +1,4 @@
-"""The automatic tail's steps, in order. docs/conditional.md describes each."""
+"""The automatic tail's steps, in order."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from emistats.errors import EmiError
 from emistats.numerics.dictionary import LEVELS, Dictionary
+from emistats.numerics.even import GOLDEN
 from emistats.numerics.forest import FOLDS
 from emistats.numerics.quantile_regression import Vertex, quantile_regression
 from emistats.numerics.weighted import weighted_median, weighted_quantile
@@ -16,7 +17,7 @@ from emistats.tails.automatic.estimate import fit_chance, fit_gpd, share_to_keep
 from emistats.tails.automatic.features import ROWS_AT_ONCE, Features
 from emistats.tails.automatic.learning import Learner, Search, folds_of
 from emistats.tails.automatic.model import Foot, Given, Learnt, Standard
-from emistats.tails.automatic.recorded import GOLDEN, Recorded, as_recorded, atom_of
+from emistats.tails.automatic.recorded import Recorded, as_recorded, atom_of
 from emistats.tails.base import Cut, Options
 from emistats.tails.params import Sample
 

@@ -78,10 +78,8 @@ class Learner:
         step, precision = scoring(fitted)
         if not smooths.screen(step, precision):
             return None
-        surface, free = (
-            base.surface(),
-            np.column_stack([base.fitted - np.average(base.fitted, weights=precision), np.ones(len(step))]),
-        )
+        surface = base.surface()
+        free = np.column_stack([base.fitted - np.average(base.fitted, weights=precision), np.ones(len(step))])
         for number in range(passes):
             step, precision = (step, precision) if number == 0 else scoring(fitted)
             response, fitted = fitted + step, smooths.fit(free, fitted + step, precision, resize=number == 1)

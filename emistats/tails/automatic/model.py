@@ -52,7 +52,7 @@ class Foot:
     """Where the ramp up to the working threshold starts: at a pile, or at the tau0 threshold."""
 
     spreads_above: float | None  # None for a pile
-    chance: Surface  # logit of the chance of passing it
+    chance: Surface  # logit of the chance of exceeding it
     curve: FloatArray
     pile: float  # in the response's units; -inf if there is none
 
@@ -91,7 +91,7 @@ class Learnt:
     spreads_above: float  # the working threshold lies this many spreads above the centre
     floor: float  # and not below this pile of ties
     standard: Standard
-    chance: Surface  # logit of the chance of passing the working threshold, once past the foot
+    chance: Surface  # logit of the chance of exceeding the working threshold, once past the foot
     scale: Surface  # log of scale (1 + shape), in spreads
     shape: Surface
     shape_offset: float

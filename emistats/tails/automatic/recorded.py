@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emistats.numerics.even import even_sequence
 from emistats.numerics.weighted import weighted_median
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 
 _ATOM_SHARE, _PILE_SHARE = 1 / 3, 0.05
 _COARSE = 0.05  # of a typical residual: a finer step does no harm
 _MOST_COPIES = 200_000
-GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -100,5 +100,5 @@ def _within_step(mass: FloatArray, free: BoolArray, position: IntArray) -> Float
     slopes = np.zeros(len(mass))
     slopes[free] = np.clip(np.gradient(logs), -3, 3) if len(logs) > 1 else 0.0
     slopes[np.abs(slopes) < 1e-6] = 1e-6
-    even = (0.5 + GOLDEN * np.arange(len(position))) % 1
+    even = even_sequence(len(position))
     return np.log1p(even * np.expm1(slopes[position])) / slopes[position] - 0.5

@@ -1,7 +1,4 @@
-"""The automatic tail: each row's own excess, with threshold, scale and shape estimated from the data.
-
-docs/conditional.md gives the method step by step.
-"""
+"""The automatic tail: each row's own excess, with threshold, scale and shape estimated from the data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
