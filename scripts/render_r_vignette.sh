@@ -21,6 +21,17 @@ for program in pandoc pdflatex pdfimages; do
 done
 cd "$work"
 knit floods-in-r.Rmd
-# This is what rmarkdown::render() would do. Highlighting would need more of LaTeX.
-SOURCE_DATE_EPOCH=0 pandoc floods-in-r.md --no-highlight --output "$out/floods-in-r.pdf"
+# As rmarkdown::render() does, but with a template that needs less of LaTeX.
+cat >plain.latex <<'END'
+\documentclass{article}
+\usepackage{booktabs,graphicx,hyperref}
+\usepackage[margin=2.5cm]{geometry}
+\makeatletter\def\fps@figure{ht}\makeatother
+\setlength{\parindent}{0pt}\setlength{\parskip}{6pt}
+\title{$title$}\date{}
+\begin{document}\maketitle
+$body$
+\end{document}
+END
+pandoc floods-in-r.md --template plain.latex --no-highlight --output "$out/floods-in-r.pdf"
 test "$(pdfimages -list "$out/floods-in-r.pdf" | wc -l)" -eq 2 || { echo "floods-in-r.pdf holds a bitmap" >&2; exit 1; }

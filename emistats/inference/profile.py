@@ -36,11 +36,20 @@ _MATERIAL = 0.7  # a threshold error of this many standard errors takes a 95% in
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile(Uncertainty):
-    """Profile-likelihood intervals, made by `fit.profile`. They hold the threshold fixed.
+    """Profile-likelihood intervals, made by `EmiFit.profile`. They hold the threshold fixed.
 
-    The methods are those of a `Bootstrap`, and give the same columns: estimate, std_error, lower and upper. The
-    standard error is the delta method's. The threshold's own error is left out, so its coefficients get no row
-    in `conf_int`, and the rows are taken to be independent.
+    The methods are those of a `Bootstrap`, without a choice of `method`, and give the same columns: estimate,
+    std_error, lower and upper. The standard error is the delta method's. The threshold's own error is left out, so
+    its coefficients get no row in `conf_int`, and the rows are taken to be independent.
+
+    Examples
+    --------
+    >>> from emistats import datasets, emi
+    >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
+    >>> fit.profile().predict({"mktsd": [0.5, 2.0]}, tau=0.999).round(1)
+       estimate  std_error  lower  upper
+    0       6.0        0.6    5.1    7.6
+    1      15.1        1.7   12.5   19.5
     """
 
     _likelihood: Likelihood
@@ -54,7 +63,7 @@ class Profile(Uncertainty):
 
     def _account(self, method: Method) -> Account:
         notes = [
-            "These intervals hold the threshold fixed, and the chance of passing it; the bootstrap includes that "
+            "These intervals hold the threshold fixed, and the chance of exceeding it; the bootstrap includes that "
             "error. The standard errors and p-values come from the observed information.",
             dependence_note(self._fitted),
         ]
@@ -107,11 +116,9 @@ class Profile(Uncertainty):
         return found
 
     def _annual_at(self, year: Year, level: float, method: Method) -> FloatArray:
-        contour, tail, estimate = (
-            self._contour(level, method),
-            self._fitted.model.params(year.rows),
-            self._likelihood.estimate,
-        )
+        contour = self._contour(level, method)
+        tail = self._fitted.model.params(year.rows)
+        estimate = self._likelihood.estimate
         root, origin = self._likelihood.root, float(np.average(tail.start - tail.scale, weights=year.shares))
         # The search runs on u, where coefficients = estimate + root u, since every one of them moves the level.
         lengths = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
@@ -162,7 +169,7 @@ class Profile(Uncertainty):
         return np.reshape(found, (-1, 4))[:, :3]
 
     def _level_error(self, rows: Rows) -> FloatArray:
-        """The standard error of the log of the chance of passing the threshold."""
+        """The standard error of the log of the chance of exceeding the threshold."""
         sample, chance = self._fitted.sample, self._fitted.settings.chance
         z = rows.x @ whiten(sample.rows.x, sample.weights).transform
         return np.sqrt((z**2).sum(axis=1) / sample.weights.sum() * (1 - chance) / chance)

@@ -87,7 +87,7 @@ class Fitted:
     @cached_property
     def reference(self) -> int | None:
         """The position of the row that tables describe, or None where the covariate means can stand for a row."""
-        if self.settings.is_fixed and self.terms.covariates:  # most rows may have next to no chance of passing
+        if self.settings.is_fixed and self.terms.covariates:  # most rows may have next to no chance of exceeding
             return central_row(self.frame, self.passes_linear_threshold)
         return None if means_are_a_row(self.frame) else central_row(self.frame)
 
@@ -145,11 +145,11 @@ class Fitted:
         return rows, SidedTail(self.model.params(rows.rows), side)
 
     def probabilities(self, new: object, value: object, exact: bool = False) -> tuple[NewRows, FloatArray, FloatArray]:
-        """The rows, and at the complete ones the values and the chances of passing them."""
+        """The rows, and at the complete ones the values and the chances of exceeding them."""
         rows, tail = self.tail_at(new, exact)
         values, chance = rows.values_of("value", value), self.settings.chance
         share = tail.share_beyond(values, self.model.tolerance)
-        least = f"{chance:g}" if tail.upper.lift is None else "that of passing it"
+        least = f"{chance:g}" if tail.upper.lift is None else "that of exceeding it"
         if count := np.count_nonzero(np.isnan(share) & ~np.isnan(values)):
             warn(
                 f"value falls short of {self.settings.threshold_name} in {count:,} of {len(rows.index):,} "
@@ -162,7 +162,7 @@ class Fitted:
     def measured(
         self, what: str, rows: NewRows, tail: SidedTail, results: list[FloatArray], names: list[Any], many: bool
     ) -> pd.Series | pd.DataFrame:
-        """A column of results for each level on the user's rows, after any warning due."""
+        """A column of results for each level on the user's rows, after any warning."""
         if tail.upper.lift is not None:
             self.warn_of_short(what, np.isnan(np.sum(results, axis=0)))
         return self.sign_checked(what, rows.labelled(results, names, many))
@@ -170,10 +170,9 @@ class Fitted:
     def warn_of_short(self, what: str, is_short: BoolArray) -> None:
         if count := np.count_nonzero(is_short):
             warn(
-                f"in {count:,} of {len(is_short):,} rows {self.settings.threshold_name} is passed less often than the "
-                f"level asked for, so their {what} is unknown and they get {nan()}: ask for a more extreme level, "
-                "or fit "
-                "with a less extreme threshold",
+                f"in {count:,} of {len(is_short):,} rows {self.settings.threshold_name} is exceeded less often than "
+                f"the level asked for, so their {what} is unknown and they get {nan()}: ask for a more extreme "
+                "level, or fit with a less extreme threshold",
                 OutsideTailWarning,
             )
 
@@ -181,18 +180,16 @@ class Fitted:
         """The log ratio of a return period, which is counted in rows unless the user says otherwise."""
         log_ratio = self.settings.return_log_ratio(period, 1 if rows_per_period is None else rows_per_period)
         if rows_per_period is None and (self.terms.is_dated or (self.terms.rows_per_year or 0) > 1.5):
-            count = self.terms.rows_per_year
+            count, annual = self.terms.rows_per_year, typed("annual_return_level()", 'type = "annual_return_level"')
             warn(
-                "the period counts rows, not years, and the rows are dated. For years, use "
-                + typed("annual_return_level()", 'type = "annual_return_level"')
-                + ", or "
+                f"the period counts rows, not years, and the rows are dated. For years, use {annual}, or "
                 f"pass {keyword('rows_per_period', round(count, 2) if count else ...)}; "
                 f"for rows, pass {keyword('rows_per_period', 1)}"
             )
         return log_ratio
 
     def sign_checked(self, measure: str, results: Results) -> Results:
-        """The same results, in the response's units and a row for each of the user's, after any warning due."""
+        """The same results, in the response's units and a row for each of the user's, after any warning."""
         if len(results) and self.floor > -np.inf:
             by_row = np.asarray(results).reshape(len(results), -1)
             if fault := sign_fault(self.terms, measure, by_row, self.floor):

@@ -34,7 +34,7 @@ class Likelihood:
                 f"the {fitted.model.tail.kind} tail of this fit is no plain GPD regression, so it has no likelihood: "
                 f"fit with {keyword('tail', 'conditional')} and a formula such as {keyword('scale', '~ 1')}. "
                 f"For this fit, {typed('bootstrap()', 'confint()')} gives intervals, anova() tests terms, and "
-                "compare(folds=5) ranks it"
+                f"compare({keyword('folds', 5)}) ranks it"
             )
         self.scale, self.shape, self.estimate = regression
         self.excess, self.weights = sample.y[self.exceeds] - fitted.model.threshold(rows), sample.weights[self.exceeds]
@@ -76,9 +76,8 @@ class Likelihood:
         transform = block_diag(*(whiten(each, self.weights).transform for each in (self.scale, self.shape)))
         free = transform[:, : self.size]
         sizes, axes = np.linalg.eigh(-self.derivatives(self.estimate, free)[1])
-        sizes = np.maximum(
-            np.abs(sizes), _FLATTEST * np.abs(sizes).max()
-        )  # on a bound, the maximum need not be concave
+        # On a bound, the maximum need not be concave.
+        sizes = np.maximum(np.abs(sizes), _FLATTEST * np.abs(sizes).max())
         return free @ (axes / np.sqrt(sizes))
 
     def covariance(self) -> pd.DataFrame:

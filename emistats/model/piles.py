@@ -11,7 +11,7 @@ from emistats.support.arrays import BoolArray
 
 
 def pile_refusal(fitted: Fitted) -> str | None:
-    """Why the threshold is not passed with the chance that the tail assumes, as the rest of a sentence."""
+    """Why the threshold is not exceeded with the chance that the tail assumes, as the rest of a sentence."""
     models_piles = fitted.model.tail.models_piles
     if fitted.settings.is_fixed or models_piles or (rows := _rows_within_pile(fitted)) is None:
         return None
@@ -23,7 +23,7 @@ def pile_refusal(fitted: Fitted) -> str | None:
     past = f" ({side.direction} {side.level_beyond(math.floor(1000 * share) / 1000):g})" if share >= 1e-3 else ""
     formulas = " with no scale or shape formula" if tail.formulas else ""
     return (
-        f"has a pile of ties at {pile:g}, which holds the tau0={settings.tau0:g} quantile in {where}. Only {share:.1%} "
+        f"has a point mass at {pile:g}, which holds the tau0={settings.tau0:g} quantile in {where}. Only {share:.1%} "
         f"of those are {side.direction} {pile:g}, where the {tail.kind} tail would assume "
         f"{100 * settings.chance:.3g}%, so its quantiles would be wrong: use a {further} tau0{past}, or "
         f"{keyword('tail', 'conditional')}{formulas}"
@@ -44,9 +44,9 @@ def _rows_within_pile(fitted: Fitted) -> BoolArray | None:
     reached, on_pile = np.cumsum(sample.weights[order]), sample.weights[rows].sum()
     for widening in (1, 2, 4, 8):
         rows = threshold <= threshold[order[reached[:-1].searchsorted((widening - 1e-9) * on_pile)]] + model.tolerance
-        size, seen = sample.weights[rows].sum(), sample.weights[rows & (sample.y > pile)].sum()
-        due = size * fitted.settings.chance
+        size, observed = sample.weights[rows].sum(), sample.weights[rows & (sample.y > pile)].sum()
+        expected = size * fitted.settings.chance
         # A threshold may touch the pile at its last few rows, which prove nothing.
-        if seen < 0.95 * due and (on_pile > 0.1 * total or gammaincc(seen + 1, due) < 0.01):
+        if observed < 0.95 * expected and (on_pile > 0.1 * total or gammaincc(observed + 1, expected) < 0.01):
             return rows
     return None

@@ -70,9 +70,8 @@ def threshold(fitted: Fitted) -> str:
         text = f"linear quantile regression at tau0 = {settings.tau0:.10g}; {text}"
     if sample.censored is not None:
         text += f", {np.count_nonzero(sample.censored & exceeds):,} of them censored"
-        text += (
-            f" (and {short:,} censored short of it)" if (short := np.count_nonzero(sample.censored & ~exceeds)) else ""
-        )
+        if short := np.count_nonzero(sample.censored & ~exceeds):
+            text += f" (and {short:,} censored short of it)"
     if model.over and model.over.run is not None:
         clusters = counted(int(fitted.passes_linear_threshold.sum()), "cluster")
         text += f", in {clusters} that end after {counted(model.over.run, 'row')} short of it"
@@ -124,7 +123,7 @@ def flagged_rows(fitted: Fitted) -> str:
 
 
 def exceedances(fitted: Fitted) -> dict[float, tuple[float, float]]:
-    """For each level, the responses seen beyond their fitted quantile and the number due."""
+    """For each level, the observed and expected numbers of responses beyond their fitted quantile."""
     table = calibration_table(fitted)
     return {row.tau: (row.seen, row.due) for row in table[table["group"] == ALL_ROWS].itertuples()}
 
