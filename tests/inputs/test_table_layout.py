@@ -98,6 +98,51 @@ def test_small_counts_under_honest_labels_are_no_totals(read, labels):
         assert len(read(csv(table))) == len(table), seed
 
 
+@pytest.mark.parametrize("n", [12, 900])
+@pytest.mark.parametrize("labels", ["Total Mean Max Std.dev", "Max Min", "Count Sum SD", "Maximum", "Average"])
+def test_summary_statistics_under_a_table(read, n, labels):
+    table = claims(n)
+    methods = {"Total": "sum", "Std.dev": "std", "SD": "std", "Maximum": "max", "Average": "mean"}
+    rows = table[["homes", "loss"]].agg([methods.get(each, each.lower()) for each in labels.split()])
+    text = csv(table) + rows.set_axis(labels.split()).round(2).to_csv(header=False)
+    with pytest.warns(ReadWarning, match="skipped"):
+        assert len(read(text)) == n
+
+
+@pytest.mark.parametrize("last", ["Total,95,7.5", "Max,95,9000", "Average,95,9000", "SD,89,7.5"])
+def test_a_last_row_that_only_bears_the_name_of_a_summary_stays(read, last):
+    text = f"{csv(claims().assign(loss=np.arange(60) / 10))}{last}\n"
+    assert len(read(text)) == len(list(stream_rows(io.BytesIO(text.encode()), ["loss"]))) == 61
+
+
+@pytest.mark.parametrize("count", [2, 9])
+def test_a_stream_keeps_a_last_group_with_the_name_of_a_summary(count):
+    text = csv(claims()) + csv(claims(count).assign(region="Total"), header=False)
+    assert len(list(stream_rows(io.BytesIO(text.encode()), ["loss"]))) == 60 + count
+
+
+@pytest.mark.parametrize("years", [4, 60])
+@pytest.mark.parametrize("code", [0, 13])
+def test_subtotals_under_a_number(read, years, code):
+    index = pd.MultiIndex.from_product([range(1950, 1950 + years), range(1, 13)], names=["year", "month"])
+    table = pd.DataFrame({"rain": np.random.default_rng(0).gamma(2, 30, len(index)).round(1)}, index).reset_index()
+    annual = table.groupby("year", as_index=False).rain.sum().round(1).assign(month=code)
+    with pytest.warns(ReadWarning, match=f"{years} rows taken for totals"):
+        assert read(csv(pd.concat([table, annual]).sort_values(["year", "month"]))).equals(read(csv(table)))
+
+
+def test_a_repeated_column_does_not_make_a_chance_sum_a_total(read):
+    paid = [500, 500, 1000, 2000, 700, 300]
+    table = pd.DataFrame({"policy": list("AAAABB"), "paid": paid, "incurred": paid})
+    assert len(read(csv(pd.concat([table, table.assign(policy=list("CCDDEE"))])))) == 12
+
+
+@pytest.mark.parametrize("cell", [">900", "900+", "<0.1"])
+def test_a_bound_in_the_first_row_is_no_unit(read, cell):
+    with pytest.warns(ReadWarning, match="does not fit the numbers"):
+        assert read(f"site,flow\nA,{cell}\nB,5\nC,7\nD,6\n").flow[0] == cell
+
+
 MONTHS = "".join(f"{year}{month:02},1.5,{month}\n" for year in range(1990, 2030) for month in range(1, 13))
 
 

@@ -70,6 +70,7 @@ def table_rows(rows: Iterator[Row], names: list[str], numeric: list[int], option
             continue
         if options.skip is None:
             if profile:
+                profile.tally([row])
                 is_note = is_interjection(row, names, profile) or profile.is_remark(row)
                 is_doubtful = is_note or profile.is_footnote(row, recent[-1])
             else:
@@ -100,6 +101,8 @@ def table_rows(rows: Iterator[Row], names: list[str], numeric: list[int], option
     if not notes:
         yield from held[: max((at + 1 for at, row in enumerate(held) if row.cells), default=0)]
     elif profile and all(profile.is_footnote(row, recent[-1]) or is_interjection(row, names, profile) for row in notes):
+        if profile.is_namesake(notes, recent):
+            yield notes.pop(0)
         _tell(notes)
     else:
         yield from held

@@ -6,17 +6,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from emistats.errors import EmiError, keyword
 from emistats.inputs.messages import counted
-from emistats.inputs.numbers import GAPS
+from emistats.inputs.numbers import GAPS, number_in
 from emistats.inputs.reader.options import Options
-from emistats.inputs.reader.rows import VALUES, Row, cell_kind, first_run, has_value, shown, usual_width
+from emistats.inputs.reader.rows import VALUES, Row, cell_kind, first_run, floats_in, has_value, shown, usual_width
 from emistats.inputs.reader.sections import first_table_end
 from emistats.inputs.reader.totals import find_totals
 
 HEAD_ROWS = 400  # enough to find the header; a column's type is decided on all its rows
 LONGEST_PREAMBLE = 10_000  # lines
-_TOTAL = re.compile(r"(?:grand )?totals?:?|sum|summe|gesamt|average|mean", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(?:(?P<sum>(?:grand )?totals?|sum|summe|gesamt)|(?P<centre>average|avg|mean|median)|(?P<largest>max(?:imum)?)"
+    r"|min(?:imum)?|count|range|variance|skew(?:ness)?|kurtosis|s\.?d|std|(?:st|std|standard)\.? ?dev(?:iation)?)[.:]?",
+    re.IGNORECASE,
+)
+_QUALIFIERS = "<>=\u2264\u2265~+* "  # as in >900, which is a value of sorts
 _SHOWN_ROWS = 10
 
 
@@ -43,15 +50,20 @@ class Profile:
         columns = list(zip(*(row.cells for row in sample if len(row.cells) == self.width), strict=True))
         self.used = [j for j, column in enumerate(columns) if any(column)]
         self.first = self.used[0]
-        self.leads = Counter(map(self.lead, rows))
+        self.summaries: Counter[str] = Counter()  # a label that recurs names no summary
+        self.tally(rows)
         self.typed: dict[int, str] = {}
         for j in self.used:
             kinds = Counter(kind for kind in map(self._kind, columns[j]) if kind != "gap")
             if kinds and 2 * kinds["text"] <= kinds.total():
                 self.typed[j] = max(VALUES, key=kinds.__getitem__)
 
+    def tally(self, rows: Sequence[Row]) -> None:
+        self.summaries.update(filter(_SUMMARY.fullmatch, map(self.lead, rows)))
+
     def _kind(self, cell: str) -> str:
-        return "gap" if cell in self.missing else cell_kind(cell)
+        kind = "gap" if cell in self.missing else cell_kind(cell)
+        return "gap" if kind == "text" and number_in(cell.strip(_QUALIFIERS)) else kind
 
     def count(self, row: Row) -> tuple[int, int]:
         """How many cells of the typed columns hold a value of their type, and how many something else."""
@@ -75,7 +87,7 @@ class Profile:
         lead = self.lead(row)
         if self._kind(lead) in VALUES:
             return False
-        if _TOTAL.fullmatch(lead) and self.typed and (self.leads[lead] < 2 or self.first in self.typed):
+        if _SUMMARY.fullmatch(lead) and self.typed and (self.summaries[lead] < 2 or self.first in self.typed):
             return True
         if self.count(row)[0]:
             return self.is_remark(row)
@@ -84,6 +96,23 @@ class Profile:
         if alone and self.width > 1 and (apart or self.first in self.typed or ": " in lead):
             return True
         return self.is_remark(row) and (apart or ":" in lead or (self.first in self.typed and not all(row.cells)))
+
+    def is_namesake(self, footer: Sequence[Row], above: Sequence[Row]) -> bool:
+        """Whether the footer's first row only bears a summary's name, as the firm Total and the hurricane Max do."""
+        row, label = footer[0], _SUMMARY.fullmatch(self.lead(footer[0]))
+        if not label or self.first in self.typed or any(self.count(each)[0] for each in footer[1:]):
+            return False
+        if row.line > above[-1].line + 1 or self.count(row)[0] < len(self.typed):
+            return False
+        claims = []
+        for j in (j for j, kind in self.typed.items() if kind == "number"):
+            values = floats_in(each.cells[j] for each in (*above, row) if j < len(each.cells))
+            value, largest = values[-1], np.fmax.reduce(values[:-1], initial=-np.inf)
+            if label["sum"]:
+                claims.append(2 * abs(value) >= np.nansum(abs(values[:-1])))
+            else:
+                claims.append(value == largest if label["largest"] else label["centre"] and value <= largest)
+        return not (any if label["sum"] else all)(claims)
 
     def named(self, row: Row) -> int:
         """How many of the used columns the row would name. Row names need no name."""
@@ -118,6 +147,7 @@ def find_layout(rows: list[Row], options: Options, *, whole: bool = True) -> Lay
             start += 1
         while whole and end > start + 1 and profile.is_footnote(body[end - 1], body[end - 2]):
             end -= 1
+        end += end < len(body) and profile.is_namesake(body[end:], body[start:end])
         if start == end:
             start = 0
         inner = {row.line: row for row in body[start:end] if is_interjection(row, names, profile)}

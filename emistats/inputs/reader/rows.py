@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from emistats.inputs.dates import date_parts
 from emistats.inputs.messages import shortened
 from emistats.inputs.numbers import BOOLEANS, GAPS, number_in
@@ -31,6 +33,13 @@ def cell_kind(cell: str) -> str:
 
 def has_value(cells: Iterable[str]) -> bool:
     return any(cell_kind(cell) in VALUES for cell in cells)
+
+
+def floats_in(cells: Iterable[str]) -> np.ndarray:
+    """A first reading of a column, before its decimal mark is settled. NaN where a cell is no number."""
+    numbers = list(map(number_in, cells))
+    mark = "." if all(each.point for each in numbers if each) else ","
+    return np.array([float((each and each.read(mark)) or "nan") for each in numbers])
 
 
 def usual_width(rows: Sequence[Row]) -> int:

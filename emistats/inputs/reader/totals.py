@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emistats.inputs.numbers import GAPS, number_in
-from emistats.inputs.reader.rows import cell_kind
+from emistats.inputs.numbers import GAPS
+from emistats.inputs.reader.rows import cell_kind, floats_in
 
 _WORD = re.compile(
     r"\b(?:sub|grand|sous)?tota(?:le?s?|al|ux)\b|\bsum(?:m[ae]|a)?\b|summe\b|gesamt|[合总總小][计計]", re.I
@@ -22,7 +22,7 @@ _BY_CHANCE = 1e-3
 
 Mark = tuple[int, str]  # a column and its label
 # How far a row's label sets it apart.
-_ORDINARY, _OWN_NAME, _STRANGE, _SAYS_SO = range(4)
+_ORDINARY, _END_CODE, _OWN_NAME, _STRANGE, _SAYS_SO = range(5)
 
 
 def find_totals(columns: Sequence[Any], missing: Collection[str]) -> tuple[list[int], list[int]]:
@@ -33,11 +33,14 @@ def find_totals(columns: Sequence[Any], missing: Collection[str]) -> tuple[list[
     count = len(columns[0])
     if count < 3:
         return [], []
-    numbers, labels = [], _Labels(count)
+    numbers: list[np.ndarray] = []
+    labels = _Labels(count)
     for j, column in enumerate(columns):
         is_numeric = isinstance(column, np.ndarray) and column.dtype.kind in "fi"
         if (values := column if is_numeric else labels.read(j, column, missing)) is not None:
-            numbers.append(values)
+            labels.read_codes(j, values)
+            if not any(_are_same(values, other) for other in numbers):  # a copy is no second witness
+                numbers.append(values)
     if not numbers:
         return [], []
     with np.errstate(all="ignore"):
@@ -49,6 +52,10 @@ def find_totals(columns: Sequence[Any], missing: Collection[str]) -> tuple[list[
         ]
     totals, doubtful = max(found, key=lambda each: tuple(map(len, each)))
     return sorted(totals), sorted(doubtful)
+
+
+def _are_same(a: np.ndarray, b: np.ndarray) -> bool:
+    return all(np.array_equal(a[:end], b[:end], equal_nan=True) for end in (_SAMPLE, None))
 
 
 class _Labels:
@@ -69,10 +76,9 @@ class _Labels:
         usual, values = max(kinds, key=kinds.__getitem__, default="text"), None
         odd: Any = range(len(cells))
         if usual == "number":
-            read = [None if cell in missing else number_in(cell.strip()) for cell in cells]
-            mark = "." if all(each.point for each in read if each) else ","
-            values = np.array([float((each and each.read(mark)) or "nan") for each in read])[codes]
-            odd = [i for i, each in enumerate(read) if not each and cells[i] not in missing and cells[i] not in GAPS]
+            read = floats_in("" if cell in missing else cell.strip() for cell in cells)
+            values = read[codes]
+            odd = [i for i in np.flatnonzero(np.isnan(read)) if cells[i] not in missing and cells[i] not in GAPS]
         elif len(cells) > _MOST_INSPECTED:
             lengths = np.fromiter(map(len, cells), int)
             odd = np.argsort(np.bincount(lengths)[lengths], kind="stable")[:_MOST_INSPECTED].tolist()
@@ -94,6 +100,15 @@ class _Labels:
             self.marks.setdefault(row, {})[j, cells[codes[row]]] = int(ranks[codes[row]])
             self.uses[j, cells[codes[row]]] += 1
         return values
+
+    def read_codes(self, j: int, values: np.ndarray) -> None:
+        """Note a number that may be the label of subtotals: it lies at an end of its range, as month 13 does."""
+        for code in (np.fmin.reduce(values), np.fmax.reduce(values)):
+            rows = np.flatnonzero(values == code)
+            if 2 < len(rows) <= _MOST_INSPECTED and np.diff(rows).min() > 2:
+                self.uses[j, str(code)] = len(rows)
+                for row in rows.tolist():
+                    self.marks.setdefault(row, {})[j, str(code)] = _END_CODE
 
 
 def _never_adjacent(codes: np.ndarray, code: int, uses: int) -> bool:
@@ -158,7 +173,8 @@ def _search(sums: _Sums, labels: _Labels, rows: list[int], upward: bool) -> tupl
         rank, filled = max(ranks, default=_ORDINARY), np.isfinite(sums.values[row]).sum()
         tries = 1 if row in ends else strange if rank == _STRANGE else labels.count
         is_unlikely = terms > 2 and chance * tries < _BY_CHANCE
-        if rank == _SAYS_SO or (rank == _STRANGE and (is_pattern or chance * tries < 10 * _BY_CHANCE)):
+        is_coded = rank == _END_CODE and any(hits[mark] == labels.uses[mark] > 2 for mark in labels.marks[row])
+        if rank == _SAYS_SO or is_coded or (rank == _STRANGE and (is_pattern or chance * tries < 10 * _BY_CHANCE)):
             totals.append(row)
         elif is_unlikely:
             is_whole = columns > 1 or (columns == filled and (rank == _OWN_NAME or filled < sums.values.shape[1]))
