@@ -1,5 +1,6 @@
 """The emistats command: in this process where possible, and as a process of its own for pipes and Ctrl-C."""
 
+import gzip
 import io
 import json
 import os
@@ -210,6 +211,48 @@ def test_a_file_and_a_pipe_answer_the_same_rows(run, tmp_path, data, content, fl
     file, pipe = (run(f"predict one.emi {name} {flags}", content.encode()) for name in ("new.csv", "-"))
     assert (file.code, file.out, "skipped" in file.err) == (0, pipe.out, "skipped" in pipe.err)
     assert "".join(str(int("NaN" not in line)) for line in file.out.splitlines()[1:]) == answered
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "flags", "last"),
+    [
+        ("date", "03/04/1995 05/06/1995", "--dayfirst", "1995-06-05"),
+        ("date", "03/04/1995 05/06/1995", "--no-dayfirst", "1995-05-06"),
+        ("date", "13/04/1995 NA 05/06/1995", "", "1995-06-05"),
+        ("date", "03.04.1995 05.06.1995", "", "1995-06-05"),
+        ("date", "4/13/95 5/6/95", "", "1995-05-06"),
+        ("", "1995-04-13 1995-04-14", "", "1995-04-14"),
+        ("date", "13/04/1995 05/16/1995", "", None),
+        ("date", "13/04/1995 31/02/1995", "", None),
+        ("date", "03/04/1995", "", None),
+    ],
+)
+@pytest.mark.parametrize("chunk", [4, 1000])
+def test_a_pipe_reads_dates_as_a_file_does(run, tmp_path, monkeypatch, data, chunk, name, cells, flags, last):
+    monkeypatch.setattr("emistats.inputs.reader.stream._CHUNK", chunk)
+    emi("loss ~ vix + as.numeric(date)", data, tail="regression").save("trend.emi")
+    content = f"{name},vix\n" + "".join(f"{cell},20\n" for cell in cells.split())
+    (tmp_path / "new.csv").write_text(content)
+    file, pipe = (run(f"predict trend.emi {each} {flags} --keep date", content.encode()) for each in ("new.csv", "-"))
+    assert file.code == pipe.code == (last is None)
+    if last is None:
+        assert "--dayfirst" in pipe.err and len(pipe.out.splitlines()[1:]) == len(cells.split()) - 1
+    else:
+        assert file.out == pipe.out and pipe.out.split()[-2] == last
+        assert ("two digits" in file.err) == ("two digits" in pipe.err)
+
+
+def test_a_pipe_guesses_the_code_page_as_a_file_does_and_names_what_is_no_text(run):
+    rows = "town,marketret,vix,era\nZürich,1,20,07\nGenève,1,20,07\n"
+    done = run("predict m.emi --keep town --format csv", rows.encode("cp1252"))
+    assert table(done.out).town.tolist() == ["Zürich", "Genève"] and done.err.count("Windows-1252") == 1
+    for first, second in [("utf-8", "cp1252"), ("cp1252", "utf-8")]:
+        assert "line 4 is not" in run("predict m.emi", rows.encode(first) + "é,1,20,07\n".encode(second)).err
+    assert "by its name" in run("predict m.emi", gzip.compress(rows.encode())).err
+
+
+def test_advice_leaves_an_open_value_open(run):
+    assert "--rows-per-period ..." in run("predict m.emi data.csv --period 100").err
 
 
 @pytest.mark.parametrize("volatility", [None, "gjr"])

@@ -59,6 +59,8 @@ def words(argument: str) -> str:
 
 def typed(value: object) -> str:
     """A value as it is typed after its flag."""
+    if value is ...:
+        return "..."
     return " ".join(map(typed, value)) if isinstance(value, tuple) else shlex.quote(str(value))
 
 

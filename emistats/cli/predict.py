@@ -21,6 +21,7 @@ from emistats.inputs.messages import counted
 from emistats.inputs.numbers import GAPS
 from emistats.inputs.reader.options import Options
 from emistats.inputs.reader.reading import table_at
+from emistats.inputs.reader.stream import DateReader
 from emistats.model.settings import DEFAULT_CHANCE
 from emistats.support.files import as_path
 from emistats.support.parallel import gathered_warnings
@@ -103,12 +104,10 @@ class _Answers:
         self._levels, self._measures = [each.tau for each in self._predictors], measures
         self._names = [*(f"q{tau!r}" for tau in self._levels), *measures.names(self._levels)]
         self._is_filtered = fit.volatility is not None
-        self._labels = {
-            name: design.levels[name]
-            for design in fitted_of(fit).terms.designs.values()
-            for name, kind in design.kinds.items()
-            if kind == "label"
-        }
+        designs = fitted_of(fit).terms.designs.values()
+        kinds = [(name, kind, design) for design in designs for name, kind in design.kinds.items()]
+        self._labels = {name: design.levels[name] for name, kind, design in kinds if kind == "label"}
+        self._dates = {name for name, kind, _ in kinds if kind == "date"}
         self._writer = RowWriter(keep, self._names, format)
         self._incomplete = 0
         self._warned: Counter[type[Warning]] = Counter()
@@ -120,12 +119,15 @@ class _Answers:
     def to_pipe(self, pipe: BinaryIO, reading: dict[str, Any]) -> None:
         as_written = [*reading.get("text", []), *self._labels]
         copied = [name for name in self._keep if name not in (*self._variables, *as_written)]
+        dates = [DateReader(name, reading.get("dayfirst")) for name in sorted(self._dates.difference(as_written))]
 
         def answer(rows: pd.DataFrame) -> None:
             self._check_columns(rows)
             for name in copied:
                 rows[name] = pd.Series(list(map(_copied_cell, rows[name])), rows.index, dtype=object)
-            self._answer_lines(rows)
+            for each in dates:
+                each.settle(rows[each.name])
+            self._answer_lines(rows, dates)
 
         for_each_arrival(pipe, reading | {"needed": self._variables, "text": as_written + copied}, answer)
 
@@ -143,18 +145,21 @@ class _Answers:
         for name in (*self._variables, *self._keep):
             column_of(rows, name)
 
-    def _answer_lines(self, rows: pd.DataFrame) -> None:
+    def _answer_lines(self, rows: pd.DataFrame, dates: list[DateReader]) -> None:
         first, last = rows.index[[0, -1]]
         try:
             with gathered_warnings() as caught:
+                read = rows.copy(deep=False)
+                for each in dates:
+                    read[each.name] = each.read(rows[each.name])
                 # A line's number may also label a training row, which a filter would take it for.
-                self._answer(rows.rename(index="line {:,}".format) if self._is_filtered else rows)
+                self._answer(read.rename(index="line {:,}".format) if self._is_filtered else read)
         except EmiError as error:
             if len(rows) == 1:
                 raise EmiError(f"line {first:,}: {error}") from None
             # Halving finds the first bad row, and answers all before it.
-            self._answer_lines(rows.iloc[: len(rows) // 2])
-            self._answer_lines(rows.iloc[len(rows) // 2 :])
+            self._answer_lines(rows.iloc[: len(rows) // 2], dates)
+            self._answer_lines(rows.iloc[len(rows) // 2 :], dates)
             return
         for kind, message in dict(caught).items():
             if not self._warned[kind]:

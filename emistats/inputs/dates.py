@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -117,6 +117,18 @@ def read_dates(
         notes.append(f"{place(i)}: years have two digits, and {cells[i]!r} was read as {whole[0][i]:%d %B %Y}")
     dates = pd.DatetimeIndex(np.array(whole[0], dtype="datetime64[us]"))
     return dates.tz_localize("UTC") if zoned[0] else dates
+
+
+def day_comes_first(cells: Iterable[str]) -> bool | None:
+    """What the first cell that fits only one order shows; failing that, what points imply; else None."""
+    implied = None
+    for parts in filter(None, map(date_parts, cells)):
+        if "a" in parts:
+            orders = [order for order in (True, False) if _moment(parts, order)]
+            if len(orders) == 1:
+                return orders[0]
+            implied = implied or parts["mark"] == "." or None
+    return implied
 
 
 def _moment(parts: Parts, dayfirst: bool) -> datetime.datetime | None:

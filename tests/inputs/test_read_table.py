@@ -301,7 +301,7 @@ def test_a_stream_answers_each_line_before_the_next_exists(encoding, newline):
     [
         (b'x,y\n1,2\n\n"1,234",2\n', "line 4.*'1,234'.*decimal="),
         (b"x,y\r\n1,2\r\n3\r\n", "line 3 has 1 cell"),
-        (b"x,y\n1,2\n\xfc,2\n", "line 3.*encoding="),
+        (b"x,y\n1,2\n\x81,2\n", "line 3.*encoding="),
     ],
 )
 def test_a_stream_gives_the_rows_before_a_fault(content, message):

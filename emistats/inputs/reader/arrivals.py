@@ -41,7 +41,7 @@ def first_line(lines: Iterator[str], needed: Sequence[str], options: Options) ->
             if weak and len(cells := _cells(line, weak)) == len(_cells(taken[-2], weak)) and has_value(cells):
                 _tell([row for row, _ in passed[:-1]])
                 return number - 1, weak, chain(taken[-2:], lines)
-            marks = (each for each in sep or usual + SEPARATORS + " " if set(needed) <= set(_cells(line, each)))
+            marks = (each for each in sep or usual + SEPARATORS + " " if set(needed) <= _names(_cells(line, each)))
             mark = usual if options.header is not None else next(marks, "")
             if mark and (options.header is not None or not needed or not (mark == " " or line.startswith("#"))):
                 _tell([row for row, _ in passed])
@@ -112,6 +112,11 @@ def _cells(line: str, sep: str) -> list[str]:
     with suppress(EmiError):
         return next(split_rows([line], sep)).cells
     return [line.strip()]
+
+
+def _names(cells: list[str]) -> set[str]:
+    """A first column without a name may turn out to hold the dates."""
+    return {*cells, "date"} if len(cells) > 1 and not cells[0] else set(cells)
 
 
 def _tell(rows: list[Row]) -> None:

@@ -60,7 +60,7 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         except UnicodeError as error:
             if known:
                 raise undecodable(known, _line_at(data, error, known)) from None
-            text = _guessed(data, _line_at(data, error, "utf-8"), notes)
+            text = guessed(data, _line_at(data, error, "utf-8"), notes)
         data = text.lstrip("\ufeff").encode(errors="replace")
     if b"\0" in data:
         raise EmiError("it is not a text table (it holds zero bytes): save it as CSV, xlsx, Parquet, Stata or RDS")
@@ -75,7 +75,7 @@ def _line_at(data: bytes, error: UnicodeError, encoding: str) -> int:
     return len((data[: getattr(error, "start", 0)].decode(encoding, "ignore") + ".").splitlines())
 
 
-def _guessed(data: bytes, line: int, notes: list[str]) -> str:
+def guessed(data: bytes, line: int, notes: list[str]) -> str:
     readable = data.decode("utf-8", "replace")
     if len(readable) - len(readable.encode("ascii", "ignore")) > 2 * readable.count("\ufffd"):
         raise EmiError(

@@ -7,7 +7,10 @@ from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any, BinaryIO
 
+import pandas as pd
+
 from emistats.errors import EmiError, ReadWarning, keyword, warn
+from emistats.inputs.dates import date_parts, day_comes_first, read_dates
 from emistats.inputs.numbers import (
     BOOLEAN,
     BOOLEANS,
@@ -22,11 +25,11 @@ from emistats.inputs.numbers import (
     units_agree,
 )
 from emistats.inputs.reader.arrivals import first_line, table_rows
-from emistats.inputs.reader.decoding import marked_encoding, undecodable
+from emistats.inputs.reader.decoding import guessed, marked_encoding, undecodable
 from emistats.inputs.reader.delimited import BESIDE_A_POINT, split_rows
 from emistats.inputs.reader.layout import has_row_names, ragged
 from emistats.inputs.reader.options import Options
-from emistats.inputs.reader.rows import Row
+from emistats.inputs.reader.rows import Row, cell_kind
 from emistats.inputs.reader.typed import unique_names
 
 MAX_LINE_LENGTH = 2**24  # characters
@@ -38,8 +41,9 @@ def stream_rows(stream: BinaryIO, needed: Sequence[str] = (), **given: Any) -> I
     """The line and a dict for each row of delimited text, in constant memory. The options are those of `read_table`.
 
     The names are on the first line that has all those `needed`, unless `header` says otherwise. A cell becomes a
-    float, a bool, NaN for a gap, or stays text, as dates do. No cell can see its column, so name the columns of labels
-    in `text`: there NA and 1 stay as written. A name in `text` that the header lacks is ignored.
+    float, a bool, NaN if it is missing, or stays text, as dates do (see `DateReader`). No cell can see its column, so
+    name the columns of labels in `text`: there NA and 1 stay as written. A name in `text` that the header lacks is
+    ignored.
     """
     options = Options(**given)
     if options.sheet is not None:
@@ -53,6 +57,9 @@ def stream_rows(stream: BinaryIO, needed: Sequence[str] = (), **given: Any) -> I
         written, rows = [""] * len(written), chain([top], rows)
     notes: list[str] = []
     names = unique_names(written, notes)
+    if options.header != 0 and not written[0] and "date" not in names and (first := next(rows, None)):
+        rows = chain([first], rows)
+        names[0] = "date" if first.cells and cell_kind(first.cells[0]) == "date" else names[0]
     options.check_columns(names, ["missing"])
     if notes:
         warn("; ".join(notes), ReadWarning)
@@ -122,15 +129,44 @@ class _CellReader:
         return values
 
 
+class DateReader:
+    """Reads a column of dates as its rows arrive. The first date that shows whether days come first binds the rest."""
+
+    def __init__(self, name: str, dayfirst: bool | None) -> None:
+        self.name, self.dayfirst = name, dayfirst
+
+    def settle(self, column: pd.Series) -> None:
+        if self.dayfirst is None:
+            self.dayfirst = day_comes_first(cell for cell in column if isinstance(cell, str))
+
+    def read(self, column: pd.Series) -> pd.Series:
+        cells = column.dropna().unique().tolist()
+        parts = [each for cell in cells if isinstance(cell, str) and (each := date_parts(cell))]
+        if not cells or len(parts) < len(cells):
+            return column  # for the model to refuse
+        notes: list[str] = []
+        dates = read_dates(cells, parts, self.dayfirst, lambda _: f"column {self.name!r}", notes)
+        if isinstance(dates, int):
+            raise EmiError(
+                f"column {self.name!r}: {cells[dates]!r} is no date, or is not written like those above it: "
+                f"correct it, or see {keyword('dayfirst')}"
+            )
+        for note in notes:
+            warn(note, ReadWarning)
+        return column.map(pd.Series(dates, cells))
+
+
 def decoded_lines(stream: BinaryIO, encoding: str | None) -> Iterator[str]:
     read = getattr(stream, "read1", stream.read)  # read1 returns what has arrived, where read waits for more
     data = b""
     # Four bytes tell the encodings apart, and a shorter line has no mark.
     while len(data) < 4 and not data.endswith((b"\n", b"\r")) and (more := read(_CHUNK)):
         data += more
-    encoding = marked_encoding(data) or encoding or "utf-8"
+    known = marked_encoding(data) or encoding
+    encoding = known or "utf-8"
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape")
-    pending, count, after_return = "", 0, False
+    pending, count, after_return, is_guessed = "", 0, False, False
+    notes: list[str]
     while True:
         try:
             text = decoder.decode(data, final=not data)
@@ -145,7 +181,18 @@ def decoded_lines(stream: BinaryIO, encoding: str | None) -> Iterator[str]:
         for line in _LINE.findall(pending, 0, end):
             count += 1
             if re.search("[\0\udc80-\udcff]", line):
-                raise undecodable(encoding, count)
+                if count == 1 and re.search("[\0-\x08]", line):
+                    raise EmiError("the input is not plain text: give a compressed or binary file by its name")
+                if known or "\0" in line:
+                    raise undecodable(encoding, count)
+                line = guessed(line.encode(errors="surrogateescape"), count, notes := [])
+                if not is_guessed:
+                    warn(notes[0], ReadWarning)
+                is_guessed = True
+            elif not (known or line.isascii()):
+                if is_guessed:
+                    raise undecodable("Windows-1252", count)
+                known = encoding
             yield line.lstrip("\ufeff")
         pending = pending[end:]
         if len(pending) > MAX_LINE_LENGTH:
