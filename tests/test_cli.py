@@ -242,6 +242,18 @@ def test_a_pipe_reads_dates_as_a_file_does(run, tmp_path, monkeypatch, data, chu
         assert ("two digits" in file.err) == ("two digits" in pipe.err)
 
 
+@pytest.mark.parametrize(
+    ("levels", "cells"),
+    [(["01", "06"], "6 1"), (pd.to_datetime(["2001-01-01", "2001-04-13"]), "2001-04-13 2001-01-01")],
+)
+def test_a_pipe_finds_the_levels_that_a_file_finds(run, tmp_path, data, levels, cells):
+    emi("loss ~ vix + factor(g)", data.assign(g=np.resize(levels, 600)), tail="regression").save("g.emi")
+    content = "g,vix\n" + "".join(f"{cell},20\n" for cell in cells.split())
+    (tmp_path / "new.csv").write_text(content)
+    file, pipe = (run(f"predict g.emi {name} --keep g", content.encode()) for name in ("new.csv", "-"))
+    assert (file.code, file.out) == (0, pipe.out)
+
+
 def test_a_pipe_guesses_the_code_page_as_a_file_does_and_names_what_is_no_text(run):
     rows = "town,marketret,vix,era\nZürich,1,20,07\nGenève,1,20,07\n"
     done = run("predict m.emi --keep town --format csv", rows.encode("cp1252"))

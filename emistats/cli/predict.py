@@ -27,6 +27,7 @@ from emistats.support.files import as_path
 from emistats.support.parallel import gathered_warnings
 
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,30})(\.\d+(?:[eE][-+]?\d\d?)?|[eE]-\d\d?)?", re.ASCII)
+_MOMENT = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d.*")  # how factor(date) names a level
 
 
 def define(commands: Any) -> None:
@@ -108,6 +109,7 @@ class _Answers:
         kinds = [(name, kind, design) for design in designs for name, kind in design.kinds.items()]
         self._labels = {name: design.levels[name] for name, kind, design in kinds if kind == "label"}
         self._dates = {name for name, kind, _ in kinds if kind == "date"}
+        self._dates |= {name for name, levels in self._labels.items() if all(map(_MOMENT.fullmatch, map(str, levels)))}
         self._writer = RowWriter(keep, self._names, format)
         self._incomplete = 0
         self._warned: Counter[type[Warning]] = Counter()
@@ -117,14 +119,19 @@ class _Answers:
         self._answer(table)
 
     def to_pipe(self, pipe: BinaryIO, reading: dict[str, Any]) -> None:
-        as_written = [*reading.get("text", []), *self._labels]
+        declared = reading.get("text", [])
+        as_written = [*declared, *self._labels]
         copied = [name for name in self._keep if name not in (*self._variables, *as_written)]
-        dates = [DateReader(name, reading.get("dayfirst")) for name in sorted(self._dates.difference(as_written))]
+        dates = [DateReader(name, reading.get("dayfirst")) for name in sorted(self._dates.difference(declared))]
+
+        # A label that is no level may be a number, which finds its level as it does from a file.
+        literal = {name: set(self._labels.get(name, ())) for name in (*copied, *self._labels) if name not in declared}
 
         def answer(rows: pd.DataFrame) -> None:
             self._check_columns(rows)
-            for name in copied:
-                rows[name] = pd.Series(list(map(_copied_cell, rows[name])), rows.index, dtype=object)
+            for name, levels in literal.items():
+                cells = [cell if cell in levels else _copied_cell(cell) for cell in rows[name]]
+                rows[name] = pd.Series(cells, rows.index, dtype=object)
             for each in dates:
                 each.settle(rows[each.name])
             self._answer_lines(rows, dates)

@@ -204,13 +204,13 @@ def _spread(codes: np.ndarray, numbers: list[Any]) -> FloatArray:
 
 def _labels(series: pd.Series, name: str, levels: Sequence[Any]) -> pd.Categorical:
     if isinstance(series.dtype, pd.CategoricalDtype):
-        return _categorical(series.array.codes, matched(series.array.categories.tolist(), levels), sort=False)
+        return _categorical(series.array.codes, matched(series.array.categories.tolist(), levels, name), sort=False)
     codes, distinct = _factorize(series, name)
     if named := {
         code: text for code, text in series.attrs.get("value_labels", {}).get(name, {}).items() if text in levels
     }:
         distinct = [named.get(str(plain_label(value)), value) for value in distinct]
-    return _categorical(codes, matched(distinct, levels), sort=True)
+    return _categorical(codes, matched(distinct, levels, name), sort=True)
 
 
 def _categorical(codes: np.ndarray, distinct: list[Any], *, sort: bool) -> pd.Categorical:

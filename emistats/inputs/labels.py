@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
 
-from emistats.errors import EmiError, FormulaWarning, warn
+from emistats.errors import EmiError, FormulaWarning, keyword, warn
 from emistats.inputs.messages import as_typed, first_few
 from emistats.inputs.numbers import BOOLEANS, marked_values
 
@@ -40,10 +40,11 @@ def merged(labels: list[Any]) -> list[Any]:
     return [chosen[as_seen(label)] if isinstance(label, str) else label for label in labels]
 
 
-def matched(labels: list[Any], levels: Sequence[Any]) -> list[Any]:
+def matched(labels: list[Any], levels: Sequence[Any], name: str) -> list[Any]:
     """New labels in the spelling of a fit's levels. A number or a boolean finds the one level that spells it."""
     texts = {level for level in levels if isinstance(level, str)}
-    if not texts or texts.issuperset(map(str, labels)):
+    are_numbers = not any(isinstance(label, str | bool) for label in labels)
+    if not texts or (not are_numbers and texts.issuperset(map(str, labels))):
         return labels
     twins: dict[Any, list[str]] = {}
     for text in sorted(texts):
@@ -52,6 +53,11 @@ def matched(labels: list[Any], levels: Sequence[Any]) -> list[Any]:
 
     def level_of(label: Any) -> Any:
         found = set(twins.get(as_seen(str(label)) if isinstance(label, str | bool) else label, ()))
+        if are_numbers and len(found) > 1:
+            raise EmiError(
+                f"column {name!r} holds numbers, and {label} could be any of the levels {first_few(sorted(found))}: "
+                f"give it as text, which {keyword('text', name)} does for a file"
+            )
         return found.pop() if len(found) == 1 and str(label) not in texts else label
 
     return list(map(level_of, labels))

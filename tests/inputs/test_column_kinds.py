@@ -102,3 +102,10 @@ def test_a_model_of_partly_labelled_numbers_as_categories_still_knows_them(tmp_p
     with_cells([20, 21, 99]).to_stata(tmp_path / "a.dta", value_labels={"g": {99: "refused"}})
     with pytest.warns(ReadWarning, match="stays numbers"):
         assert_array_equal(fit.predict(tmp_path / "a.dta"), fit.predict())
+
+
+def test_a_number_that_spells_two_levels_is_refused():
+    fit = emi("y ~ factor(g)", with_cells(["250.1", "250.10", "251"]))
+    assert fit.predict({"g": [251]}).equals(fit.predict({"g": ["251"]}))
+    with pytest.raises(EmiError, match=r"250\.1 could be any of the levels '250\.1', '250\.10'.*text="):
+        fit.predict({"g": [250.10]})
