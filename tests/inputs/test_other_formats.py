@@ -196,3 +196,12 @@ def test_lazy_tables_are_refused():
         as_frame(pl.LazyFrame({"x": [1]}))
     with pytest.raises(EmiError, match=r"data\.compute\(\)"):
         as_frame(dd.from_pandas(pd.DataFrame({"x": [1]}), npartitions=1))
+
+
+def test_a_count_that_its_labels_make_a_category_is_announced(tmp_path):
+    labels = {"claims": {0: "none", 98: "unsure", 99: "refused"}}
+    pd.DataFrame({"claims": [0, 1, 2, 98, 99]}).to_stata(tmp_path / "a.dta", value_labels=labels, write_index=False)
+    with pytest.warns(ReadWarning, match="'claims' was read as categories.*without a label: '1', '2'"):
+        read_table(tmp_path / "a.dta")
+    with pytest.warns(ReadWarning, match="stays numbers"):
+        assert read_table(tmp_path / "a.dta", missing=[98, 99])["claims"].max() == 2

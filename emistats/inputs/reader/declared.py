@@ -50,6 +50,12 @@ def _labelled(column: pd.Series, labels: dict[Any, str], is_text: bool, notes: l
     codes = sorted(column.dropna().unique())
     named = [code for code in codes if code in labels]
     if 2 * len(named) > len(codes) or is_text:
+        if not is_text and (bare := [code for code in codes if code not in labels]):
+            notes.append(
+                f"column {column.name!r} was read as categories, though it has values without a label: "
+                f"{first_few([code if isinstance(code, str) else f'{code:.15g}' for code in bare])} "
+                f"(if it holds amounts, list its codes in {keyword('missing')})"
+            )
         texts = {code: labels.get(code, f"{code:.15g}" if isinstance(code, float) else str(code)) for code in codes}
         return column.map(texts).astype(pd.CategoricalDtype(list(dict.fromkeys(texts.values()))))
     if named and column.dtype.kind in "fiu":
