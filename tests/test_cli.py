@@ -358,6 +358,13 @@ def test_disagreement_with_r_has_its_own_exit_code(run, monkeypatch):
     assert (done.code, strict(done.out)["passed"]) == (3, False)
 
 
+def test_every_format_says_what_r_did_not_check(run, monkeypatch):
+    lines = pd.DataFrame([{"quantity": "check loss", "emistats": 1.0, "R": 1.0, "gap": 0.0, "tolerance": 1e-9}])
+    monkeypatch.setattr(EmiFit, "cross_check", lambda _: CrossCheck(lines, (), unchecked=("the tail",)))
+    assert strict(run("cross-check m.emi --format json").out)["unchecked"] == ["the tail"]
+    assert "did not check the tail" in run("cross-check m.emi --format csv").err
+
+
 def test_the_version(run):
     assert run("--version").out == f"emistats {emistats.__version__}\n"
 

@@ -193,10 +193,11 @@ def _cross_check(model: str, trusted: bool, format: str) -> Exit:
     check = load(model, trusted=trusted).cross_check()
     table = check.table.assign(agrees=agreement(check))
     if format == "json":
-        print_json({"passed": check.passed, "table": records(table), "notes": list(check.notes)})
+        scope = {"checked": list(check.checked), "unchecked": list(check.unchecked)}
+        print_json({"passed": check.passed, **scope, "table": records(table), "notes": list(check.notes)})
     elif format == "csv":
         print(as_csv(table, index=False), end="")
-        for note in check.notes:
+        for note in (*check.notes, *(f"R did not check {part}" for part in check.unchecked)):
             say(f"note: {note}")
     else:
         print(check)
