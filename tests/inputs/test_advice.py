@@ -3,6 +3,7 @@
 import pytest
 
 from emistats import EmiError
+from emistats.errors import in_r, spelt_by
 from emistats.inputs.frame import model_frame
 from emistats.support.spelling import near_names
 from emistats.support.validators import known_keywords
@@ -39,6 +40,13 @@ def test_a_lag_is_told_how_to_make_its_column(table, term, method):
     with pytest.raises(EmiError, match=rf'data\["x"\]\.{method}\(') as error:
         model_frame(f"y ~ {term}", table)
     assert "was meant" not in str(error.value)
+
+
+def test_r_is_told_in_r_and_ln_is_told_of_log(table):
+    with spelt_by(in_r), pytest.raises(EmiError, match=r"data\$x_new <- c\(NA, head\(data\$x, -1\)\)"):
+        model_frame("y ~ lag(x)", table)
+    with pytest.raises(EmiError, match=r"is log\(\)"):
+        model_frame("y ~ ln(x)", table)
 
 
 @pytest.mark.parametrize("term", ["logit(x)", "rank(x)", "lo(x)", "rcs(x)", "cot(x)", "flat", "fog"])

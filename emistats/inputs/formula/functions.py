@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emistats.errors import typed
 from emistats.inputs.columns import plain_label
 from emistats.inputs.date_columns import in_days
 from emistats.inputs.formula import categories, transforms
@@ -168,15 +169,19 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 _SUMMARIES = re.compile(
     r"(nan)?(a?min|a?max|mean|median|sum|prod|sd|std|var|quantile|percentile)|average|ptp|len(gth)?"
 )
-_FROM_EARLIER_ROWS = {  # the pandas method for each
-    **dict.fromkeys(["lag", "shift", "l", "roll"], "shift(1)"),
-    "lead": "shift(-1)",
-    **dict.fromkeys(["diff", "d"], "diff()"),
-    **dict.fromkeys(["rolling", "rollmean"], "rolling(5).mean()"),
-    **{name: f"{name}()" for name in ("pct_change", "cumsum", "cumprod", "cummax", "cummin")},
+_FROM_EARLIER_ROWS = {  # the pandas method for each, and the same in R
+    **dict.fromkeys(["lag", "shift", "l", "roll"], ("shift(1)", "c(NA, head(data$x, -1))")),
+    "lead": ("shift(-1)", "c(data$x[-1], NA)"),
+    **dict.fromkeys(["diff", "d"], ("diff()", "c(NA, diff(data$x))")),
+    **dict.fromkeys(
+        ["rolling", "rollmean"], ("rolling(5).mean()", "as.numeric(stats::filter(data$x, rep(1 / 5, 5), sides = 1))")
+    ),
+    "pct_change": ("pct_change()", "c(NA, diff(data$x) / head(data$x, -1))"),
+    **{name: (f"{name}()", f"{name}(data$x)") for name in ("cumsum", "cumprod", "cummax", "cummin")},
 }
 _REMEDIES = {
     "cbind": "only one response can be fitted, and terms are joined by +: fit each response on its own",
+    "ln": "the natural logarithm is log()",
     "s": "penalised smooths are not supported: use bs(x, df=4) or ns(x, df=4)",
 }
 
@@ -185,10 +190,11 @@ def unknown_function(name: str) -> str:
     """Why `name` cannot be called, and what to do instead."""
     if name in _REMEDIES:
         return f"{name}() cannot be used in a formula; {_REMEDIES[name]}"
-    if method := _FROM_EARLIER_ROWS.get(name.rpartition(".")[2].lower()):
+    if ways := _FROM_EARLIER_ROWS.get(name.rpartition(".")[2].lower()):
+        example = typed(f'data["x_new"] = data["x"].{ways[0]}', f"data$x_new <- {ways[1]}")
         return (
             f"{name}() needs other rows, which a new row does not bring with it: compute it as a column of the data, "
-            f'with the rows in time order, as in data["x_new"] = data["x"].{method}, and use x_new in the formula'
+            f"with the rows in time order, as in {example}, and use x_new in the formula"
         )
     if _SUMMARIES.fullmatch(name.rpartition(".")[2]):
         return (
