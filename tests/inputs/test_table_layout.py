@@ -112,7 +112,9 @@ def test_summary_statistics_under_a_table(read, n, labels):
 @pytest.mark.parametrize("last", ["Total,95,7.5", "Max,95,9000", "Average,95,9000", "SD,89,7.5"])
 def test_a_last_row_that_only_bears_the_name_of_a_summary_stays(read, last):
     text = f"{csv(claims().assign(loss=np.arange(60) / 10))}{last}\n"
-    assert len(read(text)) == len(list(stream_rows(io.BytesIO(text.encode()), ["loss"]))) == 61
+    with pytest.warns(ReadWarning, match="kept what may be a total.*line 62"):
+        assert len(read(text)) == 61
+    assert len(list(stream_rows(io.BytesIO(text.encode()), ["loss"]))) == 61
 
 
 @pytest.mark.parametrize("count", [2, 9])

@@ -147,7 +147,8 @@ def find_layout(rows: list[Row], options: Options, *, whole: bool = True) -> Lay
             start += 1
         while whole and end > start + 1 and profile.is_footnote(body[end - 1], body[end - 2]):
             end -= 1
-        end += end < len(body) and profile.is_namesake(body[end:], body[start:end])
+        if has_namesake := end < len(body) and profile.is_namesake(body[end:], body[start:end]):
+            end += 1
         if start == end:
             start = 0
         inner = {row.line: row for row in body[start:end] if is_interjection(row, names, profile)}
@@ -159,6 +160,8 @@ def find_layout(rows: list[Row], options: Options, *, whole: bool = True) -> Lay
     body = [_fitted(row, names, profile.width) for row in body]
     if whole and body and options.skip is None:
         totals, doubtful = find_totals(list(zip(*(row.cells for row in body), strict=True)), profile.missing)
+        if has_namesake and len(body) - 1 not in totals + doubtful:
+            doubtful.append(len(body) - 1)
         if doubtful:
             listed = _listed([body[i] for i in doubtful])
             notes.append(f"kept what may be a total of other rows: {listed} (if it is one, see {keyword('skip')})")
