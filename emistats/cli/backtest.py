@@ -43,7 +43,7 @@ def define(commands: Any) -> None:
     columns: dict[str, Any] = {"metavar": "COLUMN", "type": flags.words, "action": "append"}
     add("--baseline", help="your own forecasts, to compare with; repeat it for each level", **columns)
     add("--baseline-shortfall", help="their expected shortfalls; repeat it for each level", **columns)
-    add("--p-values", choices=get_args(PValues), help="auto is exact where few exceedances are due (default: auto)")
+    add("--p-values", choices=get_args(PValues), help="auto is exact if few exceedances are expected (default: auto)")
     add("--traffic-lights", metavar="FILE", default=None, help="write the zone of each 250 rows to this CSV file")
     add("--forecasts", metavar="FILE", default=None, help="write every forecast to this CSV file")
     flags.add_keep(parser, "--forecasts")

@@ -70,8 +70,8 @@ def _show(data: pd.DataFrame) -> None:
 
     _paragraph("Weeks whose loss exceeded the fitted quantile, among those fitted (a backtest checks new weeks):")
     counts = {tail: facts.exceedances(fitted_of(fit)) for tail, fit in fits.items()}
-    table = {"due": {tau: f"{due:.1f}" for tau, (_, due) in counts["pooled"].items()}}
-    table |= {tail: {tau: f"{seen:.0f}" for tau, (seen, _) in each.items()} for tail, each in counts.items()}
+    table = {"expected": {tau: f"{count:.1f}" for tau, (_, count) in counts["pooled"].items()}}
+    table |= {tail: {tau: f"{count:.0f}" for tau, (count, _) in each.items()} for tail, each in counts.items()}
     print(pd.DataFrame(table).T.rename(columns=str).to_string(col_space=8), end="\n\n")
 
     steps = WRITE_MODEL + f'emistats backtest "{_FORMULA}" market.csv --tail conditional --step 52\nemistats --help'

@@ -112,7 +112,7 @@ def add_fitting(parser: Parser, solver: str) -> None:
     add("volatility", "a filter for the response", choices=get_args(VolatilityName))
     add("side", "which tail (default: lower if --tau0 is below 0.5)", choices=tuple(SIDES))
     add("weights", "the column of the rows' weights", metavar="COLUMN", type=words)
-    add("incomplete", "leave out rows with a gap, or stop", choices=get_args(Missing))
+    add("incomplete", "leave out rows with a missing value, or stop", choices=get_args(Missing))
     add("spline", "the pooled tail's interpolation", choices=get_args(Spline))
     add("degree", "of that spline", metavar="N", type=int)
     add("knots", "of that spline", metavar="N", type=int)
@@ -148,7 +148,11 @@ def add_reading(parser: Parser) -> None:
     add("--skip", metavar="LINE", type=int, help="lines to leave out", **several)
     add("--sheet", metavar="NAME", type=_number_or(int), help="of a workbook, by name or by number from 1")
     add(
-        "--missing", metavar="MARKER", type=words, help="markers of a gap: -999, or rain=-999 for one column", **several
+        "--missing",
+        metavar="MARKER",
+        type=words,
+        help="codes for missing values: -999, or rain=-999 for one column",
+        **several,
     )
     add("--text", metavar="COLUMN", type=words, help="columns to keep as written, as categories", **several)
 

@@ -91,7 +91,7 @@ def _define_return_level(commands: Any) -> None:
         commands,
         "annual-return-level MODEL --period YEARS",
         _return_level,
-        "Print the level that is passed once in so many years, with its interval. It is for the training rows, "
+        "Print the level that is exceeded once in so many years, with its interval. It is for the training rows, "
         "unless --new gives a typical year's.",
         WRITE_MODEL + "emistats annual-return-level model.emi --period 10 100 --rows-per-year 52.18\n",
     )

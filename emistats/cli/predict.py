@@ -36,7 +36,7 @@ def define(commands: Any) -> None:
         "predict MODEL [DATA]",
         _predict,
         "Print a model's quantiles for each row of a file or a pipe. A pipe's rows are answered as soon as they "
-        "arrive. A row with a gap gets NaN. JSON has one object a line.",
+        "arrive. A row with a missing value gets NaN. JSON has one object a line.",
         WRITE_MODEL + "emistats predict model.emi market.csv --tau 0.99 0.999 --keep date\n"
         "emistats predict model.emi market.csv --shortfall --period 10 --rows-per-period 52.18\n"
         "emistats predict model.emi --format json < market.csv\n",

@@ -54,7 +54,7 @@ def read_moments(codes: np.ndarray, distinct: list[Any], name: str, index: pd.In
         raise EmiError(
             f"column {name!r} has {cause} ({first_few([distinct[i] for i in bad])}) in "
             f"{rows_affected(index, np.isin(codes, bad))}: give dates, or text such as 2008-10-31, "
-            f"with {nan()} for a gap"
+            f"with {nan()} for a missing value"
         )
     if cells:
         moments[list(cells)] = readings[0].to_numpy()

@@ -39,7 +39,7 @@ def test_codes_in_memory_and_padded_numbers():
     assert width(with_cells(["01", "06.5", "48"])) == 2
     fit = emi("y ~ g", with_cells(["01", "06", "48"]))
     assert_array_equal(fit.predict({"g": [1, 48]}), fit.predict({"g": ["01", "48"]}))
-    with pytest.raises(EmiError, match="not seen"):
+    with pytest.raises(EmiError, match="no training row has"):
         fit.predict({"g": ["1"]})
 
 

@@ -98,7 +98,7 @@ def test_values_beyond_the_breaks_are_counted_and_named():
         ("I(t %in% 1:1e9)", "10,000 steps"),
         ("log(x:t)", "single numbers"),
         ("1 * g", "has no term"),
-        ("ifelse(scale(x) > 0, NA, x)", "learnt from those rows"),
+        ("ifelse(scale(x) > 0, NA, x)", "estimated from those rows"),
         ("sum + x", "no column 'sum'"),
         ("C(g, 'system')", "contrast must be"),
     ],

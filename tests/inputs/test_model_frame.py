@@ -105,7 +105,7 @@ def test_unused_and_vanishing_levels_are_dropped(table):
     table.loc[table.g == "c", "y"] = np.nan
     design = model_frame("y ~ g", table).designs["threshold"]
     assert (design.columns, design.levels) == (["Intercept", "g[T.a]"], {"g": ["b", "a"]})
-    with pytest.raises(EmiError, match=r"g is 'c' in 1 row.*has not seen"):
+    with pytest.raises(EmiError, match=r"g is 'c' in 1 row.*no training row has"):
         design.matrix({"g": ["a", "c"]})
 
 

@@ -139,7 +139,8 @@ def _sees_gaps(root: ast.expr, label: str) -> bool:
         return bool(found) and not AS_IN_VERSION_1.get()
     if any(is_call(node, "is.na") or _is_na(node) for node in ast.walk(root)):
         raise EmiError(
-            f"{shortened(label)} picks its rows by a transform that is learnt from those rows: compute it as a column"
+            f"{shortened(label)} picks its rows by a transform that is estimated from those rows: "
+            "compute it as a column"
         )
     return False
 

@@ -104,7 +104,7 @@ class Factor:
             unseen = [label for label, at in zip(labels, found, strict=True) if at < 0]
             raise EmiError(
                 f"{self.expression.declared_category or self.expression.label} is {first_few(unseen)} in "
-                f"{rows_affected(index, found[codes] < 0)}, a level that the fit has not seen: "
+                f"{rows_affected(index, found[codes] < 0)}, a level that no training row has: "
                 f"use one of {first_few(self.levels)}, or refit with rows of that level"
             )
         return found[codes]

@@ -199,13 +199,13 @@ def unknown_function(name: str) -> str:
     if _SUMMARIES.fullmatch(name.rpartition(".")[2]):
         return (
             f"{name}() depends on all the rows at hand, so it would take another value on new rows and make "
-            "predictions wrong: use center(x) or scale(x), which remember the training rows, pmin() or "
+            "predictions wrong: use center(x) or scale(x), which are estimated from the training rows, pmin() or "
             "pmax() for a bound on each row, or write the number itself"
         )
     meant = [f"np.{name}"] if f"np.{name}" in FUNCTIONS else near_names(name, FUNCTIONS)
     near = " or ".join(f"{other}()" for other in meant if not other.startswith(AS_IN_R))
     return (
         f"{name}() is not one of the functions that a formula can call, which all work row by row or "
-        f"remember the training rows: {f'use {near} if that was meant, or ' if near else ''}"
+        f"take their constants from the training rows: {f'use {near} if that was meant, or ' if near else ''}"
         "compute the term as a column of the data"
     )

@@ -62,6 +62,6 @@ def _labelled(column: pd.Series, labels: dict[Any, str], is_text: bool, notes: l
         notes.append(
             f"column {column.name!r} stays numbers, though some have a label: "
             f"{first_few([f'{code:.15g} is {labels[code]}' for code in named])} "
-            f"({keyword('missing')} makes a code a gap, and {keyword('text')} makes categories)"
+            f"({keyword('missing')} declares a code missing, and {keyword('text')} makes categories)"
         )
     return column

@@ -65,7 +65,7 @@ def read_table(
     header: the line of the column names, counted from 1; 0 if there is none.
     skip: the lines to leave out. If it is given, no other line under the header is left out.
     sheet: a workbook's sheet, by name or by number from 1.
-    missing: further markers of a gap, such as -999, for every column; or by column, as {"rain": -999}.
+    missing: further codes for missing values, such as -999, for every column; or by column, as {"rain": -999}.
     text: the columns to keep as written, which a formula then takes as categories.
     """
     options = Options(encoding, sep, decimal, thousands, dayfirst, header, skip, sheet, missing, text)

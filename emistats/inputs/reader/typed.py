@@ -215,6 +215,6 @@ class _Cells:
             if doubtful := sorted(GAPS.intersection(self.cells) - {"None", "none", "NONE"}):
                 self.source.notes.append(
                     f"column {self.name!r} is text, so {first_few(doubtful)} was kept as a label "
-                    f"({keyword('missing')} makes it a gap, and {keyword('text')} confirms the label)"
+                    f"({keyword('missing')} declares it missing, and {keyword('text')} confirms the label)"
                 )
         return pd.Series([*self.cells, np.nan]).array.take(self.codes)
