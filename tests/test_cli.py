@@ -1,5 +1,6 @@
 """The emistats command: in this process where possible, and as a process of its own for pipes and Ctrl-C."""
 
+import gzip
 import io
 import json
 import os
@@ -212,6 +213,60 @@ def test_a_file_and_a_pipe_answer_the_same_rows(run, tmp_path, data, content, fl
     assert "".join(str(int("NaN" not in line)) for line in file.out.splitlines()[1:]) == answered
 
 
+@pytest.mark.parametrize(
+    ("name", "cells", "flags", "last"),
+    [
+        ("date", "03/04/1995 05/06/1995", "--dayfirst", "1995-06-05"),
+        ("date", "03/04/1995 05/06/1995", "--no-dayfirst", "1995-05-06"),
+        ("date", "13/04/1995 NA 05/06/1995", "", "1995-06-05"),
+        ("date", "03.04.1995 05.06.1995", "", "1995-06-05"),
+        ("date", "4/13/95 5/6/95", "", "1995-05-06"),
+        ("", "1995-04-13 1995-04-14", "", "1995-04-14"),
+        ("date", "13/04/1995 05/16/1995", "", None),
+        ("date", "13/04/1995 31/02/1995", "", None),
+        ("date", "03/04/1995", "", None),
+    ],
+)
+@pytest.mark.parametrize("chunk", [4, 1000])
+def test_a_pipe_reads_dates_as_a_file_does(run, tmp_path, monkeypatch, data, chunk, name, cells, flags, last):
+    monkeypatch.setattr("emistats.inputs.reader.stream._CHUNK", chunk)
+    emi("loss ~ vix + as.numeric(date)", data, tail="regression").save("trend.emi")
+    content = f"{name},vix\n" + "".join(f"{cell},20\n" for cell in cells.split())
+    (tmp_path / "new.csv").write_text(content)
+    file, pipe = (run(f"predict trend.emi {each} {flags} --keep date", content.encode()) for each in ("new.csv", "-"))
+    assert file.code == pipe.code == (last is None)
+    if last is None:
+        assert "--dayfirst" in pipe.err and len(pipe.out.splitlines()[1:]) == len(cells.split()) - 1
+    else:
+        assert file.out == pipe.out and pipe.out.split()[-2] == last
+        assert ("two digits" in file.err) == ("two digits" in pipe.err)
+
+
+@pytest.mark.parametrize(
+    ("levels", "cells"),
+    [(["01", "06"], "6 1"), (pd.to_datetime(["2001-01-01", "2001-04-13"]), "2001-04-13 2001-01-01")],
+)
+def test_a_pipe_finds_the_levels_that_a_file_finds(run, tmp_path, data, levels, cells):
+    emi("loss ~ vix + factor(g)", data.assign(g=np.resize(levels, 600)), tail="regression").save("g.emi")
+    content = "g,vix\n" + "".join(f"{cell},20\n" for cell in cells.split())
+    (tmp_path / "new.csv").write_text(content)
+    file, pipe = (run(f"predict g.emi {name} --keep g", content.encode()) for name in ("new.csv", "-"))
+    assert (file.code, file.out) == (0, pipe.out)
+
+
+def test_a_pipe_guesses_the_code_page_as_a_file_does_and_names_what_is_no_text(run):
+    rows = "town,marketret,vix,era\nZürich,1,20,07\nGenève,1,20,07\n"
+    done = run("predict m.emi --keep town --format csv", rows.encode("cp1252"))
+    assert table(done.out).town.tolist() == ["Zürich", "Genève"] and done.err.count("Windows-1252") == 1
+    for first, second in [("utf-8", "cp1252"), ("cp1252", "utf-8")]:
+        assert "line 4 is not" in run("predict m.emi", rows.encode(first) + "é,1,20,07\n".encode(second)).err
+    assert "by its name" in run("predict m.emi", gzip.compress(rows.encode())).err
+
+
+def test_advice_leaves_an_open_value_open(run):
+    assert "--rows-per-period ..." in run("predict m.emi data.csv --period 100").err
+
+
 @pytest.mark.parametrize("volatility", [None, "gjr"])
 def test_shortfalls_and_return_levels_from_a_file_and_a_pipe(run, tmp_path, monkeypatch, data, volatility):
     monkeypatch.setattr("emistats.inputs.reader.stream._CHUNK", 8)
@@ -301,6 +356,13 @@ def test_disagreement_with_r_has_its_own_exit_code(run, monkeypatch):
     monkeypatch.setattr(EmiFit, "cross_check", lambda _: CrossCheck(lines, ()))
     done = run("cross-check m.emi --format json")
     assert (done.code, strict(done.out)["passed"]) == (3, False)
+
+
+def test_every_format_says_what_r_did_not_check(run, monkeypatch):
+    lines = pd.DataFrame([{"quantity": "check loss", "emistats": 1.0, "R": 1.0, "gap": 0.0, "tolerance": 1e-9}])
+    monkeypatch.setattr(EmiFit, "cross_check", lambda _: CrossCheck(lines, (), unchecked=("the tail",)))
+    assert strict(run("cross-check m.emi --format json").out)["unchecked"] == ["the tail"]
+    assert "did not check the tail" in run("cross-check m.emi --format csv").err
 
 
 def test_the_version(run):

@@ -91,7 +91,7 @@ def _define_return_level(commands: Any) -> None:
         commands,
         "annual-return-level MODEL --period YEARS",
         _return_level,
-        "Print the level that is passed once in so many years, with its interval. It is for the training rows, "
+        "Print the level that is exceeded once in so many years, with its interval. It is for the training rows, "
         "unless --new gives a typical year's.",
         WRITE_MODEL + "emistats annual-return-level model.emi --period 10 100 --rows-per-year 52.18\n",
     )
@@ -193,10 +193,11 @@ def _cross_check(model: str, trusted: bool, format: str) -> Exit:
     check = load(model, trusted=trusted).cross_check()
     table = check.table.assign(agrees=agreement(check))
     if format == "json":
-        print_json({"passed": check.passed, "table": records(table), "notes": list(check.notes)})
+        scope = {"checked": list(check.checked), "unchecked": list(check.unchecked)}
+        print_json({"passed": check.passed, **scope, "table": records(table), "notes": list(check.notes)})
     elif format == "csv":
         print(as_csv(table, index=False), end="")
-        for note in check.notes:
+        for note in (*check.notes, *(f"R did not check {part}" for part in check.unchecked)):
             say(f"note: {note}")
     else:
         print(check)

@@ -21,11 +21,13 @@ from emistats.inputs.messages import counted
 from emistats.inputs.numbers import GAPS
 from emistats.inputs.reader.options import Options
 from emistats.inputs.reader.reading import table_at
+from emistats.inputs.reader.stream import DateReader
 from emistats.model.settings import DEFAULT_CHANCE
 from emistats.support.files import as_path
 from emistats.support.parallel import gathered_warnings
 
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,30})(\.\d+(?:[eE][-+]?\d\d?)?|[eE]-\d\d?)?", re.ASCII)
+_MOMENT = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d.*")  # how factor(date) names a level
 
 
 def define(commands: Any) -> None:
@@ -34,7 +36,7 @@ def define(commands: Any) -> None:
         "predict MODEL [DATA]",
         _predict,
         "Print a model's quantiles for each row of a file or a pipe. A pipe's rows are answered as soon as they "
-        "arrive. A row with a gap gets NaN. JSON has one object a line.",
+        "arrive. A row with a missing value gets NaN. JSON has one object a line.",
         WRITE_MODEL + "emistats predict model.emi market.csv --tau 0.99 0.999 --keep date\n"
         "emistats predict model.emi market.csv --shortfall --period 10 --rows-per-period 52.18\n"
         "emistats predict model.emi --format json < market.csv\n",
@@ -103,12 +105,11 @@ class _Answers:
         self._levels, self._measures = [each.tau for each in self._predictors], measures
         self._names = [*(f"q{tau!r}" for tau in self._levels), *measures.names(self._levels)]
         self._is_filtered = fit.volatility is not None
-        self._labels = {
-            name: design.levels[name]
-            for design in fitted_of(fit).terms.designs.values()
-            for name, kind in design.kinds.items()
-            if kind == "label"
-        }
+        designs = fitted_of(fit).terms.designs.values()
+        kinds = [(name, kind, design) for design in designs for name, kind in design.kinds.items()]
+        self._labels = {name: design.levels[name] for name, kind, design in kinds if kind == "label"}
+        self._dates = {name for name, kind, _ in kinds if kind == "date"}
+        self._dates |= {name for name, levels in self._labels.items() if all(map(_MOMENT.fullmatch, map(str, levels)))}
         self._writer = RowWriter(keep, self._names, format)
         self._incomplete = 0
         self._warned: Counter[type[Warning]] = Counter()
@@ -118,14 +119,22 @@ class _Answers:
         self._answer(table)
 
     def to_pipe(self, pipe: BinaryIO, reading: dict[str, Any]) -> None:
-        as_written = [*reading.get("text", []), *self._labels]
+        declared = reading.get("text", [])
+        as_written = [*declared, *self._labels]
         copied = [name for name in self._keep if name not in (*self._variables, *as_written)]
+        dates = [DateReader(name, reading.get("dayfirst")) for name in sorted(self._dates.difference(declared))]
+
+        # A label that is no level may be a number, which finds its level as it does from a file.
+        literal = {name: set(self._labels.get(name, ())) for name in (*copied, *self._labels) if name not in declared}
 
         def answer(rows: pd.DataFrame) -> None:
             self._check_columns(rows)
-            for name in copied:
-                rows[name] = pd.Series(list(map(_copied_cell, rows[name])), rows.index, dtype=object)
-            self._answer_lines(rows)
+            for name, levels in literal.items():
+                cells = [cell if cell in levels else _copied_cell(cell) for cell in rows[name]]
+                rows[name] = pd.Series(cells, rows.index, dtype=object)
+            for each in dates:
+                each.settle(rows[each.name])
+            self._answer_lines(rows, dates)
 
         for_each_arrival(pipe, reading | {"needed": self._variables, "text": as_written + copied}, answer)
 
@@ -143,18 +152,21 @@ class _Answers:
         for name in (*self._variables, *self._keep):
             column_of(rows, name)
 
-    def _answer_lines(self, rows: pd.DataFrame) -> None:
+    def _answer_lines(self, rows: pd.DataFrame, dates: list[DateReader]) -> None:
         first, last = rows.index[[0, -1]]
         try:
             with gathered_warnings() as caught:
+                read = rows.copy(deep=False)
+                for each in dates:
+                    read[each.name] = each.read(rows[each.name])
                 # A line's number may also label a training row, which a filter would take it for.
-                self._answer(rows.rename(index="line {:,}".format) if self._is_filtered else rows)
+                self._answer(read.rename(index="line {:,}".format) if self._is_filtered else read)
         except EmiError as error:
             if len(rows) == 1:
                 raise EmiError(f"line {first:,}: {error}") from None
             # Halving finds the first bad row, and answers all before it.
-            self._answer_lines(rows.iloc[: len(rows) // 2])
-            self._answer_lines(rows.iloc[len(rows) // 2 :])
+            self._answer_lines(rows.iloc[: len(rows) // 2], dates)
+            self._answer_lines(rows.iloc[len(rows) // 2 :], dates)
             return
         for kind, message in dict(caught).items():
             if not self._warned[kind]:

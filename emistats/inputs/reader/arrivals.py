@@ -41,7 +41,7 @@ def first_line(lines: Iterator[str], needed: Sequence[str], options: Options) ->
             if weak and len(cells := _cells(line, weak)) == len(_cells(taken[-2], weak)) and has_value(cells):
                 _tell([row for row, _ in passed[:-1]])
                 return number - 1, weak, chain(taken[-2:], lines)
-            marks = (each for each in sep or usual + SEPARATORS + " " if set(needed) <= set(_cells(line, each)))
+            marks = (each for each in sep or usual + SEPARATORS + " " if set(needed) <= _names(_cells(line, each)))
             mark = usual if options.header is not None else next(marks, "")
             if mark and (options.header is not None or not needed or not (mark == " " or line.startswith("#"))):
                 _tell([row for row, _ in passed])
@@ -70,6 +70,7 @@ def table_rows(rows: Iterator[Row], names: list[str], numeric: list[int], option
             continue
         if options.skip is None:
             if profile:
+                profile.tally([row])
                 is_note = is_interjection(row, names, profile) or profile.is_remark(row)
                 is_doubtful = is_note or profile.is_footnote(row, recent[-1])
             else:
@@ -100,6 +101,8 @@ def table_rows(rows: Iterator[Row], names: list[str], numeric: list[int], option
     if not notes:
         yield from held[: max((at + 1 for at, row in enumerate(held) if row.cells), default=0)]
     elif profile and all(profile.is_footnote(row, recent[-1]) or is_interjection(row, names, profile) for row in notes):
+        if profile.is_namesake(notes, recent):
+            yield notes.pop(0)
         _tell(notes)
     else:
         yield from held
@@ -109,6 +112,11 @@ def _cells(line: str, sep: str) -> list[str]:
     with suppress(EmiError):
         return next(split_rows([line], sep)).cells
     return [line.strip()]
+
+
+def _names(cells: list[str]) -> set[str]:
+    """A first column without a name may turn out to hold the dates."""
+    return {*cells, "date"} if len(cells) > 1 and not cells[0] else set(cells)
 
 
 def _tell(rows: list[Row]) -> None:
