@@ -1,11 +1,21 @@
 #!/bin/sh
 # The tests with the oldest and the newest supported libraries, then the demo from a wheel and from a git URL.
-# Usage: check_compatibility.sh [oldest] [newest] [packages]. OLDEST and NEWEST name the two interpreters.
+# Usage: check_compatibility.sh [oldest] [newest] [packages]. OLDEST and NEWEST can name the interpreters.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+# A Python of this version: on the PATH, among pyenv's, or else fetched by uv.
+interpreter() {
+    for candidate in "python$1" "${PYENV_ROOT:-$HOME/.pyenv}/versions/$1".*/bin/python; do
+        if "$candidate" -c '' 2>/dev/null; then echo "$candidate" && return; fi
+    done
+    if command -v uv >/dev/null && uv python install --quiet "$1" >&2; then uv python find "$1" && return; fi
+    echo "There is no Python $1: install it, or name an interpreter in OLDEST or NEWEST." >&2
+    return 1
+}
 
 environment() {  # interpreter, name, what to install
     "$1" -m venv "$work/$2"
@@ -23,17 +33,23 @@ tests() {
 
 [ $# -gt 0 ] || set -- oldest newest packages
 for check; do
+    echo "Checking: $check"
     case $check in
     oldest)
         # Each lower bound that pyproject.toml gives a library becomes a pin.
-        sed -n '/^dependencies/,/^test = /p' "$root/pyproject.toml" | grep -oE '"[a-z0-9]+(\[[a-z,]+\])?>=[0-9.]+' |
+        sed -n '/^dependencies/,/^test = /p' "$root/pyproject.toml" | grep -oE '"[a-z0-9-]+(\[[a-z,]+\])?>=[0-9.]+' |
             sed -E 's/"//; s/\[.*\]//; s/>=/==/' >"$work/pins.txt"
-        tests "${OLDEST:-python3.10}" oldest --constraint "$work/pins.txt"
+        python=${OLDEST:-$(interpreter 3.10)}
+        tests "$python" oldest --constraint "$work/pins.txt"
         ;;
-    newest) tests "${NEWEST:-python3.13}" newest ;;
+    newest)
+        python=${NEWEST:-$(interpreter 3.13)}
+        tests "$python" newest
+        ;;
     packages)
         git clone --quiet "$root" "$work/clone"
-        environment "${NEWEST:-python3.13}" user "git+file://$work/clone"
+        python=${NEWEST:-$(interpreter 3.13)}
+        environment "$python" user "git+file://$work/clone"
         pip="$work/user/bin/python -m pip --quiet --disable-pip-version-check"
         (cd "$work" && user/bin/emistats demo)
         $pip wheel --no-deps --wheel-dir "$work" "$work/clone"

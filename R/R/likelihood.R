@@ -43,7 +43,7 @@ anova.emi_fit <- function(object, ...) {
   } else {
     c(paste("Model:", model_text(object)), "Terms are added in turn, from the first to the last")
   }
-  tests <- vapply(split(labels[-1], table$test[-1]), toString, "")
+  tests <- vapply(split(labels[-1], factor(table$test[-1], unique(table$test[-1]))), toString, "")
   tests <- paste0("Test: ", names(tests), if (length(tests) > 1) paste0(" (", tests, ")"))
   columns <- list(Df = table$df, Chisq = table$statistic, `Pr(>Chisq)` = table$p_value)
   structure(
