@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from typing_extensions import Unpack
 
-from emistats.errors import EmiError, keyword, typed
+from emistats.errors import EmiError, keyword, shown, typed
 from emistats.fit import EmiFit, fitted_of
 from emistats.inference.anova import anova_table
 from emistats.inference.bootstrap import Bootstrap, Resampling, intervals_for, scheme_and_seed
@@ -211,7 +211,7 @@ def compare(
         raise EmiError(f"compare takes fits made by emi(), each as its own argument: compare(a, b) or {several}")
     header = [f"({number + 1})" for number in range(len(fits))] if names is None else _each("names", names, len(fits))
     if not all(isinstance(name, str) and name.strip() for name in header) or len(set(header)) < len(header):
-        raise EmiError(f"names must be distinct pieces of text, not {header!r}")
+        raise EmiError(f"names must be distinct pieces of text, not {shown(header)}")
     choice("show", show, ("std_error", "interval"))
     digits = checked_digits(digits)
     given = [None] * len(fits) if boot is None else _each("boot", boot, len(fits))

@@ -101,12 +101,7 @@ def literal(value: object) -> str:
 
 def in_r(name: str, value: object) -> str:
     """The `Spelling` of the R package."""
-    if isinstance(value, tuple | list):
-        text = f"c({', '.join(map(literal, value))})"
-    elif isinstance(value, bool):
-        text = str(value).upper()
-    else:
-        text = str(value) if name in ("scale", "shape") else literal(value)
+    text = str(value) if name in ("scale", "shape") else _r_value(value)
     return _R_ARGUMENTS.get(name, name) + ("" if value is None else f" = {text}")
 
 
@@ -118,3 +113,16 @@ def typed(python: str, r: str) -> str:
 def nan() -> str:
     """A missing value, in this user's language."""
     return typed("NaN", "NA")
+
+
+def shown(value: object) -> str:
+    """A value that the user gave, as it is printed in their language."""
+    return typed(repr(value), _r_value(value))
+
+
+def _r_value(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return f"c({', '.join(map(_r_value, value))})"
+    if isinstance(value, float):
+        return f"{value:.15g}".replace("nan", "NA").replace("inf", "Inf")
+    return "NULL" if value is None else str(value).upper() if isinstance(value, bool) else literal(value)

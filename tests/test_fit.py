@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import genpareto
 
-from emistats import CalibrationWarning, EmiError, EmiWarning, emi
+from emistats import CalibrationWarning, EmiError, EmiWarning, WeightsWarning, emi
 from emistats.fit import fitted_of
 from emistats.numerics.gpd_path import Ladder
 from emistats.tails.pooled.estimate import offline_estimates
@@ -204,3 +204,9 @@ def test_units_row_order_and_names_leave_a_fit_unchanged(seed, tail, y_power, a_
     changed = emi("`yield` ~ a.b + `Mkt-RF`", other.sample(frac=1, random_state=seed), tail=tail, solver="newton")
     original = emi(FORMULA, data, tail=tail, solver="newton")
     np.testing.assert_allclose(changed.predict(other) / 10**y_power, original.predict(), rtol=1e-6)
+
+
+def test_large_whole_weights_on_a_continuous_response_are_questioned():
+    y = np.random.default_rng(0).standard_t(5, 300)
+    with pytest.warns(WeightsWarning, match="their median is 150"):
+        emi("y ~ 1", {"y": y}, weights=np.arange(1, 301), solver="newton")

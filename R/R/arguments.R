@@ -26,9 +26,10 @@ as_table <- function(data, argument) {
   )
 }
 
-# A call made by do.call() holds the values of its arguments, which may be whole tables.
-call_text <- function(call, name = "emi") {
-  if (is.function(call[[1]])) call[[1]] <- as.name(name)
+# A call made by lapply() hides its function and formula, and one made by do.call() holds whole tables.
+call_text <- function(call, formula, name = "emi") {
+  call[[1]] <- as.name(name)
+  if (is.name(call$formula)) call$formula <- if (is.character(formula)) formula else str2lang(formula_text(formula))
   long <- vapply(as.list(call), function(x) !is.language(x) && (is.list(x) || length(x) > 10), NA)
   call[long] <- list(quote(...))
   paste(trimws(deparse(call, width.cutoff = 500)), collapse = " ")

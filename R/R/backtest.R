@@ -11,7 +11,8 @@ backtest <- function(formula, data, tau = 0.99, window = 520, step = 4, expandin
     substitute(baseline_shortfall), baseline_shortfall, data, tau, parent.frame()
   )
   call <- match.call()
-  result <- ask("backtest", model_arguments(formula, data, options), calls = c(Call = call_text(call, "backtest")))
+  calls <- c(Call = call_text(call, formula, "backtest"))
+  result <- ask("backtest", model_arguments(formula, data, options), calls = calls)
   finish <- function(part) {
     class(part$summary) <- "emi_summary"
     structure(c(part, list(call = call, formula = formula)), class = "emi_backtest")
@@ -81,6 +82,12 @@ summary.emi_backtest <- function(object, ...) {
   check_dots("summary")
   object$summary
 }
+
+fitted.emi_backtest <- function(object, ...) stats::setNames(object$forecasts$forecast, row.names(object$forecasts))
+
+residuals.emi_backtest <- function(object, ...) object$forecasts$observed - fitted(object)
+
+coef.emi_backtest <- function(object, ...) refuse("a backtest keeps no coefficients: fit a window with emi()")
 
 nobs.emi_backtest <- function(object, ...) object$nobs
 

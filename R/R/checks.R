@@ -1,7 +1,7 @@
 # Choosing the threshold, and checking a fit.
 
 select_threshold <- function(formula, data, ..., candidates = NULL, tau = NULL) {
-  check_dots("select_threshold", emi_options())
+  check_dots("select_threshold", setdiff(emi_options(), c("tau0", "threshold")))
   data <- as_table(data, "data")
   options <- c(list(candidates = candidates, tau = tau), dotted_options(data, parent.frame(), ...))
   structure(ask("select_threshold", model_arguments(formula, data, options)), class = "emi_threshold_choice")

@@ -32,8 +32,10 @@ draw <- function(panels, options, file = NULL, dpi = NULL, stacked = FALSE) {
       heading <- title_options(options)
       options$main <- NULL
     }
+    graphics::par(mfrow = layout)
+    graphics::par(cex = graphics::par("cex") * min(1, graphics::par("din")[1] / (5.5 / 12 * graphics::par("ps"))))
     top <- 2.6 + 1.6 * !is.null(options[["main"]])
-    graphics::par(mfrow = layout, oma = c(0, 0, 2 * !is.null(heading), 0))
+    graphics::par(oma = c(0, 0, 2 * !is.null(heading), 0))
     graphics::par(mar = c(3.6, 3.8, top, 1), mgp = c(2.3, 0.7, 0))
   }
   for (i in seq_len(count)) {
@@ -75,24 +77,26 @@ draw_panel <- function(panel, options) {
   if (!is_new) return()
   is_framed <- !isFALSE(options[["axes"]]) && !isFALSE(options[["frame.plot"]])
   if (is_framed) graphics::box(bty = c(options[["bty"]], graphics::par("bty"))[1]) # spans may have covered it
-  lines <- draw_key(Filter(function(layer) nzchar(layer$label), layers), options[["legend"]])
+  keyed <- Filter(function(layer) nzchar(layer$label), layers)
+  lines <- draw_key(keyed, options[["legend"]], !is.null(options[["main"]]))
   if (!is.null(options[["main"]])) do.call(graphics::title, c(title_options(options), line = lines + 0.7), quote = TRUE)
 }
 
-panel_limits <- function(panel) {
-  along <- function(values) {
+panel_limits <- function(panel, log = "") {
+  along <- function(values, axis) {
     values <- do.call(c, Filter(length, values))
-    range(values[is.finite(values)])
+    range(values[is.finite(values) & (!grepl(axis, log) | as.double(values) > 0)])
   }
   upright <- Filter(function(layer) layer$kind != "spans", panel$layers)
+  heights <- c(lapply(upright, `[[`, "y"), lapply(upright, `[[`, "end"), list(panel$ylim))
   list(
-    x = if (isTRUE(panel$names)) range(panel$ticks$at) + c(-0.5, 0.5) else along(lapply(panel$layers, `[[`, "x")),
-    y = if (is.null(panel$ylim)) along(c(lapply(upright, `[[`, "y"), lapply(upright, `[[`, "end"))) else panel$ylim
+    x = if (isTRUE(panel$names)) range(panel$ticks$at) + c(-0.5, 0.5) else along(lapply(panel$layers, `[[`, "x"), "x"),
+    y = along(heights, "y")
   )
 }
 
 draw_frame <- function(panel, options) {
-  limits <- panel_limits(panel)
+  limits <- panel_limits(panel, c(options[["log"]], "")[1])
   is_log <- panel$xscale == "log"
   own_axis <- (NROW(panel$ticks) || is_log) && is.null(options[["xaxt"]]) && !isFALSE(options[["axes"]])
   usual <- list(xlab = panel$xlabel, ylab = panel$ylabel, log = if (is_log) "x" else "")
@@ -147,7 +151,7 @@ draw_layer <- function(layer, outline) {
 }
 
 # By default above the panel, where it can hide no data. Gives the lines of the margin that it takes.
-draw_key <- function(layers, place) {
+draw_key <- function(layers, place, has_title) {
   if (isFALSE(place) || !length(layers)) return(0.8)
   style <- function(name) unlist(lapply(layers, function(layer) layer$style[[name]][1]))
   labels <- paste0(vapply(layers, `[[`, "", "label"), "   ")
@@ -166,7 +170,7 @@ draw_key <- function(layers, place) {
     key("bottom", cex, inset = c(0, 1), xpd = NA, ncol = ceiling(length(labels) / rows), text.width = NA, plot = plot)
   }
   fitting <- function(rows) 0.8 * min(1, abs(diff(graphics::par("usr")[1:2]) / above(rows, 0.8, FALSE)$rect$w))
-  most <- max(1, min(3, floor(graphics::par("mar")[3] / 0.8 - 0.7)))
+  most <- max(1, min(3, floor((graphics::par("mar")[3] - 1.8 * has_title) / 0.8 - 0.7)))
   rows <- Find(function(rows) fitting(rows) >= 0.68, seq_len(most), nomatch = most)
   above(rows, fitting(rows), TRUE)
   (rows + 0.8) * fitting(rows)

@@ -28,26 +28,40 @@ emi <- function(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL, s
     data <- data[rows, , drop = FALSE]
   }
   fit <- new_fit(formula, data, options, match.call())
+  check_baselines(fit)
   fit[c("rows", "n_given", "default_tau")] <- list(rows, given, default_tau)
   if (!all(fit$used)) fit$na.action <- structure(which(!fit$used), names = row.names(data)[!fit$used], class = rule)
   fit
+}
+
+# R sorts text by the locale, and Python by code point, which puts capitals first.
+check_baselines <- function(fit) {
+  for (name in names(Filter(is.character, fit$model))) {
+    first <- sort(unique(fit$model[[name]][fit$used]))[1]
+    contrasts <- paste0(c(name, paste0("factor(", name, ")")), "[T.", first, "]")
+    if (any(outer(names(term_names(fit)), contrasts, endsWith))) {
+      text <- sprintf("lm() would take \"%s\" as the baseline of %s, and emi() does not: make it a factor", first, name)
+      caution(text, "FormulaWarning")
+    }
+  }
 }
 
 in_subset <- function(values, rows, n_given) if (length(values) == n_given) values[rows] else values
 
 new_fit <- function(formula, data, options, call) {
   found <- ask("fit", model_arguments(formula, data, options))
-  kept <- c("coefficients", "tail_coefficients", "volatility", "tau0", "threshold", "tail", "side", "used", "saved")
+  kept <- c("coefficients", "tail_coefficients", "volatility", "tau0", "threshold", "tail", "kind", "side")
   own <- list(
     call = call, formula = formula, options = lapply(options, formula_text), model = data[found$columns],
     term_names = names_in_r(found$term_parts), cache = list2env(found["live"])
   )
-  structure(c(found[kept], own), class = "emi_fit")
+  structure(c(found[c(kept, "used", "saved")], own), class = "emi_fit")
 }
 
 print.emi_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  writeLines(c("Extreme conditional quantiles", "", "Call:", deparse(str2lang(call_text(x$call))), ""))
-  cat(sprintf("Tail: %s, %s; %d rows used, %d left out\n", x$tail, x$side, nobs(x), sum(!x$used)))
+  writeLines(c("Extreme conditional quantiles", "", "Call:", deparse(str2lang(call_text(x$call, x$formula))), ""))
+  kind <- c(x$kind, x$tail)[1]
+  cat(sprintf("Tail: %s, %s; %d rows used, %d left out\n", kind, x$side, nobs(x), sum(!x$used)))
   headings <- c(
     threshold = if (is.null(x$threshold)) {
       paste("Threshold coefficients at tau0 =", format(x$tau0))

@@ -7,6 +7,8 @@ logLik.emi_fit <- function(object, ...) {
 
 deviance.emi_fit <- function(object, ...) -2 * as.numeric(logLik(object))
 
+sigma.emi_fit <- function(object, ...) refuse('a quantile model has no sigma: see predict(type = "tail_params")')
+
 AIC.emi_fit <- function(object, ..., k = 2) {
   require_same_excesses(object, ...)
   NextMethod()
@@ -28,7 +30,8 @@ require_same_excesses <- function(...) {
   }
 }
 
-anova.emi_fit <- function(object, ...) {
+anova.emi_fit <- function(object, ..., test = "Chisq") {
+  if (!identical(test, "Chisq")) refuse("anova() chooses the test that is valid, and names it: leave out test=")
   given <- list(...)
   is_fit <- vapply(given, inherits, NA, "emi_fit")
   options <- do.call(function(...) {

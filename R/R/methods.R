@@ -13,6 +13,14 @@ coef.emi_fit <- function(object, part = c("threshold", "tail", "volatility"), ..
   with_terms(values, term_names(object))
 }
 
+# These are parts of an lm, and are worked out when they are asked for.
+`$.emi_fit` <- function(x, name) {
+  switch(name,
+    residuals = residuals(x), fitted = , fitted.values = fitted(x), df.residual = df.residual(x), terms = terms(x),
+    weights = weights(x), .subset2(x, name, exact = FALSE)
+  )
+}
+
 nobs.emi_fit <- function(object, ...) sum(object$used)
 
 df.residual.emi_fit <- function(object, ...) nobs(object) - length(object$coefficients)
@@ -42,15 +50,23 @@ in_data_order <- function(values, fit) {
   values[match(used_names(fit), row.names(values)), , drop = FALSE]
 }
 
-design_part <- function(fit, part) {
-  as.matrix(in_data_order(ask_fit(fit, "design", part = part), fit), rownames.force = TRUE)
+# With na.exclude, the rows that were left out get NA.
+padded <- function(values, fit) {
+  if (!inherits(fit$na.action, "exclude")) return(values)
+  if (!is.data.frame(values)) return(stats::napredict(fit$na.action, values))
+  structure(values[match(row.names(fit$model), row.names(values)), , drop = FALSE], row.names = row.names(fit$model))
 }
 
-model.matrix.emi_fit <- function(object, part = c("threshold", "scale", "shape"), ...) {
+design_part <- function(fit, part, new = NULL) {
+  values <- ask_fit(fit, "design", part = part, new = new)
+  as.matrix(if (is.null(new)) in_data_order(values, fit) else values, rownames.force = TRUE)
+}
+
+model.matrix.emi_fit <- function(object, part = c("threshold", "scale", "shape"), data = NULL, ...) {
   check_dots("model.matrix")
   part <- one_of(part)
   if (part != "threshold" && !length(object$tail_coefficients)) refuse("this tail has no ", part, " formula")
-  x <- design_part(object, part)
+  x <- design_part(object, part, if (!is.null(data)) as_table(data, "data"))
   prefix <- c(threshold = "", scale = "log scale: ", shape = "shape: ")[[part]]
   colnames(x) <- substring(respelt(paste0(prefix, colnames(x)), term_names(object)), nchar(prefix) + 1)
   x
@@ -79,13 +95,13 @@ model.frame.emi_fit <- function(formula, ...) {
 
 fitted.emi_fit <- function(object, type = c("quantile", "threshold"), tau = NULL, ...) {
   check_dots("fitted")
-  stats::napredict(object$na.action, fitted_values(object, one_of(type), tau))
+  padded(fitted_values(object, one_of(type), tau), object)
 }
 
 fitted_values <- function(fit, type, tau) {
   if (type == "quantile" && length(tau) > 1) refuse("tau must be one level here: predict() takes several")
   if (type != "quantile" && !is.null(tau)) refuse('tau= has no effect with type = "', type, '": leave it out')
-  if (type == "quantile") return(predict(fit, tau = tau))
+  if (type == "quantile") return(predict(replace(fit, "na.action", NULL), tau = tau))
   in_data_order(ask_fit(fit, if (type == "exponential") "hazards" else "thresholds"), fit)
 }
 
@@ -94,5 +110,5 @@ residuals.emi_fit <- function(object, type = c("response", "threshold", "exponen
   type <- one_of(type)
   values <- fitted_values(object, if (type == "response") "quantile" else type, tau)
   if (type != "exponential") values <- design_part(object, "response")[, 1] - values
-  stats::naresid(object$na.action, values)
+  padded(values, object)
 }

@@ -18,7 +18,7 @@ predict.emi_fit <- function(object, newdata = NULL, tau = NULL,
   new <- if (!is.null(newdata)) as_table(newdata, "newdata")
   answer <- function(measure, ...) {
     values <- do.call(ask_method, c(list(object, name, new = new, ...), measure))
-    if (is.null(new) && type != "annual_return_level") in_data_order(values, object) else values
+    if (is.null(new) && type != "annual_return_level") padded(in_data_order(values, object), object) else values
   }
 
   has_interval <- one_of(interval) == "confidence"
@@ -54,7 +54,7 @@ as_lm_gives <- function(table, has_interval) {
   list(fit = if (has_interval) fit else named(table$estimate), se.fit = named(table$std_error))
 }
 
-forecast.emi_fit <- function(object, tau = NULL, newdata = NULL, ...) {
+forecast.emi_fit <- function(object, newdata = NULL, tau = NULL, ...) {
   check_dots("forecast")
   if (is.null(tau)) tau <- object$default_tau
   ask_method(object, "forecast", tau = tau, new = if (!is.null(newdata)) as_table(newdata, "newdata"))

@@ -129,6 +129,8 @@ exchange <- function() {
 # Runs one operation in Python, and raises its warnings and error as R conditions.
 # Tables and messages get the `terms` and `calls`, named vectors, in place of their names.
 ask <- function(operation, arguments = list(), terms = NULL, calls = NULL) {
+  is_list <- vapply(arguments, function(x) is.list(x) && !inherits(x, c("data.frame", "sequence", "POSIXlt")), NA)
+  if (any(is_list)) refuse(names(arguments)[is_list][1], " must be a plain value or vector, and not a list")
   progress <- isTRUE(getOption("emistats.progress", interactive()))
   as_pairs <- function(x) pack(data.frame(from = names(x), to = unname(x)))
   labels <- lapply(Filter(length, list(terms = terms, calls = calls)), as_pairs)
@@ -139,7 +141,7 @@ ask <- function(operation, arguments = list(), terms = NULL, calls = NULL) {
 }
 
 ask_fit <- function(fit, operation, ..., target = live_fit(fit)) {
-  ask(operation, list(target = target, ...), term_names(fit), c(Call = call_text(fit$call)))
+  ask(operation, list(target = target, ...), term_names(fit), c(Call = call_text(fit$call, fit$formula)))
 }
 
 ask_method <- function(fit, name, ...) ask_fit(fit, "method", name = name, ...)

@@ -9,7 +9,8 @@ summary.emi_fit <- function(object, level = 0.95, method = "log", digits = 2, ..
   part <- function(rows) if (length(rows)) with_terms(table[rows, , drop = FALSE], term_names(object), in_r = TRUE)
   first <- seq_along(object$coefficients)
   second <- length(first) + seq_along(object$tail_coefficients)
-  structure(c(found$report, list(coefficients = part(first), tail_coefficients = part(second))), class = "emi_summary")
+  own <- list(call = object$call, coefficients = part(first), tail_coefficients = part(second))
+  structure(c(found$report, own), class = "emi_summary")
 }
 
 coef.emi_summary <- function(object, part = c("threshold", "tail"), ...) {
@@ -41,7 +42,7 @@ compare <- function(..., names = NULL, show = c("std_error", "interval"), level 
   }
   own <- list(fits = live_fits(fits), names = names, show = one_of(show), level = level, digits = digits, folds = folds)
   own[c("tau", "method")] <- list(tau, if (identical(method, "profile")) "log" else method)
-  calls <- stats::setNames(vapply(fits, function(fit) call_text(fit$call), ""), names[seq_along(fits)])
+  calls <- stats::setNames(vapply(fits, function(fit) call_text(fit$call, fit$formula), ""), names[seq_along(fits)])
   terms <- do.call(c, lapply(unname(fits), term_names))
   structure(ask("compare", c(own, options), terms, calls), class = "emi_summary")
 }
@@ -62,9 +63,9 @@ as.data.frame.emi_summary <- function(x, row.names = NULL, optional = FALSE, ...
   as.data.frame(x$frame, row.names = row.names)
 }
 
-toLatex.emi_summary <- function(object, caption = NULL, label = NULL, ...) {
+toLatex.emi_summary <- function(object, caption = NULL, label = NULL, notes = TRUE, ...) {
   check_dots("toLatex")
-  text <- ask("latex", list(layout = object$layout, caption = caption, label = label))
+  text <- ask("latex", list(layout = object$layout, caption = caption, label = label, notes = notes))
   structure(strsplit(text, "\n", fixed = TRUE)[[1]], class = "Latex")
 }
 
@@ -74,6 +75,7 @@ tidy.emi_fit <- function(x, conf.int = TRUE, conf.level = 0.95, method = "log", 
   table <- ask_method(x, "tidy", boot = source$boot, level = conf.level, method = source$method)
   prefix <- ifelse(table$component %in% c("log scale", "shape"), paste0(table$component, ": "), "")
   table$label <- substring(respelt(paste0(prefix, table$term), term_names(x)), nchar(prefix) + 1)
+  if (has_r_names()) table$term <- table$label
   row.names(table) <- NULL
   if (conf.int) table else table[setdiff(names(table), c("conf.low", "conf.high"))]
 }

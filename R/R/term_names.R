@@ -14,8 +14,11 @@ code_in_r <- function(code, is_column = FALSE) {
   )
 }
 
-# A fit that was saved without them prints Python's.
-term_names <- function(fit) fit[["term_names"]]
+term_names <- function(fit) {
+  if (is.null(fit[["term_names"]])) names_in_r(ask("term_parts", list(target = live_fit(fit)))) else fit[["term_names"]]
+}
+
+has_r_names <- function() isTRUE(getOption("emistats.r_names"))
 
 respelt <- function(labels, spellings) {
   at <- match(labels, names(spellings))
@@ -24,7 +27,7 @@ respelt <- function(labels, spellings) {
 
 # The implicit class stays first, so that other code still takes the result for a plain vector or matrix.
 # Its own names remain Python's, on which programs rely, unless `in_r`.
-with_terms <- function(x, spellings, in_r = FALSE) {
+with_terms <- function(x, spellings, in_r = has_r_names()) {
   labels <- c(names(x), unlist(dimnames(x)))
   spellings <- spellings[names(spellings) != spellings & (names(spellings) %in% labels | spellings %in% labels)]
   if (!length(spellings)) return(x)
@@ -57,7 +60,8 @@ indexed <- function(x, operator, ...) {
   arguments <- as.list(substitute(list(...)))[-1]
   for (i in seq_along(arguments)) {
     if (identical(arguments[[i]], quote(expr = ))) next
-    arguments[i] <- list(as_labels(...elt(i), labels[[min(i, length(labels))]], attr(x, "spellings")))
+    is_index <- i <= length(labels) && !isTRUE(nzchar(names(arguments)[i]))
+    arguments[i] <- list(if (is_index) as_labels(...elt(i), labels[[i]], attr(x, "spellings")) else ...elt(i))
   }
   with_terms(do.call(operator, c(list(plain(x)), arguments)), attr(x, "spellings"))
 }
@@ -65,6 +69,10 @@ indexed <- function(x, operator, ...) {
 `[.emi_terms` <- function(x, ...) indexed(x, `[`, ...)
 
 `[[.emi_terms` <- function(x, ...) indexed(x, `[[`, ...)
+
+`[<-.emi_terms` <- function(x, ..., value) indexed(x, `[<-`, ..., value = value)
+
+`[[<-.emi_terms` <- function(x, ..., value) indexed(x, `[[<-`, ..., value = value)
 
 # These two serve unname() too.
 `names<-.emi_terms` <- function(x, value) `names<-`(plain(x), value)

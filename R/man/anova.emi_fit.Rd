@@ -16,7 +16,7 @@ refuse to compare fits whose excesses differ.
 \code{compare} sets any fits side by side, and can rank them on rows left out.
 }
 \usage{
-\method{anova}{emi_fit}(object, ...)
+\method{anova}{emi_fit}(object, ..., test = "Chisq")
 
 \method{logLik}{emi_fit}(object, ...)
 
@@ -27,6 +27,7 @@ compare(..., names = NULL, show = c("std_error", "interval"), level = 0.95,
 \item{object}{A fit.}
 \item{...}{Fits, and the bootstrap options of \code{\link{summary.emi_fit}}. For \code{compare}, the fits may have names,
   or come in one list.}
+\item{test}{Can only be \code{"Chisq"}.}
 \item{names}{A heading for each fit.}
 \item{show}{What stands under each estimate.}
 \item{level, method, digits}{As in \code{\link{summary.emi_fit}}.}

@@ -16,7 +16,7 @@ The usual accessors of a model. A fit also answers \code{nobs}, \code{df.residua
 
 \method{residuals}{emi_fit}(object, type = c("response", "threshold", "exponential"), tau = NULL, ...)
 
-\method{model.matrix}{emi_fit}(object, part = c("threshold", "scale", "shape"), ...)
+\method{model.matrix}{emi_fit}(object, part = c("threshold", "scale", "shape"), data = NULL, ...)
 
 \method{model.frame}{emi_fit}(formula, ...)
 }
@@ -28,6 +28,8 @@ The usual accessors of a model. A fit also answers \code{nobs}, \code{df.residua
   residuals of \code{quantreg::rq} at \code{tau0}. \code{"exponential"} gives the excesses on a scale on which they are
   standard exponential if the tail is right, and \code{NA} for the other rows.}
 \item{tau}{One level: 0.99 by default, or 0.01 for a lower tail.}
+\item{data}{Other rows. The columns are in the order of \code{coef}, with factors first, which may not be that of
+  \code{model.matrix(formula, data)}.}
 \item{...}{Must be empty.}
 }
 \value{Named coefficients, or a value or row for each row used, in the data's order.}

@@ -30,7 +30,8 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
 \item{solver}{\code{"trust-constr"} or \code{"newton"}.}
 \item{shape_bounds}{The least and greatest shape.}
 \item{min_exceed}{The fewest excesses that a tail is fitted to.}
-\item{weights}{Case weights: a column, bare or quoted, an expression in the columns, or a vector.}
+\item{weights}{Case weights: a column, bare or quoted, an expression in the columns, or a vector. Whole numbers count
+  repeated rows, so intervals narrow as they grow; any other weights are relative. Divide sampling weights by their mean.}
 \item{side}{\code{"upper"} or \code{"lower"}, to override what \code{tau0} implies.}
 \item{missing}{\code{"drop"} leaves out incomplete rows and counts them; \code{"raise"} refuses them.}
 \item{threshold}{In place of \code{tau0}: a number in the response's units, or a column. The formula then models the
@@ -43,7 +44,7 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
   volatility. \code{newdata} then follows the training rows; one row without its response is the next.}
 \item{subset}{The rows to use: a condition, which sees the columns, or their numbers or names. A row whose condition is
   \code{NA} is left out. Without \code{time}, the rows that remain count as consecutive.}
-\item{na.action}{\code{na.omit}; \code{na.exclude}, which also pads \code{fitted} and \code{residuals} with \code{NA};
+\item{na.action}{\code{na.omit}; \code{na.exclude}, which also pads \code{predict}, \code{fitted} and \code{residuals} with \code{NA};
   or \code{na.fail}.}
 \item{default_tau}{The level that \code{predict}, \code{fitted} and the like give when they get no \code{tau}: by default
   0.99, or 0.01 for a lower tail. It does not change the fit. \code{geom_smooth(method = emi)} takes it in
@@ -51,7 +52,8 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
 }
 \details{
 Coefficients print under R's names, such as \code{(Intercept)} and \code{gb}, with factors first. They can be indexed by
-those, or by Python's (\code{Intercept}, \code{g[T.b]}), which are what \code{names} returns. Every factor has treatment
+those, or by Python's (\code{Intercept}, \code{g[T.b]}), which are what \code{names} returns, and so what
+\code{cbind} or \code{diag} shows, unless you set \code{options(emistats.r_names = TRUE)}. Every factor has treatment
 contrasts, whatever its \code{contrasts} attribute or \code{options("contrasts")} says, unless the formula has \code{C} or
 \code{ordered}.
 

@@ -14,7 +14,7 @@ has a filter.}
         rows_per_period = NULL, rows_per_year = NULL, value = NULL, exact = FALSE,
         level = 0.95, method = "log", se.fit = FALSE)
 
-\method{forecast}{emi_fit}(object, tau = NULL, newdata = NULL, ...)
+\method{forecast}{emi_fit}(object, newdata = NULL, tau = NULL, ...)
 }
 \arguments{
 \item{object}{A fit.}

@@ -9,7 +9,8 @@ is what \code{emi(tau0 = "auto")} does.
 select_threshold(formula, data, ..., candidates = NULL, tau = NULL)
 }
 \arguments{
-\item{formula, data, ...}{As in \code{\link{emi}}.}
+\item{formula, data, ...}{As in \code{\link{emi}}, less \code{tau0}, \code{threshold} and the last three. For a lower
+  tail, give \code{side}.}
 \item{candidates}{The levels to test; by default, those from 0.7 up that leave 50 exceedances.}
 \item{tau}{The quantile to show beside each, which does not affect the choice.}
 }

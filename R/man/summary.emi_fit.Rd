@@ -30,7 +30,7 @@ bootstrap_draws(fit, ...)
 
 \method{format}{emi_summary}(x, style = c("text", "markdown", "html"), ...)
 
-\method{toLatex}{emi_summary}(object, caption = NULL, label = NULL, ...)
+\method{toLatex}{emi_summary}(object, caption = NULL, label = NULL, notes = TRUE, ...)
 }
 \arguments{
 \item{object, x, fitted, fit}{A fit; for \code{coef}, \code{format} and \code{toLatex}, the summary of a fit or a backtest.}
@@ -43,6 +43,7 @@ bootstrap_draws(fit, ...)
 \item{complete}{Has no effect, as no coefficient is ever aliased.}
 \item{style}{The markup.}
 \item{caption, label}{The table's caption, as plain text, and its LaTeX label.}
+\item{notes}{Whether to print the call, the checks and any warnings under the table.}
 \item{...}{The bootstrap options below.}
 }
 \section{Bootstrap options}{

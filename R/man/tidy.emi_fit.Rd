@@ -24,7 +24,8 @@
 }
 \value{
 A data frame. \code{tidy} has a row for each estimate, with a \code{p.value} for each coefficient, Python's name in
-\code{term} and R's in \code{label}. \code{glance} has one row for the whole fit. \code{augment} adds
+\code{term} and R's in \code{label}. The component \code{"at means"} is the row that \code{summary} describes: the
+covariate means or, where those make no row, a typical row. \code{glance} has one row for the whole fit. \code{augment} adds
 \code{.fitted}, \code{.threshold}, \code{.shape} and \code{.scale} to the rows used or to \code{newdata}, and
 \code{.resid} and \code{.exceeded} if the response is there.
 }

@@ -271,7 +271,7 @@ def _usable_rows(
 def _response_values(factor: Factor, rows: Rows, typed: str) -> FloatArray:
     value = evaluate(factor.expression, rows, factor.memory)
     if not isinstance(value, np.ndarray):
-        raise EmiError(f"the response {typed} is categorical (text, levels, or True and False): give a numeric one")
+        raise EmiError(f"the response {typed} is categorical (text, levels or logical): give a numeric one")
     if value.size != len(value):
         raise EmiError(f"the response {typed} has {value.shape[1]} columns: fit each on its own")
     return value.flatten()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Literal, TypedDict, get_args
 
-from emistats.errors import EmiError, argument, keyword, warn
+from emistats.errors import EmiError, argument, keyword, shown, warn
 from emistats.inputs.columns import as_frame
 from emistats.inputs.frame import CUTOFF, Missing, ModelFrame, model_frame
 from emistats.inputs.marks import CENSORED, with_marks
@@ -98,7 +98,7 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
     given = {**DEFAULTS, **keywords}
     automatic = isinstance(given["tau0"], str)
     if automatic and given["tau0"] != "auto":
-        raise EmiError(f'tau0 must be a number strictly between 0 and 1, or "auto", not {given["tau0"]!r}')
+        raise EmiError(f'tau0 must be a number strictly between 0 and 1, or "auto", not {shown(given["tau0"])}')
     tau0 = 0.5 if automatic else probability("tau0", given["tau0"])
     is_joint = all(given[name] is None for name in ("threshold", "decluster", "censored"))
     name = given["tail"] if is_joint else without_pooling(given["tail"])
@@ -147,6 +147,6 @@ def _shape_bounds(value: object) -> tuple[float, float]:
     if len(bounds) != 2 or not all(map(is_number, bounds)) or not -1 < bounds[0] <= bounds[1]:
         raise EmiError(
             f"{argument('shape_bounds')} must be two finite numbers (low, high) with -1 < low <= high, "
-            f"not {value!r}; from -1 down, the GPD likelihood has no maximum"
+            f"not {shown(value)}; from -1 down, the GPD likelihood has no maximum"
         )
     return float(bounds[0]), float(bounds[1])

@@ -46,6 +46,7 @@ class Fitted:
     averages: Rows | None = None  # in place of the data: averaged rows, at which a saved file is checked
     history: str | None = None  # what a reader must know of how this model came about
     volatility: Volatility | None = None  # then `sample` and the model are for the standardised response
+    shown_row: int | None = None  # in place of the usual `reference`, to share it with other fits
 
     @property
     def frame(self) -> ModelFrame:
@@ -87,6 +88,8 @@ class Fitted:
     @cached_property
     def reference(self) -> int | None:
         """The position of the row that tables describe, or None where the covariate means can stand for a row."""
+        if self.shown_row is not None:
+            return self.shown_row
         if self.settings.is_fixed and self.terms.covariates:  # most rows may have next to no chance of exceeding
             return central_row(self.frame, self.passes_linear_threshold)
         return None if means_are_a_row(self.frame) else central_row(self.frame)

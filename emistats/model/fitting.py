@@ -20,15 +20,16 @@ from emistats.model.threshold_rule import choose_threshold
 from emistats.numerics.whitening import DependentColumnsError
 from emistats.support.arrays import FloatArray
 from emistats.tails.base import DependentTailColumnsError
+from emistats.tails.params import Sample
 
 _SUSPECT_COUNT = 10  # real counts nearly always include a small one
 
 
 def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = None) -> Fitted:
     sample = sample_of(frame, settings, volatility := filter_of(frame, settings))
-    if sample.has_counts and (least := sample.weights.min()) >= _SUSPECT_COUNT:
+    if sample.has_counts and (doubt := _doubt_of_counts(sample)):
         warn(
-            f"the weights are whole numbers and none is below {least:,.0f}, so the {len(sample.y):,} rows count as "
+            f"the weights are whole numbers and {doubt}, so the {len(sample.y):,} rows count as "
             f"{sample.weights.sum():,.0f} observations. If they are sampling weights, intervals will be far too "
             "narrow: divide them by their mean, which makes them relative",
             WeightsWarning,
@@ -107,3 +108,13 @@ def _dependence_message(frame: ModelFrame, error: DependentColumnsError) -> str:
         return f"{fault}: drop one of them from the formula"
     twin = " and so repeats the 'Intercept'" if len(names) == 2 else ""
     return f"{fault} in the rows used{twin}: drop it from the formula"
+
+
+def _doubt_of_counts(sample: Sample) -> str | None:
+    if (least := sample.weights.min()) >= _SUSPECT_COUNT:
+        return f"none is below {least:,.0f}"
+    # A response that never ties between rows will hardly be repeated exactly within most of them.
+    n, median = len(sample.y), np.median(sample.weights)
+    if median >= _SUSPECT_COUNT and n >= 100 and len(np.unique(sample.y)) > 0.9 * n:
+        return f"their median is {median:,.0f}"
+    return None

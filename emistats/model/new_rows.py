@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, shown
 from emistats.inputs.columns import as_frame, as_numbers, clean_as
 from emistats.inputs.date_columns import in_days
 from emistats.inputs.frame import CUTOFF, Terms
@@ -28,7 +28,7 @@ class NewRows:
         if is_number(value):
             return np.full(len(self.rows), value, dtype=float)
         if value is None or np.isscalar(value):
-            raise EmiError(f"{name} must be a finite number, or a number for each row, not {value!r}")
+            raise EmiError(f"{name} must be a finite number, or a number for each row, not {shown(value)}")
         return as_numbers(on_rows(value, self.index, name, "new", "a single number"), name)[self.complete]
 
     def labelled(self, columns: Sequence[FloatArray], names: Sequence[object], many: bool) -> pd.Series | pd.DataFrame:

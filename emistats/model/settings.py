@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from emistats.errors import EmiError, argument, keyword
+from emistats.errors import EmiError, argument, keyword, shown
 from emistats.support.validators import is_number, probability
 from emistats.tails.base import Options, Tail
 from emistats.tails.params import Side
@@ -87,7 +87,7 @@ class Settings(Options):
         """log r of the level that is exceeded once in `period` periods, on average."""
         for name, value in (("period", period), ("rows_per_period", rows_per_period)):
             if not is_number(value) or value <= 0:
-                raise EmiError(f"{argument(name)} must be a positive number, not {value!r}")
+                raise EmiError(f"{argument(name)} must be a positive number, not {shown(value)}")
         shortest = 1 / (self.chance * rows_per_period)
         if self.is_fixed:
             return math.log(period) - math.log(shortest)

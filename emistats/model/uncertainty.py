@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Literal, NamedTuple
 
@@ -60,6 +60,10 @@ class Uncertainty(ABC):
 
     @abstractmethod
     def _account(self, method: Method) -> Account: ...
+
+    def _at_row(self, position: int) -> "Uncertainty":
+        """The same, with tables that describe this training row."""
+        return replace(self, _fitted=replace(self._fitted, shown_row=position))
 
     def _doubts(self) -> list[str]:
         """Which parameters' intervals are not to be trusted, and why."""
@@ -341,6 +345,10 @@ class Intervals:
     @property
     def fitted(self) -> Fitted:
         return self.source._fitted
+
+    def at_row(self, position: int) -> "Intervals":
+        is_there = self.fitted.reference == position or not self.fitted.terms.covariates
+        return self if is_there else replace(self, source=self.source._at_row(position))
 
     def account(self) -> Account:
         return self.source._account(self.method)

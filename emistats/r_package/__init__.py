@@ -8,8 +8,9 @@ import pandas as pd
 
 from emistats import datasets
 from emistats.errors import EmiError, in_r, spelt_by
+from emistats.fit import fitted_of
 from emistats.r_package import fits, results
-from emistats.r_package.printing import Labels, latex, numbered
+from emistats.r_package.printing import Labels, latex, numbered, term_parts
 from emistats.rbridge.wire import Packed, pack, unpack
 from emistats.support.parallel import gathered_warnings, watched
 
@@ -28,6 +29,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "hazards": fits.hazards,
     "design": fits.design,
     "numeric_factors": fits.numeric_factors,
+    "term_parts": lambda target: term_parts(fitted_of(target)),
     "plot": fits.plot,
     "anova": results.anova_of,
     "compare": results.comparison,

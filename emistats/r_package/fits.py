@@ -32,7 +32,8 @@ def fit(**arguments: Any) -> dict[str, Any]:
         "volatility": made.volatility,
         "tau0": made.tau0,
         "threshold": fitted.settings.threshold,
-        "tail": fitted.model.tail.kind,
+        "tail": "pooled" if fitted.model.tail.interpolates else "conditional",
+        "kind": fitted.model.tail.kind,
         "side": fitted.settings.side.name,
         "used": pd.Series(frame.used, frame.data.index)[data.index].to_numpy(),  # time= may have put them in order
         "columns": [name for name in data.columns if name in (*frame.data.columns, *fitted.settings.columns)],
@@ -88,12 +89,14 @@ def hazards(target: EmiFit) -> pd.Series:
     return pd.Series(values, fitted.frame.index)
 
 
-def design(target: EmiFit, part: str) -> pd.DataFrame:
+def design(target: EmiFit, part: str, new: pd.DataFrame | None) -> pd.DataFrame:
     """The "response", or a formula's matrix by its role."""
     frame = fitted_of(target).frame
     if part == "response":
         return pd.DataFrame({part: frame.y}, frame.index)
-    return pd.DataFrame(frame.matrices[part], frame.index, frame.designs[part].columns)[frame.columns[part]]
+    own = frame.designs[part]
+    matrix, index = (frame.matrices[part], frame.index) if new is None else (own.matrix(new), new.index)
+    return pd.DataFrame(matrix, index, own.columns)[frame.columns[part]]
 
 
 def numeric_factors(target: EmiFit) -> dict[str, pd.DataFrame]:

@@ -18,6 +18,7 @@ from emistats.report.latex import as_latex
 from emistats.report.markup import as_html, as_markdown
 from emistats.report.table import Figure, Row, Section, Table
 from emistats.report.text import as_text
+from emistats.support.validators import flag
 
 _TABLE_PARTS = {part.__name__: part for part in (Table, Section, Row, Figure)}
 _PREFIXES = {"threshold": "", "scale": "log scale: ", "shape": "shape: "}
@@ -66,9 +67,9 @@ class Labels:
         return replace(table, facts=facts, sections=sections, notes=[*map(self.sentence, table.notes)])
 
 
-def latex(layout: str, caption: str | None, label: str | None) -> str:
+def latex(layout: str, caption: str | None, label: str | None, notes: bool) -> str:
     parts = json.loads(layout, object_hook=lambda item: _TABLE_PARTS[item["part"]](*item["values"]))
-    return as_latex(parts, caption, label)
+    return as_latex(parts if flag("notes", notes) else replace(parts, facts=(), checks=(), notes=()), caption, label)
 
 
 def numbered(frame: pd.DataFrame) -> pd.DataFrame:

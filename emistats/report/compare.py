@@ -34,6 +34,11 @@ def side_by_side(
     digits: int,
     losses: tuple[list[pd.DataFrame], str] | None,
 ) -> Comparison:
+    same_rows = all(each.fitted.frame.index.equals(sources[0].fitted.frame.index) for each in sources)
+    widest_first = sorted((each.fitted for each in sources), key=lambda fit: -len(fit.terms.covariates))
+    leader = next((fit for fit in widest_first if same_rows and fit.reference is not None), None)
+    if leader and leader.reference is not None:  # at different rows, the fits would differ for that reason alone
+        sources = [each.at_row(leader.reference) for each in sources]
     fits, intervals = [each.fitted for each in sources], [each.table[COLUMNS] for each in sources]
     blocks = [parts(fit, table, titles(fits)) for fit, table in zip(fits, intervals, strict=True)]
     sections, terms = [], []
@@ -61,9 +66,9 @@ def side_by_side(
         )
     notes = _by_fit(header, list(map(_cautions, sources)))
     at_means = [] if all(fit.reference is None for fit in fits) else ["The covariate means stand for the typical row."]
-    notes += _by_fit(header, [facts.reference_notes(fit) or at_means for fit in fits])
+    notes += _by_fit(header, [facts.reference_notes(leader or fit) or at_means for fit in fits])
     notes += dict.fromkeys(note for fit in fits for note in facts.explanations(fit))
-    if not all(fit.frame.index.equals(fits[0].frame.index) for fit in fits):
+    if not same_rows:
         notes.append("The fits use different rows, and each has its own covariate means or typical row.")
     frame = pd.concat([table.reindex(list(dict.fromkeys(terms))) for table in intervals], axis=1, keys=header)
     title = f"Extreme conditional quantiles of {', '.join(dict.fromkeys(fit.frame.response for fit in fits))}"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from emistats.errors import literal
+from emistats.errors import literal, shown
 from emistats.inputs.frame import CUTOFF
 from emistats.inputs.marks import CENSORED
 from emistats.inputs.messages import counted
@@ -153,7 +153,7 @@ def reference_notes(fitted: Fitted) -> list[str]:
         return []
     frame = fitted.frame
     row = {name: frame.data[name][frame.used].iloc[at] for name in frame.covariates}
-    values = [f"{name} = {f'{each:.6g}' if isinstance(each, float) else each}" for name, each in row.items()]
+    values = [f"{name} = {_value_text(each)}" for name, each in row.items()]
     label = frame.index.to_flat_index().astype(str)[at]
     more = f" and {len(values) - _MOST_VALUES} more" if len(values) > _MOST_VALUES else ""
     why = " of the exceedances" if fitted.settings.is_fixed else ", since the means of the design's columns make no row"
@@ -161,6 +161,12 @@ def reference_notes(fitted: Fitted) -> list[str]:
         f"The typical row is row {label}, with {', '.join(values[:_MOST_VALUES])}{more}. It is the nearest to the "
         f"medians and commonest levels{why}."
     ]
+
+
+def _value_text(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return shown(bool(value))
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def explanations(fitted: Fitted) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import NamedTuple
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, shown
 from emistats.report.latex_text import escaped
 from emistats.report.table import Cell, Figure, Line, Table, column_groups, grid, one_line
 
@@ -28,9 +28,9 @@ _LEAST_LABEL = 22
 def as_latex(table: Table, caption: str | None, label: str | None) -> str:
     """One float, or several where even smaller type leaves the table too long or too wide for a page."""
     if not isinstance(caption, str | None):
-        raise EmiError(f"caption must be text, not {caption!r}")
+        raise EmiError(f"caption must be text, not {shown(caption)}")
     if label is not None and not (isinstance(label, str) and re.fullmatch(r"[\w:./+-]+", label, re.ASCII)):
-        raise EmiError(f"label may hold only letters, digits and _ : . / + -, as in 'tab:fit', not {label!r}")
+        raise EmiError(f"label may hold only letters, digits and _ : . / + -, as in 'tab:fit', not {shown(label)}")
     caption = table.title if caption is None else caption
     facts = " ".join(f"{name}: {text.rstrip('.')}." for name, text in [*table.facts, *table.checks])
     notes = [note for note in (facts, *table.notes) if note]

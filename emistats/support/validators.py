@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emistats.errors import EmiError, argument, keyword, typed
+from emistats.errors import EmiError, argument, keyword, shown, typed
 from emistats.support.spelling import near_names
 
 
@@ -18,7 +18,7 @@ def is_number(value: Any) -> bool:
 def probability(name: str, value: Any) -> float:
     if not is_number(value) or not 0 < value < 1:
         hint = f": for {value:g}% write {value / 100:g}" if is_number(value) and 1 < value < 100 else ""
-        raise EmiError(f"{argument(name)} must be a number strictly between 0 and 1, not {value!r}{hint}")
+        raise EmiError(f"{argument(name)} must be a number strictly between 0 and 1, not {shown(value)}{hint}")
     return float(value)
 
 
@@ -26,19 +26,19 @@ def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> i
     """Whole floats pass, because R sends 200 as 200.0."""
     if not is_number(value) or value != int(value) or not least <= value <= most:
         span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
-        raise EmiError(f"{argument(name)} must be a whole number {span}, not {value!r}")
+        raise EmiError(f"{argument(name)} must be a whole number {span}, not {shown(value)}")
     return int(value)
 
 
 def choice(name: str, value: object, options: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in options:
-        raise EmiError(f"{argument(name)} must be one of {', '.join(map(repr, options))}, not {value!r}")
+        raise EmiError(f"{argument(name)} must be one of {', '.join(map(repr, options))}, not {shown(value)}")
     return value
 
 
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise EmiError(f"{argument(name)} must be {typed('True or False', 'TRUE or FALSE')}, not {value!r}")
+        raise EmiError(f"{argument(name)} must be {typed('True or False', 'TRUE or FALSE')}, not {shown(value)}")
     return bool(value)
 
 

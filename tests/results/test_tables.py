@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -174,3 +175,19 @@ def test_augment_adds_scipys_quantile_to_new_rows(case, chance):
     assert_allclose(rows[[".fitted", ".resid"]].T, [quantile, new["y"] - quantile])
     assert list(rows[".exceeded"]) == list(case.sign * (new["y"] - quantile) > 0)
     assert rows[".exceeded"].any()
+
+
+@pytest.mark.parametrize("tail", ["pooled", "conditional"])
+def test_compared_fits_describe_one_row(tail):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.lognormal(size=500), "z": rng.random(500)})
+    data["y"] = 0.2 * data["x"] + rng.standard_t(5, 500)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CalibrationWarning)
+        line, curve = emi("y ~ x", data, tail=tail), emi("y ~ x + log(x) + z", data, tail=tail)
+    table = compare(line, curve, n_boot=9)
+    row = data.loc[[int(re.search(r"typical row is row (\d+)", str(table))[1])]]
+    expected = [fit.predict(row, 0.99, exact=True).item() for fit in (line, curve)]
+    np.testing.assert_allclose(table.to_frame().loc["quantile 0.99"].xs("estimate", level=1), expected)
+    if tail == "conditional":
+        np.testing.assert_allclose(table.to_frame()["(1)"].loc["quantile 0.99"], line.bootstrap(9).predict(row).iloc[0])

@@ -92,6 +92,7 @@ test_that("the tables agree with one another", {
   table <- summary(fit, n_boot = 20)
   expect_output(print(table), "Threshold coefficients")
   expect_true("\\caption{50\\% \\& more}" %in% toLatex(table, caption = "50% & more"))
+  expect_no_match(toLatex(table, notes = FALSE), "Solver")
   expect_match(format(table, "html"), "<table", fixed = TRUE)
   limits <- confint(fit, n_boot = 20)
   expect_identical(dimnames(limits), list(names(coef(fit)), c("2.5 %", "97.5 %")))

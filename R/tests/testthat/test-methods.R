@@ -13,7 +13,7 @@ test_that("terms print as R names them, and match its model matrix", {
   data$g <- factor(data$g)
   formulas <- c(
     y ~ g * x + flag + I(z^2) + `flow [m3]`, y ~ 0 + factor(k) + log(`flow [m3]`) + I(z > 1 / 3),
-    y ~ C(g, contr.sum) + ordered(k) + poly(z, 2), y ~ cut(z, c(-Inf, 0, Inf)) * g + scale(w), y ~ z:g + poly(w, 2):flag
+    y ~ C(g, contr.sum) + ordered(k) + poly(z, 2), y ~ cut(z, c(-9, 0, 9)) * g + scale(w), y ~ z:g + poly(w, 2):flag
   )
   for (formula in formulas) {
     fit <- quietly(emi(formula, data[-3, ], solver = "newton"))
@@ -41,13 +41,33 @@ test_that("both spellings index, and the values stay plain numbers to other code
     expect_match(text, "(Intercept)", fixed = TRUE)
     expect_no_match(text, "T.b", fixed = TRUE)
   }
-  expect_output(print(table), "emi(formula = formula, data = data", fixed = TRUE)
+  expect_output(print(table), "emi(formula = y ~ x + g, data = data", fixed = TRUE)
   expect_identical(tidy(fit, n_boot = 9)$label[1:5], c("(Intercept)", "gb", "gc", "x", "(Intercept)"))
   expect_output(print(do.call(emi, list(y ~ x, data))), "emi(formula = y ~ x, data = ...)", fixed = TRUE)
 })
 
+test_that("either spelling assigns, and an option makes R's the names themselves", {
+  values <- coef(fit)
+  values["gb"] <- 0
+  expect_equal(values, replace(fit$coefficients, 2, 0))
+  before <- options(emistats.r_names = TRUE)
+  on.exit(options(before))
+  expect_named(diag(vcov(fit, n_boot = 9)), colnames(model.matrix(fit)))
+  expect_identical(coef(fit)[["g[T.b]"]], c(coef(fit))[["gb"]])
+})
+
+test_that("a baseline other than lm()'s gives a warning", {
+  data$g[data$g == "b"] <- "B"
+  skip_if(sort(c("B", "a"))[1] == "B", "this locale sorts as Python does")
+  expect_warning(emi(y ~ g, data), "as the baseline of g", class = "emistats_formula_warning")
+  expect_no_warning(emi(y ~ g, transform(data, g = factor(g))))
+})
+
 test_that("remedies are in R's spelling", {
   refused(AIC(emi(y ~ x, data)), 'tail = "conditional" and a formula such as scale = ~ 1')
+  refused(emi(y ~ x, data, tau0 = c(0.8, 0.9)), "not c(0.8, 0.9)")
+  refused(plot(fit, "quantile"), "not NULL")
+  refused(emi(y ~ x, data, tau0 = list(0.8)), "not a list")
   refused(predict(fit, exact = 2), "TRUE or FALSE")
   refused(plot(fit, "return_level", newdata = data), "newdata[i, ]")
 })
@@ -63,7 +83,12 @@ test_that("fitted values and residuals agree with rq(), predict() and the GPD", 
   expect_equal(residuals(fit, "exponential"), log1p(tail$shape * excess / tail$scale) / tail$shape)
   lower <- emi(-y ~ x + g, data, 0.2, tail = "conditional", scale = ~x)
   expect_equal(residuals(lower), -residuals(fit), tolerance = 1e-6)
-  expect_identical(which(is.na(residuals(regression(y ~ x, na.action = na.exclude)))), c(`3` = 3L))
+  padded <- regression(y ~ x, na.action = na.exclude)
+  for (values in list(padded$residuals, padded$fitted.values, predict(padded))) {
+    expect_identical(which(is.na(values)), c(`3` = 3L))
+  }
+  expect_identical(which(is.na(predict(padded, tau = c(0.9, 0.99))[[1]])), 3L)
+  expect_equal(drop(model.matrix(fit, data = data[1:2, ]) %*% coef(fit)), fitted(theirs)[1:2])
   refused(regression(y ~ x, na.action = na.fail), "missing")
 })
 
@@ -169,7 +194,7 @@ test_that("R and a separate Python process agree on tests, choices, comparisons 
       anova(a, b, n_boot = 30)[2, 3], goodness_of_fit(b, 19)[c("statistic", "p.value")], extremal_index(b),
       select_threshold(loss ~ vix, market)$table$p_value,
       subset(as.data.frame(compare(a, large = b, n_boot = 9, folds = 3)), model == "large")$estimate,
-      coef(garch, "volatility"), forecast(garch, c(0.975, 0.99))
+      coef(garch, "volatility"), forecast(garch, tau = c(0.975, 0.99))
     ))
   })
   theirs <- readBin(answer, "double", 1e5)
@@ -182,7 +207,7 @@ test_that("a fit and a backtest that an earlier release saved answer the methods
   expect_equal(fitted(old$fit), old$predicted)
   expect_identical(nrow(model.frame(old$fit)), nobs(old$fit))
   expect_identical(weights(old$fit), old$fit$model$w)
-  expect_output(print(summary(old$fit, n_boot = 9)), "Threshold coefficients")
+  expect_output(print(summary(old$fit, n_boot = 9)), "(Intercept)", fixed = TRUE)
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
   plot(old$backtest)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, keyword, typed
+from emistats.errors import EmiError, argument, keyword, shown, typed
 from emistats.inputs.date_columns import from_days, in_days
 from emistats.model.annual import Year, checked_rows_per_year
 from emistats.model.contrasts import typical_row
@@ -29,7 +29,9 @@ def quantile(fitted: Fitted, intervals: Later, *, x: str | None = None, tau: Any
     if x is None and len(variables) == 1:
         (x,) = variables
     if not isinstance(x, str) or x not in variables:
-        raise EmiError(f"{keyword('x')} must name one of the covariates {', '.join(map(repr, variables))}, not {x!r}")
+        raise EmiError(
+            f"{keyword('x')} must name one of the covariates {', '.join(map(repr, variables))}, not {shown(x)}"
+        )
     tau = fitted.settings.tau_or_default(tau)
     fitted.settings.log_ratio(tau)  # refuse a bad level before the bootstrap runs
     seen, categories, typical = frame.data[x][frame.used], variables[x], typical_row(frame)
@@ -54,7 +56,7 @@ def quantile(fitted: Fitted, intervals: Later, *, x: str | None = None, tau: Any
             Layer("points", at, curve["estimate"], label=name, marker="diamond", size=4.5),
             Layer("ranges", at, curve["lower"], curve["upper"], f"{100 * source.level:g}% interval"),
         ]
-    names = [*map(str, categories or ())]
+    names = [shown(each) if isinstance(each, bool) else str(each) for each in categories or ()]
     return Panel(layers, x, frame.response, names=names, key_columns=3 if len(variables) == 1 else 1)
 
 
@@ -66,7 +68,10 @@ def return_level(
     new = pd.DataFrame([typical_row(fitted.frame)]) if new is None else new
     rows, tail = fitted.tail_at(new, as_next=True)
     if len(rows.index) != 1 or not rows.complete.all():
-        raise EmiError(f"new must be one row with no missing covariate: pass {typed('new.iloc[[i]]', 'newdata[i, ]')}")
+        raise EmiError(
+            f"{argument('new')} must be one row with no missing covariate: "
+            f"pass {typed('new.iloc[[i]]', 'newdata[i, ]')}"
+        )
     chance = settings.chance
     settings.return_log_ratio(1e300, rows_per_period)  # checks rows_per_period
     shortest = 1 / (chance * rows_per_period)
@@ -82,9 +87,9 @@ def return_level(
     curve = source.predict(new, taus)
     hazards, above = Residuals.of(*fitted.in_sample, fitted.model.tolerance).ranked()
     hazards, above = hazards + least, above * np.exp(-least)
-    shown = np.isfinite(hazards) & (first <= -np.log(above)) & (-np.log(above) <= last)
+    drawn = np.isfinite(hazards) & (first <= -np.log(above)) & (-np.log(above) <= last)
 
-    points = cloud(shortest / above[shown], tail.quantile(hazards[shown]), "Rescaled data")
+    points = cloud(shortest / above[drawn], tail.quantile(hazards[drawn]), "Rescaled data")
     unit = "observations" if rows_per_period == 1 else f"units of {rows_per_period:g} observations"
     layers = [points, *_with_band(shortest * np.exp(log_ratios), curve, source)]
     return Panel(layers, f"Return period ({unit})", f"Return level of {fitted.frame.response}", "log")
@@ -107,8 +112,8 @@ def annual_return_level(
         peaks = side.turned(fitted.frame.y)[counted]
         order = np.argsort(-peaks)
         periods = years / np.maximum(np.cumsum(sample.weights[counted][order]) - 0.44, 0.5)
-        shown = (periods >= first) & (periods <= max(ends))
-        layers.insert(0, cloud(periods[shown], side.turned(peaks[order][shown]), "Observed peaks"))
+        drawn = (periods >= first) & (periods <= max(ends))
+        layers.insert(0, cloud(periods[drawn], side.turned(peaks[order][drawn]), "Observed peaks"))
     return Panel(layers, "Return period (years)", f"Return level of {fitted.frame.response}", "log")
 
 
@@ -127,8 +132,8 @@ def _grid(seen: pd.Series) -> np.ndarray:
 def stability(table: pd.DataFrame, tau0: float, tau: float, response: str, by_value: bool) -> list[Panel]:
     """Against the threshold's value, or its level on a logit axis, where the far levels do not crowd together."""
     at = table["threshold"] if by_value else table.index.to_series()
-    shown = table["threshold"].iloc[np.unique(np.linspace(0, len(table) - 1, 5).round().astype(int))]
-    ticks = [(level, f"{level:g}\n{value:.3g}") for level, value in zip(shown.index, shown, strict=True)]
+    drawn = table["threshold"].iloc[np.unique(np.linspace(0, len(table) - 1, 5).round().astype(int))]
+    ticks = [(level, f"{level:g}\n{value:.3g}") for level, value in zip(drawn.index, drawn, strict=True)]
     panels, rejected = [], table["rejected"]
     for column, name in {"shape": "GPD shape", "quantile": f"{tau:.10g} quantile of {response}"}.items():
         layers = [
