@@ -10,6 +10,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 .PHONY: demo test lint vignettes docs bench accuracy coverage compatibility r latex
 
 demo: $(VENV)/.runtime
+	@echo "Running the demo. The first run also compiles numerical code, which takes some seconds."
 	$(BIN)/emistats demo
 
 test: $(VENV)/.dev r latex
@@ -34,14 +35,15 @@ docs: $(VENV)/.dev
 compatibility:
 	sh scripts/check_compatibility.sh
 
+# These three rewrite their tables in docs/evidence.md.
 bench: $(VENV)/.runtime r
 	$(BIN)/python -m benchmarks
 
 accuracy: $(VENV)/.runtime
-	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks afterwards hard developed smooth growth threshold real real-large
 
 coverage: $(VENV)/.runtime
-	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks coverage return-level anova
 
 # Without R this succeeds and says how to get it, except under CI=true.
 r: $(VENV)/.runtime
@@ -53,16 +55,21 @@ latex:
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 10) or sys.exit("emistats needs Python 3.10 or later: run make PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV)
+	@echo "Creating a Python environment in $(VENV)."
+	@$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
-	$(INSTALL) --editable .
+	@echo "Installing emistats with NumPy, SciPy, pandas, numba and its other dependencies into $(VENV)."
+	@echo "The download can take a few minutes, and happens only once."
+	@$(INSTALL) --editable .
 	@touch $@
 
 $(VENV)/.dev: $(VENV)/.runtime
-	$(INSTALL) --editable ".[dev]"
+	@echo "Installing the tools for tests and documentation into $(VENV)."
+	@$(INSTALL) --editable ".[dev]"
 	@touch $@
 
 $(VENV)/.rpy2: $(VENV)/.runtime
-	$(INSTALL) --editable ".[r]"
+	@echo "Installing rpy2, the bridge to R, into $(VENV)."
+	@$(INSTALL) --editable ".[r]"
 	@touch $@

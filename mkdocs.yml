@@ -21,6 +21,21 @@ plugins:
             filters: ["!^_"]
 nav:
   - README.md
+  - Manual:
+      - docs/install.md
+      - docs/which-tail.md
+      - docs/data.md
+      - docs/fitting.md
+      - docs/intervals.md
+      - docs/checking.md
+      - docs/backtest.md
+      - docs/tables.md
+      - docs/saving.md
+      - docs/r.md
+      - docs/shell.md
+      - docs/methods.md
+      - docs/evidence.md
+      - docs/api.md
   - Vignettes:
       - vignettes/README.md
       - vignettes/first-fit.md
@@ -30,39 +45,6 @@ nav:
       - vignettes/validation-against-r.md
       - vignettes/fit-to-paper.md
       - vignettes/first-fit-in-r.md
-  - Start:
-      - docs/coming-from-r.md
-      - docs/r.md
-      - docs/command-line.md
-      - docs/data.md
-      - docs/reading.md
-      - docs/formulas.md
-  - Fit:
-      - docs/method.md
-      - docs/conditional.md
-      - docs/gpd-regression.md
-      - docs/threshold.md
-      - docs/risk-measures.md
-  - Fields:
-      - docs/floods.md
-      - docs/markets.md
-      - docs/claims.md
-  - Check and report:
-      - docs/intervals.md
-      - docs/tests.md
-      - docs/calibration.md
-      - docs/diagnostics.md
-      - docs/backtest.md
-      - docs/cross-check.md
-      - docs/tables.md
-  - Run:
-      - docs/online.md
-      - docs/dask.md
-      - docs/file-format.md
-  - Evidence:
-      - docs/accuracy.md
-      - docs/speed.md
+  - Apart:
       - docs/paper.md
-      - docs/limits.md
-  - docs/api.md
-  - docs/contributing.md
+      - docs/contributing.md

@@ -1,1 +1,1 @@
-"""Measurements of speed and accuracy. Run `python -m benchmarks --help`."""
+"""The studies behind docs/evidence.md. Run `python -m benchmarks --help`."""

@@ -1,29 +1,23 @@
-"""Accuracy of both tails and of plain quantile regression, on simulated designs and on real data."""
-
-import argparse
-import warnings
-from pathlib import Path
+"""Accuracy of the three tails and of plain quantile regression, on simulated designs and on real data."""
 
 import numpy as np
 import pandas as pd
 from scipy.stats import gmean
 
-from benchmarks import hard_designs, structure
-from benchmarks.designs import DESIGNS
-from benchmarks.invented_designs import AFTERWARDS, DEVELOPED
-from benchmarks.structure import header
-from emistats import EmiError, EmiWarning, emi
+from benchmarks.designs import DESIGNS, SMOOTH
+from benchmarks.page import Run, joined, table
+from benchmarks.structure import described, over_the_best
+from emistats import EmiError, emi
 from emistats.inputs.frame import model_frame
 from emistats.numerics.quantile_regression import check_loss, quantile_regression
 from emistats.studies.designs import arse, generator
 from emistats.support.arrays import FloatArray
-from emistats.support.parallel import run_tasks
 
 LEVELS = (0.99, 0.999)
 METHODS = {
     "plain": None,
     "pooled": {},
-    "constant": {"tail": "conditional", "scale": "~ 1"},
+    "regression, `~ 1`": {"tail": "regression", "scale": "~ 1"},
     "automatic": {"tail": "conditional"},
 }
 # The least median ARSE among rq, rq + fpot, evgam, gbex and erf, untuned, on replications 0 to 7.
@@ -56,31 +50,24 @@ def predictions(method: str, formula: str, train: pd.DataFrame, new: pd.DataFram
         x, weights = frame.matrices["threshold"], np.ones(len(frame.y))
         betas = np.array([quantile_regression(x, frame.y, tau, weights).beta for tau in levels])
         return betas @ frame.designs["threshold"].matrix(new).T
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EmiWarning)
-        try:
-            return emi(formula, train, solver="newton", **options).predict(new, tau=levels).to_numpy().T
-        except EmiError as error:
-            if method == "automatic" or "ties" not in str(error):
-                raise
-            return np.full((len(levels), len(new)), np.nan)
+    try:
+        return emi(formula, train, solver="newton", **options).predict(new, tau=levels).to_numpy().T
+    except EmiError as error:
+        if method == "automatic" or "ties" not in str(error):
+            raise
+        return np.full((len(levels), len(new)), np.nan)
 
 
-def simulated(task: tuple[str, int, int | None]) -> list[list[float]]:
-    name, replication, n = task
+def simulated(task: tuple[str, int]) -> list[list[float]]:
+    name, replication = task
     design = DESIGNS[name]
-    train, new = design.draw(generator(name, replication), 200, n)
+    train, new = design.draw(generator(name, replication), 200)
     truths = [design.truth(new, tau) for tau in LEVELS]
     return [list(map(arse, predictions(method, "y ~ .", train, new, list(LEVELS)), truths)) for method in METHODS]
 
 
-def median_arse(name: str, replications: int, n: int | None = None) -> FloatArray:
-    tasks = [(name, replication, n) for replication in range(replications)]
-    return np.median(list(run_tasks(simulated, tasks, -1, name)), axis=0)
-
-
 def held_out(task: tuple[str, pd.DataFrame, int]) -> list[list[float]]:
-    """Check loss and exceedances over those due for each method, then for plain regression on all rows."""
+    """Check loss and exceedances over those expected for each method, then for plain regression on all rows."""
     formula, data, split = task
     order = np.random.default_rng(split).permutation(len(data))
     train, test = data.iloc[order[:1000]], data.iloc[order[1000:]]
@@ -91,55 +78,29 @@ def held_out(task: tuple[str, pd.DataFrame, int]) -> list[list[float]]:
 
 
 def pair(values: FloatArray) -> str:
-    return "refused (ties)" if np.isnan(values).any() else " / ".join(f"{value:.2g}" for value in values)
+    return "refused (ties)" if np.isnan(values).any() else joined(values, ".2g")
 
 
-def report_designs() -> None:
-    header("median ARSE at 0.99 / 0.999", *METHODS, "best R peer", "automatic over peer")
-    ratios = []
-    for name in DESIGNS:
-        errors, peer = median_arse(name, 8), ["", ""]
+def smooth(run: Run) -> str:
+    rows, ratios = [], []
+    for name, design in DESIGNS.items():
+        tasks = [(name, replication) for replication in range(run.count(8))]
+        errors, peer = np.median(run.each(simulated, tasks, name), axis=0), ["", ""]
         if name in BEST_PEER:
             ratios.append(errors[-1] / BEST_PEER[name])
-            peer = [pair(np.array(BEST_PEER[name])), " / ".join(f"{ratio:.2f}" for ratio in ratios[-1])]
-        print(f"| {' | '.join([name, *map(pair, errors), *peer])} |", flush=True)
-    print(f"\nOver the best peer: geometric mean {gmean(ratios, axis=None):.2f}, worst cell {np.max(ratios):.2f}.")
-    small, large = (median_arse("locscale", 40, n)[-1] for n in (1000, 10_000))
-    print(f"locscale from N = 1,000 to 10,000 (40 replications): the error falls {pair(small / large)} times.")
+            peer = [pair(np.array(BEST_PEER[name])), joined(ratios[-1], ".2f")]
+        rows.append([name, described(SMOOTH[name], design.n, design.p), *map(pair, errors), *peer])
+    return table(["design", "response", *METHODS, "best R peer", "ratio"], rows) + over_the_best(ratios)
 
 
-def report_real(folder: Path, splits: int) -> None:
-    header("check loss over plain's (exceedances over due)", *METHODS, "plain, fitted to all rows")
-    ratios = []
+def real(run: Run) -> str:
+    rows, ratios = [], []
     for name, formula in REAL.items():
-        data = pd.read_csv(folder / f"{name}.csv")
+        data = pd.read_csv(run.data / f"{name}.csv")
         data = data[model_frame(formula, data).used]
-        tasks = [(formula, data, split) for split in range(splits)]
-        loss, exceedances = np.mean(list(run_tasks(held_out, tasks, -1, name)), axis=0).T
+        tasks = [(formula, data, split) for split in range(run.count(30))]
+        loss, exceedances = np.mean(run.each(held_out, tasks, name), axis=0).T
         ratios.append(loss / loss[0])
-        cells = [f"{ratio:.2f} ({rate:.1f})" for ratio, rate in zip(ratios[-1], exceedances, strict=True)]
-        print(f"| {' | '.join([name, *cells])} |", flush=True)
-    print(f"| geometric mean | {' | '.join(f'{value:.3f}' for value in gmean(ratios))} |")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"), help="folder of the real data sets")
-    parser.add_argument("--splits", type=int, default=30, help="random splits of each real data set")
-    parts = ("smooth", "hard", "developed", "afterwards", "growth", "real")
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts, help="default: all")
-    arguments = parser.parse_args()
-    if "smooth" in arguments.parts:
-        report_designs()
-    if "hard" in arguments.parts:
-        structure.report_hard()
-    for part, designs in {"developed": DEVELOPED, "afterwards": AFTERWARDS}.items():
-        if part in arguments.parts:
-            structure.report_designs(part, designs)
-    if "growth" in arguments.parts:
-        structure.report_growth([*hard_designs.NAMES, *DESIGNS])
-    if "real" in arguments.parts and arguments.data.is_dir():
-        report_real(arguments.data, arguments.splits)
-        structure.report_real(arguments.data)
-    elif "real" in arguments.parts:
-        print(f"\nThe real data sets were left out, because there is no folder {arguments.data}.")
+        rows.append([name, *(f"{ratio:.2f} ({rate:.1f})" for ratio, rate in zip(ratios[-1], exceedances, strict=True))])
+    rows.append(["geometric mean", *(f"{value:.3f}" for value in gmean(ratios))])
+    return table(["data", *METHODS, "plain, on all rows"], rows)

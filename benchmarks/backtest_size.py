@@ -1,11 +1,30 @@
-"""How often each test of forecasts rejects at 5% when the forecasts are right: python -m benchmarks.backtest_size."""
+"""How often each test of forecasts rejects at 5% when the forecasts are right."""
 
 import numpy as np
 from scipy.special import log_ndtr
 
+from benchmarks.page import Run, table
 from emistats.online.backtest import forecast_tests as tests
 from emistats.online.backtest.battery import Battery
 from emistats.online.backtest.lights import PERIOD, Lights
+
+TESTS = {
+    "kupiec": "Kupiec",
+    "independence": "independence",
+    "christoffersen": "Christoffersen",
+    "dynamic_quantile": "dynamic quantile",
+    "expected_shortfall": "shortfall",
+    "diebold_mariano": "Diebold-Mariano",
+    "diebold_mariano_joint": "joint",
+}
+_PLAIN = [(250, 0.01), (1000, 0.01), (5000, 0.01), (2000, 0.05)]
+CASES = [  # rows, chance, replications, exact, span, horizon
+    *((n, chance, 4000, exact, 1, 1) for n, chance in _PLAIN for exact in (False, True)),
+    (2500, 0.01, 2000, True, 10, 1),
+    (2500, 0.01, 2000, True, 10, 10),
+    (500, 0.01, 2000, True, 10, 10),
+    (2500, 0.05, 2000, True, 5, 5),
+]
 
 
 def hazards(rng: np.random.Generator, n: int, span: int) -> np.ndarray:
@@ -47,22 +66,15 @@ def zone_rates(replications: int, span: int, horizon: int) -> dict[str, float]:
     return {zone: zones.count(zone) / replications for zone in ("yellow", "red")}
 
 
-def show(case: str, rates: dict[str, float]) -> None:
-    print(f"{case}:", ", ".join(f"{name} {rate:.1%}" for name, rate in rates.items()), flush=True)
-
-
-if __name__ == "__main__":
-    for n, chance in [(250, 0.01), (1000, 0.01), (5000, 0.01), (2000, 0.05)]:
-        for exact in (False, True):
-            kind = "exact" if exact else "asymptotic"
-            show(f"{n} rows at {1 - chance}, {kind}", rejection_rates(n, chance, 4000, exact))
-    for n, chance, span, horizon in [
-        (2500, 0.01, 10, 1),
-        (2500, 0.01, 10, 10),
-        (500, 0.01, 10, 10),
-        (2500, 0.05, 5, 5),
-    ]:
-        rates = rejection_rates(n, chance, 2000, True, span, horizon)
-        show(f"{n} rows at {1 - chance}, exact, spanning {span}, horizon={horizon}", rates)
-    for span, horizon in [(1, 1), (10, 1), (10, 10)]:
-        show(f"a period at 0.99, spanning {span}, horizon={horizon}", zone_rates(4000, span, horizon))
+def sizes(run: Run) -> str:
+    rows = []
+    for n, chance, replications, exact, span, horizon in CASES:
+        rates = rejection_rates(n, chance, run.count(replications), exact, span, horizon)
+        case = [f"{n:,}, {1 - chance:g}", f"{span}, {horizon}", "exact" if exact else "asymptotic"]
+        rows.append([*case, *(f"{rates[test]:.1%}" for test in TESTS)])
+    zones = [
+        [f"{span}, {horizon}", *(f"{rate:.1%}" for rate in zone_rates(run.count(4000), span, horizon).values())]
+        for span, horizon in [(10, 1), (10, 10)]
+    ]
+    lights = table(["span, `horizon`", "yellow periods at 0.99", "red periods"], zones)
+    return table(["rows, tau", "span, `horizon`", "p-values", *TESTS.values()], rows) + "\n\n" + lights

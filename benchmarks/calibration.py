@@ -1,6 +1,5 @@
 """How often the calibration warning fires, where the model is true and where it is not."""
 
-import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -10,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.designs import DESIGNS
-from emistats import CalibrationWarning, EmiError, EmiFit, EmiWarning, emi
+from benchmarks.page import Run, table
+from emistats import CalibrationWarning, EmiError, EmiFit, emi
 from emistats.studies.designs import arse, generator
 from emistats.support.arrays import FloatArray
 
@@ -35,7 +35,7 @@ def _locscale(x: FloatArray, rng: np.random.Generator) -> FloatArray:
     return 5 + x.sum(axis=1) + (1 + 0.9 * x[:, 0]) * _noise(x, rng)
 
 
-def _idle(law: str, *parameters: float) -> Response:
+def _unrelated(law: str, *parameters: float) -> Response:
     return lambda x, rng: getattr(rng, law)(*parameters, size=len(x))
 
 
@@ -43,12 +43,12 @@ CONSTANT = {"tail": "conditional", "scale": "~ 1"}
 SLOPED = {"tail": "conditional", "scale": "~ x1"}
 AUTOMATIC = {"tail": "conditional"}
 SIZES = [(300, 2), (1000, 2), (1000, 10), (3000, 2), (1000, 30), (10_000, 10)]
-# name: response, options, sizes
+# name: response, options, sizes. A name seeds its samples, and starts with the tail's.
 TRUE_MODELS: dict[str, tuple[Response, dict[str, Any], list[tuple[int, int]]]] = {
     "pooled, t(4), idle covariates": (_noise, {}, SIZES),
-    "pooled, exponential": (_idle("exponential"), {}, SIZES[:4]),
-    "pooled, Pareto of shape 0.67": (_idle("pareto", 1.5), {}, SIZES[:4]),
-    "pooled, bounded, shape -0.33": (_idle("beta", 1, 3), {}, SIZES[:4]),
+    "pooled, exponential": (_unrelated("exponential"), {}, SIZES[:4]),
+    "pooled, Pareto of shape 0.67": (_unrelated("pareto", 1.5), {}, SIZES[:4]),
+    "pooled, bounded, shape -0.33": (_unrelated("beta", 1, 3), {}, SIZES[:4]),
     "regression, constant scale": (_shifted, CONSTANT, SIZES),
     "regression, log-linear scale": (_log_linear, SLOPED, SIZES),
     "automatic, location-scale": (_locscale, AUTOMATIC, SIZES[:4]),
@@ -75,7 +75,7 @@ def false_alarms(draws: int) -> Iterator[dict[str, Any]]:
             x = rng.uniform(-1, 1, (n, p))
             data = pd.DataFrame(x, columns=[f"x{j + 1}" for j in range(p)]).assign(y=response(x, rng))
             warned = fit_and_warning(data, variant, rng, **options)[1]
-            yield {"model": name, "variant": variant, "warned": warned}
+            yield {"tail": name.partition(",")[0], "warned": warned}
 
 
 def misses(draws: int) -> Iterator[dict[str, Any]]:
@@ -87,24 +87,25 @@ def misses(draws: int) -> Iterator[dict[str, Any]]:
             fit, warned = fit_and_warning(data, variant, rng)
         except EmiError:  # a refusal prints no number
             continue
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EmiWarning)
-            quantile = -fit.predict(new, 0.001) if variant == "lower tail" else fit.predict(new, 0.999)
+        quantile = -fit.predict(new, 0.001) if variant == "lower tail" else fit.predict(new, 0.999)
         error = np.sqrt(arse(quantile.to_numpy(), design.truth(new, 0.999)))
         yield {"model": name, "variant": variant, "warned": warned, "error": error}
 
 
-def show(title: str, fits: pd.DataFrame) -> None:
-    print(f"\n| {title} | warnings |\n|---|---|")
-    for name, some in [*fits.groupby("model", sort=False), *fits.groupby("variant", sort=False), ("all", fits)]:
-        print(f"| {name} | {some['warned'].sum():,} of {len(some):,} ({some['warned'].mean():.1%}) |", flush=True)
+def warning_rates(run: Run) -> str:
+    def count(fits: pd.DataFrame) -> str:
+        return f"{fits['warned'].sum():,} of {len(fits):,}"
 
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", description=__doc__)
-    parser.add_argument("--draws", type=int, default=100, help="samples for each model and size")
-    draws = parser.parse_args().draws
-    show("true model", pd.DataFrame(false_alarms(draws)))
-    pooled = pd.DataFrame(misses(draws))
-    show(f"pooled tail over {TOO_FAR:.0%} off", pooled[pooled["error"] > TOO_FAR])
-    show("pooled tail under 10% off", pooled[pooled["error"] < 0.1])
+    right, pooled = pd.DataFrame(false_alarms(run.count(100))), pd.DataFrame(misses(run.count(100)))
+    wrong = pooled[pooled["error"] > TOO_FAR]
+    shares = wrong.groupby("model")["warned"].mean().sort_values(kind="stable")
+    by_design = "; ".join(f"{name} {count(wrong[wrong['model'] == name])}" for name in shares.index[shares < 1])
+    by_variant = "; ".join(f"{name} {wrong['warned'][wrong['variant'] == name].mean():.0%}" for name in VARIANTS)
+    rows = [
+        *([f"{tail} tail, true model", count(fits)] for tail, fits in right.groupby("tail", sort=False)),
+        [f"pooled tail, over {TOO_FAR:.0%} off", count(wrong)],
+        ["the same, by kind of sample", by_variant],
+        ["the same, in the designs where some fits were silent", by_design],
+        ["pooled tail, under 10% off", count(pooled[pooled["error"] < 0.1])],
+    ]
+    return table(["fits", "warnings"], rows)

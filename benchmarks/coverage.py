@@ -1,12 +1,12 @@
 """Coverage of 95% intervals, and the size of anova's tests.
 
-All parts take about 25 minutes on two cores. Finished replications are kept in --cache, so a run can be resumed.
+The three studies take about 25 minutes on two cores. Finished replications are kept in build/coverage, so a run can be
+resumed as long as the code stays the same.
 """
 
-import argparse
+import hashlib
 import pickle
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -17,10 +17,10 @@ from scipy.special import ndtr, stdtrit
 
 from benchmarks import hard_designs
 from benchmarks.designs import DESIGNS
-from emistats import EmiWarning, anova, emi
+from benchmarks.page import ROOT, Run, table
+from emistats import anova, emi
 from emistats.studies.designs import generator, gpd_quantile
 from emistats.support.arrays import FloatArray
-from emistats.support.parallel import run_tasks
 
 LEVELS, NEW_ROWS, AUTOCORRELATION = [0.995, 0.999], 30, 0.8
 # design, tail, scheme, samples, draws. Fewer draws than the default keep the study short; t intervals allow for that.
@@ -37,6 +37,8 @@ QUANTILES = [
     ("locscale", "pooled", "halves", 40, 39),
     *((design, "automatic", "halves", 30, 12) for design in ("friedman", "storms")),
 ]
+# Their 0.8 quantile is exactly linear, so the threshold's coefficients have true values.
+WITH_COEFFICIENTS = [("locscale", "automatic", "halves"), ("autocorrelated", "automatic", "block")]
 RETURN_LEVELS = [("pooled", "halves", 600, 39), ("automatic", "halves", 400, 14), ("pooled", "profile", 1000, 0)]
 TESTS = [  # what is added, tail, scheme, samples
     ("scale", "regression", "halves", 600),
@@ -70,27 +72,27 @@ def draw(name: str, replication: int) -> tuple[pd.DataFrame, pd.DataFrame, Float
     return train, new, np.concatenate([design.truth(new, tau) for tau in LEVELS])
 
 
-def scored(table: pd.DataFrame, truth: FloatArray | float) -> FloatArray:
+def scored(found: pd.DataFrame, truth: FloatArray | float) -> FloatArray:
     """Whether the truth is below, whether it is above, and the width over it."""
-    return np.array([truth < table["lower"], truth > table["upper"], (table["upper"] - table["lower"]) / truth])
+    return np.array([truth < found["lower"], truth > found["upper"], (found["upper"] - found["lower"]) / truth])
 
 
 def quantiles(design: str, tail: str, scheme: str, draws: int, replication: int) -> list[FloatArray]:
     train, new, truth = draw(design, replication)
     boot = emi("y ~ .", train, tail=tail, solver="newton").bootstrap(draws, scheme, seed=replication, n_jobs=1)
     found = np.split(scored(boot.predict(new, LEVELS), truth), len(LEVELS), axis=1)
-    if design in ("locscale", "autocorrelated"):  # whose 0.8 quantile is exactly linear
+    if (design, tail, scheme) in WITH_COEFFICIENTS:
         found.append(scored(boot.conf_int().iloc[:3], np.array([5, 1, 1]) + stdtrit(4, 0.8) * np.array([1, 0.9, 0])))
     return found
 
 
-def return_level(tail: str, scheme: str, draws: int, replication: int) -> list[FloatArray]:
+def return_level(tail: str, scheme: str, draws: int, replication: int) -> FloatArray:
     """48 years that leave 152 exact GPD excesses of shape 0.18."""
     data, rows_a_year = pd.DataFrame({"y": gpd_quantile(generator("level", replication).random(760), 0.18)}), 760 / 48
     fit = emi("y ~ 1", data, tail=tail, solver="newton")
     source = fit.profile() if scheme == "profile" else fit.bootstrap(draws, seed=replication, n_jobs=1)
     truth = gpd_quantile(np.array(1 - 1 / (100 * rows_a_year)), 0.18)
-    return [scored(source.return_level(data.head(1), 100, rows_per_period=rows_a_year), truth)]
+    return scored(source.return_level(data.head(1), 100, rows_per_period=rows_a_year), truth)
 
 
 def p_value(added: str, tail: str, scheme: str, replication: int) -> float:
@@ -114,46 +116,57 @@ def p_value(added: str, tail: str, scheme: str, replication: int) -> float:
 
 def cached(work: Callable[[int], object], folder: Path, replication: int) -> object:
     if not (path := folder / f"{replication}.pickle").exists():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EmiWarning)
-            path.with_suffix(".part").write_bytes(pickle.dumps(work(replication)))
+        path.with_suffix(".part").write_bytes(pickle.dumps(work(replication)))
         path.with_suffix(".part").replace(path)
     return pickle.loads(path.read_bytes())
 
 
-def replicated(work: Callable[..., object], case: tuple, samples: int) -> list:
-    folder = arguments.cache / "-".join(map(str, (work.__name__, *case))).replace("/", "-")
+def replicated(run: Run, work: Callable[..., object], case: tuple, samples: int) -> list:
+    sources = sorted([*ROOT.glob("emistats/**/*.py"), *ROOT.glob("benchmarks/*.py")])
+    code = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    folder = ROOT / "build" / "coverage" / code / "-".join(map(str, (work.__name__, *case))).replace("/", "-")
     folder.mkdir(parents=True, exist_ok=True)
-    each = partial(cached, partial(work, *case), folder)
-    return list(run_tasks(each, range(round(samples * arguments.share)), arguments.jobs, folder.name, 5))
+    return run.each(partial(cached, partial(work, *case), folder), range(run.count(samples)), folder.name, 5)
 
 
-def coverage(results: list[FloatArray]) -> str:
-    """With the simulation's standard error, the misses below and above, and the median width."""
+def coverage(results: Sequence[FloatArray]) -> list[str]:
+    """With the simulation's standard error; then the misses below and above, and the median width."""
     below, above, width = np.transpose(results, (1, 0, 2))
     covered = 1 - (below + above).mean(axis=1)
     error = covered.std(ddof=1) / np.sqrt(len(covered))
-    return f"{covered.mean():.3f} ± {error:.3f} | {below.mean():.3f} | {above.mean():.3f} | {np.median(width):.2f}"
+    return [
+        f"{covered.mean():.3f} ± {error:.3f}",
+        f"{below.mean():.3f} / {above.mean():.3f}",
+        f"{np.median(width):.2f}",
+    ]
 
 
-def line(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+def of_quantiles(run: Run) -> str:
+    rows, notes = [], []
+    for design, tail, scheme, samples, draws in QUANTILES:
+        results = replicated(run, quantiles, (design, tail, scheme, draws), samples)
+        near, far, *coefficients = map(coverage, zip(*results, strict=True))
+        rows.append([design, tail, scheme, f"{len(results)} ({draws})", near[0], *far])
+        notes += [f"{found[0]} on {design} ({scheme})" for found in coefficients]
+    header = ["design", "tail", "scheme", "samples (draws)", "at 0.995", "at 0.999", "misses below / above", "width"]
+    return table(header, rows) + f"\n\nThe coverage of the threshold's coefficients is {' and '.join(notes)}."
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage", description=__doc__)
-    parser.add_argument("--parts", nargs="+", default=["quantiles", "levels", "tests"], help="default: %(default)s")
-    parser.add_argument("--cache", type=Path, default=Path("build/coverage"), help="empty it after changing the code")
-    parser.add_argument("--share", type=float, default=1.0, help="of the samples, for a quick look")
-    parser.add_argument("--jobs", type=int, default=-1)
-    arguments = parser.parse_args()
-    for design, tail, scheme, samples, draws in QUANTILES * ("quantiles" in arguments.parts):
-        results = replicated(quantiles, (design, tail, scheme, draws), samples)
-        for of, found in zip([*LEVELS, "coefficients"], zip(*results, strict=True), strict=False):
-            line(design, tail, scheme, len(results), draws, of, coverage(list(found)))
-    for tail, scheme, samples, draws in RETURN_LEVELS * ("levels" in arguments.parts):
-        results = replicated(return_level, (tail, scheme, draws), samples)
-        line("100-year level", tail, scheme, len(results), draws, coverage([each for (each,) in results]))
-    for *case, samples in TESTS * ("tests" in arguments.parts):
-        rate = np.mean(np.array(results := replicated(p_value, tuple(case), samples)) < 0.05)
-        line(*case, len(results), f"{rate:.3f} ± {np.sqrt(rate * (1 - rate) / len(results)):.3f}")
+def of_return_levels(run: Run) -> str:
+    rows = []
+    for tail, scheme, samples, draws in RETURN_LEVELS:
+        results = replicated(run, return_level, (tail, scheme, draws), samples)
+        rows.append([tail, scheme, f"{len(results):,}" + f" ({draws})" * bool(draws), *coverage(results)])
+    return table(["tail", "interval", "samples (draws)", "coverage", "misses below / above", "width"], rows)
+
+
+def size_of_anova(run: Run) -> str:
+    rows = []
+    for added, tail, scheme, samples in TESTS:
+        results = replicated(run, p_value, (added, tail, scheme), samples)
+        rate = np.mean(np.array(results) < 0.05)
+        where = "the scale" if added == "scale" else "the threshold" if tail == "pooled" else "both"
+        test = "likelihood ratio" if added == "scale" else f"Wald, {scheme}"
+        error = np.sqrt(rate * (1 - rate) / len(results))
+        rows.append([where, tail, test, f"{len(results):,}", f"{rate:.3f} ± {error:.3f}"])
+    return table(["trend in", "tail", "test", "samples", "rejected"], rows)

@@ -61,5 +61,29 @@ _RECIPES: dict[str, tuple[int, int, Covariates, Quantile]] = {
     "shape": (2000, 3, _centred, lambda x, u: 2 + _gpd(u, 0.25 + 0.2 * x[:, 0])),
     "zeros": (2000, 3, _centred, _zeros),
 }
+# For the page. t(k) is Student's t, and GPD(s) has shape s and scale 1.
+SMOOTH = {
+    "paper1-p10": "the paper's Model 1",
+    "paper1-p30": "the paper's Model 1",
+    "paper2-p10": "the paper's Model 2",
+    "paper2-p30": "the paper's Model 2",
+    "locscale": "5 + x₁ + x₂ + (1 + 0.9x₁) t(4)",
+    "step": "t(4), doubled where x₁ > 0",
+    "tanh": "Student's t whose scale and shape follow tanh(2x₁)",
+    "constant": "5 + x₁ + x₂ + t(4)",
+    "normal": "normal with a log-linear spread; correlated covariates",
+    "bounded": "GPD(-0.3) with a linear scale",
+    "heavy": "GPD(0.7) with a linear scale",
+    "interaction": "t(5) with scale exp(x₁x₂)",
+    "skewed": "lognormal, linear in lognormal covariates",
+    "power": "lognormal times a power of a lognormal covariate",
+    "curved": "t(4) about a sine and a parabola",
+    "dense": "t(5) whose scale depends a little on every covariate",
+    "groups": "t(4) with a scale for each of eight groups",
+    "one-sided": "t(5) whose two sides have different scales",
+    "tail-only": "x₁ scales only the top fifth",
+    "shape": "GPD(0.25 + 0.2x₁)",
+    "zeros": "about 70% zeros, otherwise a scaled GPD(0.2)",
+}
 DESIGNS = {f"paper{number}-p{p}": paper_model(number, p) for number in (1, 2) for p in (10, 30)}
 DESIGNS |= {name: SimulationDesign(*recipe) for name, recipe in _RECIPES.items()}

@@ -1,13 +1,11 @@
 """Measure tau0="auto" against tau0=0.8, and the size and power of the goodness-of-fit test, on known truths."""
 
-import argparse
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from benchmarks.designs import DESIGNS
-from emistats import EmiWarning, emi
+from benchmarks.page import Run, table
+from emistats import emi
 from emistats.studies.designs import arse, generator
 
 REGRESSION = {"tail": "conditional", "scale": "~ x"}
@@ -47,11 +45,11 @@ def draw(name, replication):
     return data, new, DESIGNS[name].truth(new, 0.999)
 
 
-def threshold(replications):
-    print("| design | median tau0 | automatic, 0.8 | automatic, auto | pooled, 0.8 | pooled, auto |")
+def threshold(run: Run) -> str:
+    rows = []
     for name in ("constant", "locscale", "paper1-p10", "normal", "heavy", "late-tail"):
         results = []
-        for replication in range(replications):
+        for replication in range(run.count(20)):
             data, new, truth = draw(name, replication)
             chosen = emi("y ~ .", data, "auto", solver="newton").tau0
             fits = [
@@ -60,12 +58,13 @@ def threshold(replications):
                 for tau0 in (0.8, chosen)
             ]
             results.append([chosen, *(arse(fit.predict(new, 0.999).to_numpy(), truth) for fit in fits)])
-        errors = " | ".join(f"{error:.3f}" for error in np.sqrt(np.mean(results, axis=0)[1:]))
-        print(f"| {name} | {np.median(results, axis=0)[0]:g} | {errors} |", flush=True)
+        errors = (f"{error:.3f}" for error in np.sqrt(np.mean(results, axis=0)[1:]))
+        rows.append([name, f"{np.median(results, axis=0)[0]:g}", *errors])
+    return table(["design", "median choice", "automatic, 0.8", "automatic, auto", "pooled, 0.8", "pooled, auto"], rows)
 
 
-def goodness(replications):
-    print("| tail | truth | rejected at 5% |")
+def goodness(run: Run) -> str:
+    rows = []
     cases = [
         ("regression", "GPD", REGRESSION, gpd_excess),
         ("regression", "Weibull", REGRESSION, weibull_excess),
@@ -75,20 +74,12 @@ def goodness(replications):
     ]
     for tail, truth, options, excess in cases:
         rejected = 0
-        count = replications if truth == "GPD" else replications // 4
+        count = run.count(100 if truth == "GPD" else 25)
         for replication in range(count):
             data = with_excess(generator(truth, replication), excess)
             if tail == "pooled":  # it is right only if the covariate has no effect
                 data["y"] -= data["x"]
             fit = emi("y ~ x", data, solver="newton", **options)
             rejected += fit.goodness_of_fit(19, seed=replication, n_jobs=1)["p_value"] <= 0.05
-        print(f"| {tail} | {truth} | {rejected} of {count} |", flush=True)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.diagnostics", description=__doc__)
-    parser.add_argument("study", choices=["threshold", "goodness"])
-    parser.add_argument("replications", type=int)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", EmiWarning)
-    {"threshold": threshold, "goodness": goodness}[arguments.study](arguments.replications)
+        rows.append([tail, truth, f"{rejected} of {count}"])
+    return table(["tail", "excesses", "rejected"], rows)

@@ -1,8 +1,7 @@
-"""Each field's standard analysis, against a known truth or a peer. It takes about 10 minutes on two cores."""
+"""Each field's standard analysis, against a known truth or a peer. The three take about 10 minutes on two cores."""
 
-import argparse
-import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,19 +9,19 @@ from arch import arch_model
 from arch.data import nasdaq, sp500
 from scipy import optimize, stats
 
-from benchmarks.coverage import coverage, line, scored
-from emistats import EmiWarning, backtest, emi
+from benchmarks.coverage import coverage, scored
+from benchmarks.page import Run, table
+from emistats import backtest, emi
 from emistats.studies.designs import generator
-from emistats.support.parallel import run_tasks
 
 DAYS, MEMORY, SHAPE = pd.date_range("1961", "2020-12-31"), 0.5, 0.1
 FLOODS = [  # keywords, samples, draws
-    ({"tau0": 0.95, "tail": "conditional", "scale": "~ s + c"}, 200, 19),
-    ({"threshold": 45, "tail": "conditional", "scale": "~ s + c"}, 100, 19),
-    ({"tau0": 0.95, "tail": "conditional"}, 80, 12),
+    ({"tau0": 0.95, "tail": "regression", "scale": "~ s + c"}, 200, 19),
+    ({"threshold": 45, "tail": "regression", "scale": "~ s + c"}, 100, 19),
+    ({"tau0": 0.95, "tail": "automatic"}, 80, 12),
 ]
-CLAIMS = [{"tail": "conditional", "scale": "~ x"}, {"tail": "conditional"}]
-LIMITS = {"high": (8, 15, 40), "low": (2, 10, 40)}  # the threshold lies between 2.4 and 4
+CLAIMS = [{"tail": "regression", "scale": "~ x"}, {"tail": "automatic"}]
+LIMITS = [(8, 15, 40), (2, 10, 40)]  # the threshold lies between 2.4 and 4
 
 
 def flood(keywords: dict, draws: int, replication: int) -> tuple[float, np.ndarray]:
@@ -40,11 +39,11 @@ def flood(keywords: dict, draws: int, replication: int) -> tuple[float, np.ndarr
 
     truth = optimize.brentq(lambda level: storms_a_century(level) - 1, 30, 1000)
     fit = emi("y ~ s + c + year", data, time="date", decluster="auto", **keywords)
-    table = fit.bootstrap(draws, seed=replication, n_jobs=1).annual_return_level(period=100)
-    return table["estimate"].item() / truth - 1, scored(table, truth)
+    level = fit.bootstrap(draws, seed=replication, n_jobs=1).annual_return_level(period=100)
+    return level["estimate"].item() / truth - 1, scored(level, truth)
 
 
-def claims(keywords: dict, limits: tuple, replication: int) -> list[float]:
+def capped(keywords: dict, limits: tuple, replication: int) -> list[float]:
     """5,000 GPD claims of shape 0.4, each capped at one of three limits. The 0.999 quantile over the truth."""
     rng, new = generator("claims", replication), pd.DataFrame({"x": np.linspace(0.05, 0.95, 10)})
     x, limit = rng.random(5000), rng.choice(limits, 5000)
@@ -67,44 +66,34 @@ def by_hand(loss: pd.Series, window: int, step: int) -> np.ndarray:
     return np.concatenate(forecasts)
 
 
-def markets() -> None:
+def floods(run: Run) -> str:
+    rows = []
+    for keywords, samples, draws in FLOODS:
+        results = run.each(partial(flood, keywords, draws), range(run.count(samples)), "floods", 2)
+        errors, scores = zip(*results, strict=True)
+        threshold = next(f"`{name}={keywords[name]}`" for name in ("tau0", "threshold") if name in keywords)
+        bias = f"{np.mean(errors):+.1%} ± {100 * np.std(errors) / np.sqrt(len(errors)):.1f}"
+        rows.append([keywords["tail"], threshold, f"{len(errors)} ({draws})", bias, coverage(scores)[0]])
+    return table(["tail", "threshold", "samples (draws)", "bias", "coverage"], rows)
+
+
+def markets(run: Run) -> str:
+    rows = []
     for name, index in {"S&P 500": sp500, "NASDAQ": nasdaq}.items():
         loss = -100 * np.log(index.load()["Adj Close"]).diff().dropna()
         for window in (1000, 2000):
-            theirs = by_hand(loss, window, 100)
-            error = loss.iloc[window:] - theirs
-            ours = (
-                backtest("loss ~ 1", {"loss": loss}, 0.99, window, 100, tail=tail, volatility="gjr").check_loss
-                for tail in ("pooled", "conditional")
-            )
-            line(
-                name,
-                window,
-                *(f"{each / (error * (0.99 - (error < 0))).mean():.3f}" for each in ours),
-            )
+            error = loss.iloc[window:] - by_hand(loss, window, 100)
+            theirs = (error * (0.99 - (error < 0))).mean()
+            record = partial(backtest, "loss ~ 1", {"loss": loss}, 0.99, window, 100, volatility="gjr", n_jobs=run.jobs)
+            ratios = (record(tail=tail).check_loss / theirs for tail in ("pooled", "automatic"))
+            rows.append([name, f"{window:,}", *(f"{ratio:.3f}" for ratio in ratios)])
+    return table(["index", "window", "pooled", "automatic"], rows)
 
 
-def quietly(work: partial, replication: int) -> object:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EmiWarning)
-        return work(replication)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.fields", description=__doc__)
-    parser.add_argument("--parts", nargs="+", default=["markets", "claims", "floods"], help="default: %(default)s")
-    parser.add_argument("--jobs", type=int, default=-1)
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore", EmiWarning)
-    if "markets" in arguments.parts:
-        markets()
-    for keywords in CLAIMS * ("claims" in arguments.parts):
-        for name, limits in LIMITS.items():
-            work = partial(quietly, partial(claims, keywords, limits))
-            ratios = np.array(list(run_tasks(work, range(100), arguments.jobs, "claims", 5)))
-            line(keywords, name, *(f"{each.mean():.3f} ± {each.std() / 10:.3f}" for each in ratios.T))
-    for keywords, samples, draws in FLOODS * ("floods" in arguments.parts):
-        work = partial(quietly, partial(flood, keywords, draws))
-        errors, scores = zip(*run_tasks(work, range(samples), arguments.jobs, "floods", 2), strict=True)
-        bias = f"{np.mean(errors):+.3f} ± {np.std(errors) / np.sqrt(samples):.3f}"
-        line(keywords, samples, draws, bias, coverage(list(scores)))
+def claims(run: Run) -> str:
+    rows = []
+    for keywords, limits in product(CLAIMS, LIMITS):
+        censored, naive = np.transpose(run.each(partial(capped, keywords, limits), range(run.count(100)), "claims", 5))
+        allowed_for = f"{censored.mean():.2f} ± {censored.std() / np.sqrt(len(censored)):.2f}"
+        rows.append([keywords["tail"], ", ".join(map(str, limits)), allowed_for, f"{naive.mean():.2f}"])
+    return table(["tail", "limits", "with `censored=`", "without"], rows)

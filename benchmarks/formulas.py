@@ -1,5 +1,6 @@
 """Generated formulas against R's model.matrix, and mangled ones against the parser.
 
+`python -m benchmarks formulas` is the page's study. To hunt for faults with other seeds, and see the formulas:
 python -m benchmarks.formulas [--count 5000] [--seed 1] [--fuzz]
 """
 
@@ -13,16 +14,18 @@ import tempfile
 import time
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks import page
 from emistats.errors import EmiError, EmiWarning
 from emistats.inputs.frame import model_frame
 from emistats.rbridge.designs import span_gap
 
-SILENT = "DIFFERS IN SILENCE"
+SILENT = "different, with no warning"
 
 # Plain R, on a CSV file and the formula as typed. Each listed difference has a variant that leaves it out.
 SCRIPT = r"""
@@ -61,7 +64,11 @@ for (text in readLines("formulas.txt")) {
 }
 close(out)
 """
-VARIANTS = ["equal", "listed: a gap in a removed term", "listed: transforms learn from the rows used"]
+VARIANTS = [
+    "equal",
+    "equal once R keeps rows with a missing value in a removed term",
+    "equal once R estimates transforms from the rows used",
+]
 
 
 def table(seed: int, n: int = 160) -> pd.DataFrame:
@@ -187,13 +194,13 @@ def outcome(formula: str, data: pd.DataFrame, answers: list[tuple[np.ndarray, np
         try:
             frame = model_frame(formula, data)
         except EmiError:
-            return "refused" if answers[0][1].size else "refused, as by R"
+            return "refused, though R reads it" if answers[0][1].size else "refused by both"
     for name, (rows, theirs) in zip(VARIANTS, answers, strict=True):
         same_rows = np.array_equal(rows, np.flatnonzero(frame.used)) and np.allclose(frame.y, theirs[:, 0])
         if same_rows and span_gap(frame.matrices["threshold"], theirs[:, 1:])[2] < 1e-6:
             return name
     if any("has no brackets" in str(each.message) for each in caught):
-        return "listed, and warns: an operator without brackets"
+        return "different, with the warning of an operator without brackets"
     return SILENT if any(theirs.size for _, theirs in answers) else "accepted, though R fails"
 
 
@@ -205,6 +212,16 @@ def against_r(count: int, seed: int) -> list[tuple[str, str]]:
         formulas[generated(rng)] = None
     answers = answers_of_r(list(formulas), data)
     return [(formula, outcome(formula, data, each)) for formula, each in zip(formulas, answers, strict=True)]
+
+
+def tally(results: list[tuple[str, str]], always: Sequence[str] = ()) -> str:
+    counts = Counter(dict.fromkeys(always, 0))
+    counts.update(result for _, result in results)
+    return page.table(["outcome", "formulas"], [(result, f"{number:,}") for result, number in counts.most_common()])
+
+
+def agreement(run: page.Run) -> str:
+    return tally(against_r(run.count(5000), seed=2), always=[SILENT])
 
 
 _PIECES = (
@@ -280,7 +297,5 @@ if __name__ == "__main__":
     faults = [(formula, result) for formula, result in results if result.startswith((SILENT, "FAULT"))]
     for formula, result in sorted(faults, key=lambda each: len(each[0])):
         print(f"{result}: {formula[:300]!a}")
-    print("| outcome | formulas |\n|---|---|")
-    for result, number in Counter(result for _, result in results).most_common():
-        print(f"| {result} | {number:,} |")
+    print(tally(results))
     raise SystemExit(bool(faults))

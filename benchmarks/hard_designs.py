@@ -55,6 +55,16 @@ _RECIPES: dict[str, tuple[int, int, Quantile]] = {  # rows, columns, quantile fu
     "storms": (4000, 4, _storms),
 }
 NAMES = tuple(_RECIPES)
+HARD = {  # for the page
+    "wavy": "Fréchet, whose shape rises, dips and falls",
+    "friedman": "Friedman's nonlinear mean, with t(5) noise of varying spread",
+    "hills": "GPD(0.1) rain on a map with three wet places",
+    "storms": "a bounded body below rare storms of varying chance",
+}
+
+
+def size(name: str) -> tuple[int, int]:
+    return _RECIPES[name][:2]
 
 
 def draw(name: str, replication: int, n: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame, Truth]:

@@ -1,6 +1,11 @@
-"""Shared parts of the timings: the data, the clocks in Python and R, and the printed row."""
+"""Shared parts of the timings: the data, the clocks in Python and R, and the table."""
 
+import importlib
+import os
+import platform
+import re
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -8,6 +13,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from benchmarks.page import Run, table
+
+Row = tuple[str, str, str, str]  # what, emistats' figure, the peer with its figure, and their ratio
 
 PEERS = Path(__file__).with_name("peers.R")
 COLUMNS = [f"x{j}" for j in range(1, 11)]
@@ -46,15 +55,24 @@ def duration(value: float) -> str:
     return f"{value / size:.3g} {unit}"
 
 
-def row(what: str, ours: str, other: str, result: str, target: str, met: bool | None) -> str:
-    return f"| {what} | {ours} | {other} | {result} | {target} | {'' if met is None else 'yes' if met else 'NO'} |"
+def beside(what: str, ours: float, peer: str, theirs: float) -> Row:
+    ratio = f"{theirs / ours:.1f} times as fast" if ours < theirs else f"{ours / theirs:.1f} times as long"
+    return what, duration(ours), f"{peer}: {duration(theirs)}", ratio
 
 
-def faster(what: str, ours: float, peer: str, theirs: float, least: float | None) -> str:
-    target, met = (f"at least {least:g}", theirs / ours >= least) if least else ("", None)
-    return row(what, duration(ours), f"{peer}: {duration(theirs)}", f"{theirs / ours:.1f} times as fast", target, met)
+def machine() -> str:
+    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
+    r = subprocess.run(["Rscript", "-e", "cat(format(getRversion()))"], check=True, stdout=subprocess.PIPE, text=True)
+    return (
+        f"Measured on {os.cpu_count()} cores ({processor[0]}), with Python {platform.python_version()}, "
+        f"NumPy {np.__version__}, pandas {pd.__version__} and R {r.stdout}."
+    )
 
 
-def slower(what: str, ours: float, peer: str, theirs: float, most: float | None) -> str:
-    target, met = (f"at most {most:g}", ours / theirs <= most) if most else ("", None)
-    return row(what, duration(ours), f"{peer}: {duration(theirs)}", f"{ours / theirs:.2f} times the time", target, met)
+def speed(run: Run) -> str:
+    """It needs Linux and R."""
+    where, rows = machine(), []
+    for name in run.timings:
+        print(f"speed: timing {name}", file=sys.stderr)
+        rows += importlib.import_module(f"benchmarks.{name}").measure()
+    return table(["task", "emistats", "compared with", "ratio"], rows) + "\n\n" + where

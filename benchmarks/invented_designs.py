@@ -120,3 +120,25 @@ AFTERWARDS = _designs(
         "few-rows": (600, 3, lambda x, u: 5 + 6 * x[:, 0] * x[:, 1] + (0.5 + x[:, 2]) * _gpd(u, 0.2)),
     }
 )
+
+INVENTED = {  # for the page
+    "three-way": "t(5) about a product of three covariates",
+    "box": "t(5) whose mean jumps inside a box",
+    "spread-box": "t(5) whose spread triples inside a box",
+    "cycles": "t(5) with interacting cycles in mean and spread",
+    "fast-cycle": "t(5) about ten cycles of a sine",
+    "ring": "GPD(0.15) whose scale peaks on a ring",
+    "tail-map": "a surface scales only the top fifth",
+    "product": "lognormal, multiplicative in four covariates",
+    "poisson": "Poisson counts with a log-linear mean",
+    "claims": "mostly zeros, otherwise lognormal",
+    "jumps": "a normal body with GPD(0.2) jumps in 3% of rows",
+    "load": "demand by hour, working day and temperature",
+    "coast": "Weibull gusts that fade inland from a winding coast",
+    "floods": "rare GPD(0.2) floods above a lognormal flow",
+    "drizzle": "seasonal, rounded gamma rain with dry days",
+    "queue": "negative binomial counts with a kinked mean",
+    "regimes": "spread and shape jump across a slanted plane",
+    "ridge": "Gumbel noise about a sine of five covariates' sum",
+    "few-rows": "GPD(0.2) about an interaction",
+}

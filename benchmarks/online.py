@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import COLUMNS, FORMULA, faster, model_one, r_seconds, seconds, slower
+from benchmarks.harness import COLUMNS, FORMULA, Row, beside, model_one, r_seconds, seconds
 from benchmarks.invented_designs import DEVELOPED
 from emistats import Predictor, emi
 
@@ -29,22 +29,20 @@ def one_dict(predictor: Predictor, data: pd.DataFrame) -> float:
     return seconds(lambda: [predictor(row) for row in rows], 21) / len(rows)
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     data = model_one(1000)
     x = np.random.default_rng(0).random((1_000_000, len(COLUMNS)))
     refit, product = r_seconds("fpot", data, 101), seconds(partial(np.matmul, x, np.ones(len(COLUMNS))), 21)
-    for tail, least, most in [("pooled", 300, 15), ("automatic", None, None)]:
+    for tail in ("pooled", "automatic"):
         predictor = emi(FORMULA, data, tail=tail).predictor(0.99)
-        yield faster(f"predictor, one dict, {tail} tail", one_dict(predictor, data), "one `fpot`", refit, least)
-        yield slower(
-            f"predictor, 1e6 rows, {tail} tail", seconds(partial(predictor, x), 7), "`X @ beta`", product, most
-        )
-    plain, data = data, with_categories(data)
-    for terms, formula in TYPED.items():
-        for tail, options in TAILS.items():
-            one = one_dict(emi(formula, data, tail=tail, solver="newton", **options).predictor(0.99), data)
-            refit = r_seconds("fpot", plain, 101)  # each time, since the machine's speed drifts
-            yield faster(f"predictor, one dict with {terms}, {tail} tail", one, "one `fpot`", refit, 100)
+        yield beside(f"predictor, {tail} tail, one dict", one_dict(predictor, data), "one `fpot`", refit)
+        yield beside(f"predictor, {tail} tail, 10⁶ rows", seconds(partial(predictor, x), 7), "`X @ beta`", product)
+    typed = with_categories(data)
+    for tail, options in TAILS.items():
+        fits = {terms: emi(formula, typed, tail=tail, solver="newton", **options) for terms, formula in TYPED.items()}
+        one, terms = max((one_dict(fit.predictor(0.99), typed), terms) for terms, fit in fits.items())
+        refit = r_seconds("fpot", data, 101)  # each time, since the machine's speed drifts
+        yield beside(f"predictor, {tail} tail, one dict, slowest formula ({terms})", one, "one `fpot`", refit)
     boxed = DEVELOPED["box"].draw(np.random.default_rng(0), 1)[0]
     one = one_dict(emi("y ~ .", boxed, tail="automatic").predictor(0.99), boxed)
-    yield faster("predictor, one dict, automatic tail with trees", one, "one `fpot`", refit, 100)
+    yield beside("predictor, automatic tail with trees, one dict", one, "one `fpot`", refit)

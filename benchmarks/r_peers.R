@@ -2,14 +2,14 @@
 # Arguments: peer, folder, seed, levels, pair of columns that interact or "" (both lists joined by commas).
 # Reads train.csv and new.csv in the folder and writes quantiles.csv there. Given a peer alone, names what it lacks.
 
-# The GPD quantile above a threshold that is passed with chance `rate`, a column for each level.
+# The GPD quantile above a threshold that is exceeded with chance `rate`, a column for each level.
 extrapolate <- function(threshold, scale, shape, rate, levels) {
   sapply(levels, function(level) threshold + scale * expm1(shape * log(rate / (1 - level))) / shape)
 }
 
 # An asymmetric Laplace fit gives the threshold, and a GPD fit the excesses.
 run_evgam <- function(train, new, levels, pair) {
-  # Shrinkage splines let idle columns drop out. The shape is constant: a smooth one gained nothing, or diverged.
+  # Shrinkage splines let irrelevant columns drop out. The shape is constant: a smooth one gained nothing, or diverged.
   terms <- sprintf("s(%s, bs = 'cs')", setdiff(names(new), pair))
   if (length(pair)) terms <- c(terms, sprintf("te(%s)", toString(pair)))
   results <- list()

@@ -1,7 +1,6 @@
 """read_table beside pandas.read_csv, and on ten times the rows."""
 
 import tempfile
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import model_one, seconds, slower
+from benchmarks.harness import Row, beside, model_one, seconds
 from emistats import read_table
-from emistats.errors import ReadWarning
 
 ROWS_IN_100_MB = 430_000
 
@@ -35,15 +33,14 @@ def write_messy(path: Path, n: int) -> None:
     path.write_text(f"A title\n\n{text}Source: simulated\n", encoding="utf-16")
 
 
-def measure() -> Iterator[str]:
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ReadWarning)
+def measure() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
         for kind, write, n in (("messy", write_messy, 50_000), ("clean", write_clean, ROWS_IN_100_MB)):
             times = []
             for rows in (n // 10, n):
                 write(path, rows)
                 times.append(seconds(partial(read_table, path), 3))
-            yield slower(f"read a {kind} CSV of {n:,} rows", times[1], "a tenth of the rows", times[0], 13)
+            yield beside(f"read a {kind} CSV of {n:,} rows", times[1], "a tenth of the rows", times[0])
         peer = seconds(partial(pd.read_csv, path), 3)
-        yield slower(f"read a clean CSV of {path.stat().st_size / 1e6:.0f} MB", times[1], "pandas.read_csv", peer, 2)
+        yield beside(f"read a clean CSV of {path.stat().st_size / 1e6:.0f} MB", times[1], "`pandas.read_csv`", peer)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.harness import FORMULA, model_one, r_seconds, seconds, slower
+from benchmarks.harness import FORMULA, Row, beside, model_one, r_seconds, seconds
 from emistats import emi
 
 
-def measure() -> Iterator[str]:
+def measure() -> Iterator[Row]:
     data = model_one(1000)
     theirs = r_seconds("boot_rq", data, 3)
-    for tail, most in [("pooled", 1), ("automatic", 2)]:
+    for tail in ("pooled", "automatic"):
         fresh_draws = partial(emi(FORMULA, data, tail=tail).summary, seed=None, n_jobs=1)
-        yield slower(f"default summary, {tail} tail", seconds(fresh_draws, 3), "999 of `boot.rq`", theirs, most)
+        yield beside(f"default summary, {tail} tail", seconds(fresh_draws, 3), "999 draws of `boot.rq`", theirs)

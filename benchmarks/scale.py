@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import FORMULA, model_one, row, seconds, slower
+from benchmarks.harness import FORMULA, Row, beside, model_one, seconds
 from emistats import EmiWarning, emi
 from emistats.fit import fitted_of
 from emistats.numerics.gpd_path import Ladder
@@ -31,19 +31,16 @@ def in_new_process(n: int, tail: str) -> tuple[float, float]:
         return pool.submit(timed_fit, n, tail).result()
 
 
-def measure() -> Iterator[str]:
-    for tail, judged in [("pooled", True), ("automatic", False)]:
+def measure() -> Iterator[Row]:
+    for tail in ("pooled", "automatic"):
         (small, _), (large, peak) = in_new_process(100_000, tail), in_new_process(1_000_000, tail)
-        yield slower(f"fit, N = 1e6, {tail} tail", large, "N = 1e5", small, 15 if judged else None)
-        target, met = ("under 1.5 GiB", peak < 1.5) if judged else ("", None)
-        yield row(f"peak memory, N = 1e6, {tail} tail", f"{peak:.2f} GiB", "", "", target, met)
+        yield beside(f"fit, {tail} tail, N = 1,000,000", large, "N = 100,000", small)
+        yield "its peak memory", f"{peak:.2f} GiB", "", ""
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EmiWarning)
-        fit = emi(FORMULA, model_one(20_000))
+    fit = emi(FORMULA, model_one(20_000))
     sample, model = fitted_of(fit).sample, fitted_of(fit).model
     exact, ladder = model.exact_params(sample.rows, sample), Ladder.of(sample.y, sample.weights, model.tolerance)
     joined = TailParams(exact.threshold, *offline_estimates(ladder, exact.threshold, model.tail.rule).T)
     gap = np.quantile(np.abs(joined.quantile(np.log(200)) / exact.quantile(np.log(200)) - 1), 0.99)
-    what = "interpolation between thresholds, N = 20,000: gap in the 0.999 quantile on 99% of rows"
-    yield row(what, f"{gap:.2%}", "exact fits", "", "at most 1%", gap <= 0.01)
+    what = "pooled tail, N = 20,000: error in the 0.999 quantile from interpolating thresholds, on 99% of rows"
+    yield what, f"within {gap:.2%}", "exact fits", ""

@@ -1,8 +1,6 @@
 """The automatic tail against the boosted peer, run live, and the stored R peers, where the structure is hard."""
 
 import time
-import warnings
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +10,12 @@ from scipy.stats import gmean
 from benchmarks import hard_designs
 from benchmarks.boosted import boosted_quantiles
 from benchmarks.designs import DESIGNS
-from benchmarks.invented_designs import AFTERWARDS, DEVELOPED
-from emistats import EmiWarning, emi
+from benchmarks.invented_designs import AFTERWARDS, DEVELOPED, INVENTED
+from benchmarks.page import Run, joined, table
+from emistats import emi
 from emistats.numerics.quantile_regression import check_loss
 from emistats.studies.designs import arse, generator
 from emistats.support.arrays import FloatArray
-from emistats.support.parallel import run_tasks
 
 LEVELS = [0.99, 0.999]
 REPLICATIONS = 6
@@ -25,22 +23,17 @@ REAL = {"bank_calls": "calls", "hotel_rates": "avg_price_per_room", "diamond_pri
 _OURS = DESIGNS | DEVELOPED | AFTERWARDS
 
 
-def header(*names: str) -> None:
-    print(f"\n| {' | '.join(names)} |\n{'|---' * len(names)}|")
+def described(response: str, rows: int, covariates: int) -> str:
+    return f"{response} ({rows:,}; {covariates})"
 
 
-def row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
-
-
-def _joined(values: FloatArray, form: str) -> str:
-    return " / ".join(format(value, form) for value in values)
+def over_the_best(ratios: list[FloatArray]) -> str:
+    mean, lost = gmean(ratios, axis=None), np.sum(np.greater(ratios, 1))
+    return f"\n\nThe ratio's geometric mean is {mean:.2f}. It is above 1 in {lost} of {np.size(ratios)} cells."
 
 
 def _automatic(train: pd.DataFrame, new: pd.DataFrame, levels: list[float]) -> FloatArray:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", EmiWarning)
-        return emi("y ~ .", train, tail="automatic").predict(new, tau=levels).to_numpy().T
+    return emi("y ~ .", train, tail="automatic").predict(new, tau=levels).to_numpy().T
 
 
 def _both(train: pd.DataFrame, new: pd.DataFrame, levels: list[float]) -> tuple[FloatArray, FloatArray]:
@@ -67,19 +60,33 @@ def _simulated(task: tuple[str, int]) -> list[FloatArray]:
     return [*(np.array(list(map(arse, each, truths))) for each in quantiles), seconds]
 
 
-def report_designs(title: str, names: Iterable[str], stored: pd.DataFrame | None = None) -> None:
-    """`stored` has the least error among the R peers' settings, by design."""
-    peers = ["boosted"] if stored is None else ["boosted", "best R peer"]
-    header(f"{title}: median ARSE at 0.99 / 0.999", "automatic", *peers, "over the best", "seconds, ours / boosted")
-    ratios = []
-    for name in names:
-        tasks = [(name, replication) for replication in range(REPLICATIONS)]
-        ours, boosted, seconds = np.median(list(run_tasks(_simulated, tasks, -1, name)), axis=0)
+def _against_peers(run: Run, designs: dict[str, str], stored: pd.DataFrame | None = None) -> str:
+    """`designs` describes each by its name. `stored` has the least error among the R peers' settings, by design."""
+    rows, ratios = [], []
+    for name, response in designs.items():
+        tasks = [(name, replication) for replication in range(run.count(REPLICATIONS))]
+        ours, boosted, seconds = np.median(run.each(_simulated, tasks, name), axis=0)
         theirs = [boosted] if stored is None else [boosted, stored.loc[name].to_numpy()]
         ratios.append(ours / np.min(theirs, axis=0))
-        errors = (_joined(each, ".2g") for each in (ours, *theirs))
-        row(name, *errors, _joined(ratios[-1], ".2f"), _joined(seconds, ".2f"))
-    print(f"\nOver the best peer: geometric mean {gmean(ratios, axis=None):.2f}, worst cell {np.max(ratios):.2f}.")
+        errors = (joined(each, ".2g") for each in (ours, *theirs))
+        rows.append([name, response, *errors, joined(ratios[-1], ".2f"), joined(seconds, ".2f")])
+    peers = ["boosted"] if stored is None else ["boosted", "best R peer"]
+    header = ["design", "response", "automatic", *peers, "ratio", "seconds, automatic / boosted"]
+    return table(header, rows) + over_the_best(ratios)
+
+
+def hard(run: Run) -> str:
+    stored = pd.read_csv(Path(__file__).with_name("r_peers.csv")).drop(columns="method").groupby("design").min()
+    designs = {name: described(response, *hard_designs.size(name)) for name, response in hard_designs.HARD.items()}
+    return _against_peers(run, designs, stored)
+
+
+def developed(run: Run) -> str:
+    return _against_peers(run, {name: described(INVENTED[name], each.n, each.p) for name, each in DEVELOPED.items()})
+
+
+def afterwards(run: Run) -> str:
+    return _against_peers(run, {name: described(INVENTED[name], each.n, each.p) for name, each in AFTERWARDS.items()})
 
 
 def _far_error(task: tuple[str, int, int]) -> float:
@@ -87,14 +94,15 @@ def _far_error(task: tuple[str, int, int]) -> float:
     return arse(_automatic(train, new, LEVELS)[-1], truths[-1])
 
 
-def report_growth(names: Iterable[str]) -> None:
-    falls = {}
-    for name in names:
-        tasks = [(name, replication, n) for n in (3000, 30_000) for replication in range(2 * REPLICATIONS)]
-        small, large = np.median(np.reshape(list(run_tasks(_far_error, tasks, -1, name)), (2, -1)), axis=1)
+def growth(run: Run) -> str:
+    falls = pd.Series(dtype=float)
+    for name in [*hard_designs.NAMES, *DESIGNS]:
+        tasks = [(name, replication, n) for n in (3000, 30_000) for replication in range(run.count(12))]
+        small, large = np.median(np.reshape(run.each(_far_error, tasks, name), (2, -1)), axis=1)
         falls[name] = small / large
-    listed = ", ".join(f"{name} {fall:.1f}" for name, fall in sorted(falls.items(), key=lambda each: each[1]))
-    print(f"\nFrom 3,000 to 30,000 rows the error at 0.999 falls so many times: {listed}.")
+    least = ", ".join(f"{name} {fall:.1f}" for name, fall in falls.nsmallest(2).items())
+    cells = [f"{(falls >= 2).sum()} of {len(falls)}", f"{falls.median():.0f}", least]
+    return table(["designs where it at least halves", "median factor", "least factors"], [cells])
 
 
 def _held_out(task: tuple[pd.DataFrame, int]) -> list[FloatArray]:
@@ -106,18 +114,13 @@ def _held_out(task: tuple[pd.DataFrame, int]) -> list[FloatArray]:
     return [check_loss(residuals, 0.995).mean(axis=1), (residuals > 0).mean(axis=1) / 0.005, seconds]
 
 
-def report_real(folder: Path) -> None:
-    header("ours / boosted", "check loss at 0.995", "ratio", "exceedances over due", "seconds")
-    ratios = []
+def real(run: Run) -> str:
+    rows, ratios = [], []
     for name, response in REAL.items():
-        data = pd.read_csv(folder / f"{name}.csv").rename(columns={response: "y"})
-        tasks = [(data, split) for split in range(REPLICATIONS)]
-        loss, rate, seconds = np.mean(list(run_tasks(_held_out, tasks, -1, name)), axis=0)
+        data = pd.read_csv(run.data / f"{name}.csv").rename(columns={response: "y"})
+        tasks = [(data, split) for split in range(run.count(REPLICATIONS))]
+        loss, rate, seconds = np.mean(run.each(_held_out, tasks, name), axis=0)
         ratios.append(loss[0] / loss[1])
-        row(name, _joined(loss, ".4g"), f"{ratios[-1]:.3f}", _joined(rate, ".1f"), _joined(seconds, ".2f"))
-    print(f"\nOver the boosted peer: geometric mean {gmean(ratios):.3f}.")
-
-
-def report_hard() -> None:
-    stored = pd.read_csv(Path(__file__).with_name("r_peers.csv")).drop(columns="method").groupby("design").min()
-    report_designs("hard", hard_designs.NAMES, stored)
+        rows.append([name, joined(loss, ".4g"), f"{ratios[-1]:.3f}", joined(rate, ".1f"), joined(seconds, ".2f")])
+    rows.append(["geometric mean", "", f"{gmean(ratios):.3f}", "", ""])
+    return table(["data", "check loss", "ratio", "observed over expected exceedances", "seconds"], rows)

@@ -14,8 +14,8 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+def examples(page, language="python"):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
 def with_examples():
@@ -38,16 +38,30 @@ def test_the_examples_run_with_only_the_warnings_that_they_announce(page, tmp_pa
     assert [text for text in ours if "tail does not describe the training rows" not in text] == []
     assert bool(ours) == ("CalibrationWarning" in "".join(examples(page)))
 
-    if page.name == "README.md":
-        shown = re.search(r"^```text\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)[1]
-        printed = [line.rstrip() for line in capsys.readouterr().out.splitlines()]
-        assert [line for line in shown.splitlines() if line not in [*printed, "..."]] == []
+    printed = [line.rstrip() for line in capsys.readouterr().out.splitlines()]
+    assert [line for shown in examples(page, "text") for line in shown.splitlines() if line not in printed] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def anchors(page):
+    """As GitHub and mkdocs make them from the headings."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
+    titles = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+
+
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("vignettes/*.md"))], ids=lambda page: page.stem)
+def test_links_lead_to_files_and_headings(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / (path or page.name)
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_no_page_installs_the_package_by_its_bare_name():
+    """A package of that name in an index would not be ours."""
+    bare = re.compile(r"""(pip install|install\.packages\()[^\n`]*?["' (]emistats\b""")
+    pages = [*PAGES, *ROOT.glob("vignettes/*.md")]
+    assert [page.name for page in pages if bare.search(page.read_text(encoding="utf-8"))] == []
 
 
 def test_the_readme_lists_every_page_and_the_reference_every_public_name():
