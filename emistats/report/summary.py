@@ -17,7 +17,17 @@ _LEAST_CHANGE = 0.05
 
 
 class Summary(Report):
-    """Estimates with intervals, made by `fit.summary`."""
+    """Estimates with intervals, made by `EmiFit.summary`. It prints as a table.
+
+    Examples
+    --------
+    >>> from emistats import datasets, emi
+    >>> fit = emi("loss ~ 1", datasets.load_market())
+    >>> fit.summary(n_boot=49).to_frame().loc[["tail shape", "quantile 0.99"]].round(1)
+                   estimate  std_error  lower  upper
+    tail shape          0.1        0.1    0.0    0.3
+    quantile 0.99       6.6        0.4    5.9    7.7
+    """
 
 
 def summarise(digits: int, intervals: Intervals) -> Summary:
@@ -43,9 +53,12 @@ def summarise(digits: int, intervals: Intervals) -> Summary:
         ("Threshold", facts.threshold(fitted)),
         ("Tail", facts.tail(fitted)),
     ]
-    counts = [f"{seen:,.0f} / {due:,.1f} at {tau:.10g}" for tau, (seen, due) in facts.exceedances(fitted).items()]
+    counts = [
+        f"{observed:,.0f} / {expected:,.1f} at {tau:.10g}".replace(" ", TIE)
+        for tau, (observed, expected) in facts.exceedances(fitted).items()
+    ]
     checks = [
-        *([("Exceedances", f"seen / due: {'; '.join(each.replace(' ', TIE) for each in counts)}")] if counts else []),
+        *([("Exceedances", f"observed / expected: {'; '.join(counts)}")] if counts else []),
         ("Flagged rows", facts.flagged_rows(fitted) or "none"),
         ("Solver", facts.solver(fitted)),
         *facts.likelihood(fitted),
