@@ -49,6 +49,6 @@ def measure() -> Iterator[Row]:
 
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        start = partial(subprocess.run, [sys.executable, "-c", FIRST_FIT], env=environment, check=True)
+        start = partial(subprocess.run, [sys.executable, "-Wignore", "-c", FIRST_FIT], env=environment, check=True)
         for what, repeats in [("compiling", 1), ("once compiled", 5)]:
             yield f"new process to first pooled fit, {what}", duration(seconds(start, repeats)), "", ""

@@ -45,4 +45,4 @@ assert naive < 0.8 * losses.estimate[0.999]
 # million, with a 95% interval from {{ losses.lower[0.999] / 1e6:.1f }} to {{ losses.upper[0.999] / 1e6:.1f }}.
 #
 # This takes the limit to say nothing of the loss. Where larger risks buy higher limits, put what describes the risk in
-# the formula. [Claims](../docs/claims.md) has that, and offsets for exposure.
+# the formula. [Claims](../docs/fitting.md#claims) has that, and offsets for exposure.

@@ -11,8 +11,9 @@ from emistats import backtest, emi
 
 days = (-100 * sp500.load()["Adj Close"].pct_change()).dropna().to_frame("loss")
 days["historical"] = days.loss.rolling(250).quantile(0.99).shift()
-tomorrow = emi("loss ~ 1", days, tail="conditional", volatility="gjr").forecast(tau=[0.975, 0.99])
-record = backtest("loss ~ 1", days, 0.99, 1000, 125, tail="conditional", volatility="gjr", baseline="historical")
+model = {"tail": "automatic", "volatility": "gjr"}
+tomorrow = emi("loss ~ 1", days, **model).forecast(tau=[0.975, 0.99])
+record = backtest("loss ~ 1", days, 0.99, window=1000, step=125, baseline="historical", p_values="exact", **model)
 print(tomorrow.round(2), record.summary(), sep="\n\n")
 record.plot()
 
@@ -21,15 +22,15 @@ assert record.tests.statistic["diebold_mariano"] < 0 and record.tests.p_value["d
 assert record.tests.p_value["dynamic_quantile"] < 0.05
 
 # %% [markdown]
-# After the turbulent December of 2018, there is one chance in 100 that the next day's loss passes
+# After the turbulent December of 2018, there is one chance in 100 that the next day's loss exceeds
 # {{ tomorrow["quantile"][0.99]:.1f }}%. The expected shortfall at 0.975 is
 # {{ tomorrow.expected_shortfall[0.975]:.1f }}%.
 #
-# The model was refitted twice a year on the last 1,000 days, and its volatility moved on daily. Its forecast was passed
-# on {{ record.forecasts.exceeded.sum() }} of {{ record.nobs:, }} days, where {{ record.nobs / 100:.0f }} were due. Its
-# check loss is lower than that of the baseline, historical simulation over 250 days, by more than chance. Not
+# The model was refitted twice a year on the last 1,000 days, and its volatility moved on daily. Its forecast was
+# exceeded on {{ record.forecasts.exceeded.sum() }} of {{ record.nobs:, }} days, where {{ record.nobs / 100:.0f }} were
+# expected. Its check loss is lower than that of historical simulation over 250 days, by more than chance. Not
 # all is well: the dynamic quantile test rejects it (p = {{ record.tests.p_value["dynamic_quantile"]:.2f }}). Read the
-# traffic lights year by year: the summary names each period that was not green.
+# traffic lights year by year: the summary names each period that was not green. The warning is about the fall of
+# 27 February 2007, which came in a calm market. It is no error in the data, so we keep it.
 #
-# [Markets](../docs/markets.md) describes the filter and the streaming predictor, and [backtests](../docs/backtest.md)
-# the tests.
+# [Markets](../docs/fitting.md#markets) describes the filter, and [Backtests](../docs/backtest.md) the tests.

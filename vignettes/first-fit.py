@@ -1,9 +1,9 @@
 # %% [markdown]
 # # A first fit: from weekly losses to value-at-risk
 #
-# How much could the S&P 500 lose next week, given what is known this Friday? The loss that is passed in only one such
-# week in a hundred is the 99% *value-at-risk*: the 0.99 conditional quantile. We estimate it, check the fit, and then
-# test it on weeks that it has not seen.
+# How much could the S&P 500 lose next week, given what is known this Friday? The loss that is exceeded in only one
+# such week in a hundred is the 99% *value-at-risk*: the 0.99 conditional quantile. We estimate it, check the fit, and
+# then test it on weeks that it has not seen.
 #
 # ## The data
 
@@ -17,19 +17,19 @@ print(market[["date", "loss", "marketret", "mktsd", "vix"]].tail(3))
 
 # %% [markdown]
 # There are {{ len(market):, }} weeks, from {{ market.date.min():%Y }} to {{ market.date.max():%Y }}. `loss` is minus
-# the index's return, in percent. The [covariates](../docs/data.md) are already lagged: they are the previous week's
-# return, the recent volatility and the VIX. Only about {{ len(market) / 100:.0f }} losses can lie beyond a 0.99
-# quantile, which is little to fit a regression to.
+# the index's return, in percent. The [covariates](../docs/data.md#bundled-data) are already lagged: they are last
+# week's return, the recent volatility and the VIX. Only about {{ len(market) / 100:.0f }} losses can lie beyond a
+# 0.99 quantile, which is little to fit a regression to.
 #
 # ## The fit
 #
 # So `emi` fits a quantile that the data can support, `tau0=0.8`, and continues from that threshold with a generalised
-# Pareto distribution (GPD). With `tail="conditional"`, the GPD's scale and shape may depend on the covariates too.
+# Pareto distribution (GPD). With `tail="automatic"`, the GPD's scale and shape may depend on the covariates too.
 # The weeks form a time series, so the bootstrap resamples blocks of them.
 
 # %%
 formula = "loss ~ marketret + mktsd + vix"
-fit = emi(formula, market, tau0=0.8, tail="conditional")
+fit = emi(formula, market, tau0=0.8, tail="automatic")
 boot = fit.bootstrap(scheme="block", seed=1)
 print(fit.summary(boot=boot))
 
@@ -50,9 +50,9 @@ assert vix_ratio.lower > 1
 fit.plot()
 
 # %% [markdown]
-# Panel (a) is a QQ plot of the excesses, which should follow the dashed line. Panel (b) divides the exceedances seen by
-# those due, in all weeks and in the calm, middling and stormy thirds; the grey bars show what chance allows. Neither
-# gives cause to doubt the fit. Panels (c) and (d) show the tail that each week was given.
+# Panel (a) is a QQ plot of the excesses, which should follow the dashed line. Panel (b) divides the observed
+# exceedances by those expected, in all weeks and in the calm, middling and stormy thirds; the grey bars show what
+# chance allows. Neither gives cause to doubt the fit. Panels (c) and (d) show the tail that each week was given.
 #
 # ## Value-at-risk
 #
@@ -67,7 +67,7 @@ print(pd.concat({"value-at-risk": value_at_risk, "expected shortfall": shortfall
 # %% [markdown]
 # The value-at-risk is {{ value_at_risk.estimate["calm"]:.1f }}% after the calm week and
 # {{ value_at_risk.estimate["stormy"]:.1f }}% after the stormy one. The expected shortfall is the mean loss when that
-# level is passed. `fit.predict` and `fit.expected_shortfall` give the estimates alone, with no bootstrap.
+# level is exceeded. `fit.predict` and `fit.expected_shortfall` give the estimates alone, with no bootstrap.
 #
 # ## The backtest
 #
@@ -75,10 +75,10 @@ print(pd.concat({"value-at-risk": value_at_risk, "expected shortfall": shortfall
 # the next quarter, and moves on. (`step=1` would refit every week.)
 
 # %%
-record = backtest(formula, market, tau=0.99, window=520, step=13, tail="conditional")
+record = backtest(formula, market, tau=0.99, window=520, step=13, tail="automatic")
 print(record.summary())
 
-# %% Weekly losses, the forecast 0.99 quantile, and the weeks that passed it
+# %% Weekly losses, the forecast 0.99 quantile, and the weeks that exceeded it
 record.plot()
 
 # %% tags=["remove-cell"]
@@ -87,10 +87,10 @@ assert (record.tests.p_value > 0.05).all()
 assert record.tests.statistic["diebold_mariano"] < 0
 
 # %% [markdown]
-# The forecast was passed in {{ record.forecasts.exceeded.sum() }} of {{ record.nobs:, }} weeks, where
-# {{ record.nobs / 100:.0f }} were due, and no test rejects it at 5%. The baseline, plain quantile regression at 0.99,
-# was passed {{ baseline_hits }} times. Our check loss is lower than the baseline's, but the difference could be chance
-# (Diebold-Mariano p = {{ record.tests.p_value["diebold_mariano"]:.2f }}).
+# The forecast was exceeded in {{ record.forecasts.exceeded.sum() }} of {{ record.nobs:, }} weeks, where
+# {{ record.nobs / 100:.0f }} were expected, and no test rejects it at 5%. The baseline, plain quantile regression at
+# 0.99, was exceeded {{ baseline_hits }} times. Our check loss is lower than the baseline's, but the difference could be
+# chance (Diebold-Mariano p = {{ record.tests.p_value["diebold_mariano"]:.2f }}).
 #
 # ## Was the automatic tail needed?
 #
@@ -107,7 +107,7 @@ assert pooled.tests.p_value["kupiec"] > 0.05 > pooled.tests.p_value["independenc
 assert pooled.check_loss > record.check_loss
 
 # %% [markdown]
-# Its number of exceedances is about right, so it passes Kupiec's test. But they come in runs, and the test of
+# Its number of exceedances is about right, so Kupiec's test does not reject it. But they come in runs, and the test of
 # independence rejects it. Its check loss is {{ pooled.check_loss / record.check_loss - 1:.0% }} higher.
 #
 # ## Conclusion

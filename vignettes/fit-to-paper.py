@@ -21,12 +21,12 @@ from emistats import backtest, compare, datasets, emi
 
 market = datasets.load_market()
 formula = "loss ~ marketret + vix"
-constant = emi(formula, market, tail="conditional", scale="~ 1")
-varying = emi(formula, market, tail="conditional", scale="~ log(vix)")
+constant = emi(formula, market, tail="regression", scale="~ 1")
+varying = emi(formula, market, tail="regression", scale="~ log(vix)")
 boots = [fit.bootstrap(scheme="block", seed=1) for fit in (constant, varying)]
 
 models = compare(constant, varying, names=["Constant scale", "VIX scale"], boot=boots)
-record = backtest(formula, market, tau=0.99, window=520, step=13, tail="conditional", scale="~ log(vix)")
+record = backtest(formula, market, tau=0.99, window=520, step=13, tail="regression", scale="~ log(vix)")
 print(models)
 
 # %% [markdown]
@@ -73,8 +73,8 @@ numbers = {
     "PowerInterval": f"{power.lower:.2f} to {power.upper:.2f}",
     "Doubling": f"{2**power.estimate:.1f}",
     "Tested": f"{record.nobs:,}",
-    "Seen": f"{record.forecasts.exceeded.sum()}",
-    "Due": f"{record.nobs * 0.01:.0f}",
+    "Observed": f"{record.forecasts.exceeded.sum()}",
+    "Expected": f"{record.nobs * 0.01:.0f}",
     "Coverage": f"{record.tests.p_value['kupiec']:.2f}",
     "Independence": f"{record.tests.p_value['independence']:.3f}",
 }
@@ -121,7 +121,7 @@ each week's excess over its own threshold. With shape $\gamma$ and scale $\sigma
 Table~\ref{tab:models} compares this model with one in which $b = 0$. We estimate $b = \Power$
 (95\% block bootstrap interval \PowerInterval), so a doubling of the VIX multiplies the scale by
 \Doubling. Figure~\ref{fig:fit} shows the fit. Out of sample (Table~\ref{tab:test}), the 0.99
-quantile was passed in \Seen{} of \Tested{} weeks, where \Due{} were due. That could be chance
+quantile was exceeded in \Observed{} of \Tested{} weeks, where \Expected{} were expected. That could be chance
 ($p = \Coverage$), but the exceedances are not independent ($p = \Independence$), and the expected
 shortfall is understated.
 

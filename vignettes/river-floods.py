@@ -9,7 +9,7 @@
 # Floods last for days, so only each one's peak counts: a flood ends after 5 days below 70 m³/s. The formula lets the
 # chance of a flood follow the season.
 
-# %% The flow that is passed once in so many years, with its 95% band and the observed peaks
+# %% The flow that is exceeded once in so many years, with its 95% band and the observed peaks
 from emistats import datasets, emi
 
 river = datasets.load_river()
@@ -55,7 +55,7 @@ print(river[["flow", "flow_lag1", "rain_prev3"]].describe().round(1))
 formula = "flow ~ flow_lag1 + rain_prev3"
 pooled = emi(formula, train, tau0=0.8)
 
-# %% Diagnostics of the pooled tail: the excesses lie far below the QQ line, and too few exceedances are seen
+# %% Diagnostics of the pooled tail: the excesses lie far below the QQ line, and too few exceedances occur
 pooled.plot()
 
 # %% tags=["remove-cell"]
@@ -64,7 +64,7 @@ assert not (train.flow > pooled.predict(tau=0.99)).any()
 
 # %% [markdown]
 # In panel (a) the excesses lie far below the line: they are much smaller than the fitted tail expects. In panel (b)
-# the markers should be near 1, and not one day passes its 0.99 quantile. The tail is far too wide.
+# the markers should be near 1, and not one day exceeds its 0.99 quantile. The tail is far too wide.
 #
 # The cause is in the estimator. For a day whose threshold is u, the pooled tail is fitted to *every* flow above u,
 # whatever the weather was. For a dry day that includes every flood on record. It describes how much the river varies
@@ -72,22 +72,22 @@ assert not (train.flow > pooled.predict(tau=0.99)).any()
 #
 # ## The cure
 #
-# `tail="conditional"` fits each day's excess over that day's own threshold. It warns too, but of a far smaller
+# `tail="automatic"` fits each day's excess over that day's own threshold. It warns too, but of a far smaller
 # miss: its 0.95 quantile is somewhat high on days when only one of flow and rain is. Over all days the count is right.
 
-# %% Diagnostics of the automatic tail: the excesses follow the QQ line, and the exceedances are near those due
-conditional = emi(formula, train, tau0=0.8, tail="conditional")
-conditional.plot()
+# %% Diagnostics of the automatic tail: the excesses follow the QQ line, and the exceedances are near those expected
+automatic = emi(formula, train, tau0=0.8, tail="automatic")
+automatic.plot()
 
 # %%
-fits = {"pooled": pooled, "conditional": conditional}
+fits = {"pooled": pooled, "automatic": automatic}
 goodness = pd.DataFrame({name: fit.goodness_of_fit(n_boot=39) for name, fit in fits.items()}).T
 print(goodness[["statistic", "p_value"]].round(3))
 
 # %% tags=["remove-cell"]
-assert not conditional.glance().calibrated.item()
-assert abs((train.flow > conditional.predict(tau=0.95)).mean() - 0.05) < 0.005
-assert goodness.p_value["pooled"] == 1 / 40 and goodness.p_value["conditional"] > 0.05
+assert not automatic.glance().calibrated.item()
+assert abs((train.flow > automatic.predict(tau=0.95)).mean() - 0.05) < 0.005
+assert goodness.p_value["pooled"] == 1 / 40 and goodness.p_value["automatic"] > 0.05
 
 # %% [markdown]
 # The Anderson-Darling test agrees with the plots. The pooled tail's p-value is the smallest that 39 draws can give; a
@@ -95,7 +95,7 @@ assert goodness.p_value["pooled"] == 1 / 40 and goodness.p_value["conditional"] 
 #
 # ## The held-out years
 #
-# We count the days that passed each forecast, and score the forecasts by the check loss, which the true quantile
+# We count the days that exceeded each forecast, and score the forecasts by the check loss, which the true quantile
 # minimises. Plain quantile regression at each level is the yardstick. One of those days follows a flood far
 # beyond any in training. Each forecast of it would give an `ExtrapolationWarning`, which we silence here.
 
@@ -111,43 +111,43 @@ for tau, by_method in forecasts.items():
     for name, forecast in by_method.items():
         error = held_out.flow - forecast
         scores[tau, name] = {
-            "seen": (error > 0).sum(),
-            "due": round(len(error) * (1 - tau), 1),
+            "observed": (error > 0).sum(),
+            "expected": round(len(error) * (1 - tau), 1),
             "check loss": (error * (tau - (error < 0))).mean(),
         }
 scores = pd.DataFrame.from_dict(scores, orient="index")
 print(scores.round(3))
 
-# %% The flow in the first half of 1984, with the pooled and conditional forecasts of its 0.99 quantile
+# %% The flow in the first half of 1984, with the pooled and automatic forecasts of its 0.99 quantile
 warnings.simplefilter("ignore", ExtrapolationWarning)
 days = held_out[held_out.date < "1984-07"]
 figure, ax = pyplot.subplots(figsize=(7, 3), layout="constrained")
 ax.plot(days.date, days.flow, ".", color="0.3", markersize=3, label="observed")
 ax.plot(days.date, pooled.predict(days, 0.99), "--", color="#D55E00", linewidth=1, label="pooled 0.99 quantile")
-ax.plot(days.date, conditional.predict(days, 0.99), color="#0072B2", linewidth=1, label="conditional 0.99 quantile")
+ax.plot(days.date, automatic.predict(days, 0.99), color="#0072B2", linewidth=1, label="automatic 0.99 quantile")
 ax.set(ylabel="flow (m³/s)", ylim=(0, None))
 figure.legend(loc="outside upper center", ncols=3, frameon=False)
 
 # %% tags=["remove-cell"]
 loss = scores["check loss"].unstack()
-assert abs(scores.seen - scores.due)[0.999, "pooled"] < 1
-assert (loss.pooled > 1.5 * loss.conditional).all()
-assert list(loss.conditional < loss.plain) == [True, True, False]
+assert abs(scores.observed - scores.expected)[0.999, "pooled"] < 1
+assert (loss.pooled > 1.5 * loss.automatic).all()
+assert list(loss.automatic < loss.plain) == [True, True, False]
 
 # %% [markdown]
-# At 0.99, {{ scores.due[0.99, "pooled"]:.0f }} exceedances were due. The pooled tail had
-# {{ scores.seen[0.99, "pooled"] }} and the automatic tail {{ scores.seen[0.99, "conditional"] }}. Too few is no
-# virtue: the pooled forecast announces a flood on quiet days, and its check loss is
-# {{ loss.pooled[0.99] / loss.conditional[0.99]:.1f }} times as large. The automatic tail also scores better than
-# plain quantile regression at 0.9 and 0.99. At 0.999 it scores worse, though {{ scores.due[0.999, "plain"]:.0f }} due
-# exceedances can settle little. The pooled count is right at that level, but its check loss shows the price.
+# At 0.99, {{ scores.expected[0.99, "pooled"]:.0f }} exceedances were expected. The pooled tail had
+# {{ scores.observed[0.99, "pooled"] }} and the automatic tail {{ scores.observed[0.99, "automatic"] }}. Too few is
+# no virtue: the pooled forecast announces a flood on quiet days, and its check loss is
+# {{ loss.pooled[0.99] / loss.automatic[0.99]:.1f }} times as large. The automatic tail also scores better than
+# plain quantile regression at 0.9 and 0.99. At 0.999 it scores worse, though {{ scores.expected[0.999, "plain"]:.0f }}
+# expected exceedances can settle little. The pooled count is right at that level, but its check loss shows the price.
 #
 # ## A level for a warning
 #
 # Now we refit to all ten years, and see whether the exceedances come in clusters.
 
 # %%
-final = emi(formula, river, tau0=0.8, tail="conditional")
+final = emi(formula, river, tau0=0.8, tail="automatic")
 extremal_index = final.extremal_index()
 print(f"extremal index: {extremal_index:.2f}")
 
@@ -156,7 +156,7 @@ assert extremal_index < 0.9
 
 # %% [markdown]
 # They do, in clusters of {{ 1 / extremal_index:.1f }} days on average, so the bootstrap must resample blocks of days.
-# What flow is passed once in 1,000 days like these two?
+# What flow is exceeded once in 1,000 days like these two?
 
 # %%
 boot = final.bootstrap(scheme="block", seed=1)
@@ -172,10 +172,10 @@ final.plot("return_level", new=today.loc[["wet"]], period=1000, boot=boot)
 # ## Conclusion
 #
 # After a day at {{ today.flow_lag1["wet"] }} m³/s and {{ today.rain_prev3["wet"] }} mm of rain in three days, there is
-# one chance in 1,000 that the next day's flow passes {{ levels.estimate["wet"]:.0f }} m³/s (95% interval
+# one chance in 1,000 that the next day's flow exceeds {{ levels.estimate["wet"]:.0f }} m³/s (95% interval
 # {{ levels.lower["wet"]:.0f }} to {{ levels.upper["wet"]:.0f }}). After the dry day, that level is
 # {{ levels.estimate["dry"]:.0f }} m³/s. These levels are conditional: the period counts days *with such covariates*.
 # They suit a flood warning, and are not the 50-year flood for which a dyke is built.
 #
-# Where the covariates matter, use the [automatic tail](../docs/conditional.md). Heed a
-# [`CalibrationWarning`](../docs/calibration.md), and look at `fit.plot()` even when there is none.
+# Where the covariates matter, use the [automatic tail](../docs/which-tail.md). Heed a
+# [`CalibrationWarning`](../docs/checking.md#the-calibration-warning), and look at `fit.plot()` even when there is none.

@@ -1,6 +1,6 @@
 """The rule behind tau0="auto", on arrays: ordered Anderson-Darling tests, stopped by ForwardStop.
 
-It adapts Bader, Yan and Zhang (2018, doi:10.1214/17-AOAS1092) to covariates; docs/threshold.md has the steps.
+It adapts Bader, Yan and Zhang (2018, doi:10.1214/17-AOAS1092) to covariates; docs/methods.md has the steps.
 """
 
 from collections.abc import Sequence

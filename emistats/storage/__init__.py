@@ -1,1 +1,1 @@
-"""Saved models. docs/file-format.md describes the file."""
+"""Saved models. docs/contributing.md describes the file."""

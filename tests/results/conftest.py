@@ -154,7 +154,7 @@ def typical(data):
 
 
 def interval(estimate, draws, level, method, forth=np.asarray, back=np.asarray):
-    """Estimate, standard error and limits, as docs/intervals.md defines them. `draws` has a row for each draw."""
+    """Estimate, standard error and limits, as docs/methods.md describes them. `draws` has a row for each draw."""
     estimate, draws = np.asarray(estimate), np.asarray(draws)
     error, rank = draws.std(axis=0, ddof=1), (len(draws) + 1) * (1 - level) / 2
     if method == "normal":
@@ -180,7 +180,7 @@ def shape_centre_and_sd(shape, drawn, count):
 
 
 def tail_interval(measure, threshold, shape, scale, count, level):
-    """The default limits for an upper tail, as docs/intervals.md defines them. The fit comes before the draws."""
+    """The default limits for an upper tail, as docs/methods.md describes them. The fit comes before the draws."""
     unit, size = np.sqrt(scale[0] ** 2 + threshold[1:].var(axis=0)), scale * (1 + shape)
 
     def g(threshold_, shape_, size_):

@@ -1,4 +1,4 @@
-"""Whether a fit warns, and of which cell, against the rule of docs/calibration.md worked by hand."""
+"""Whether a fit warns, and of which cell, against the rule of docs/methods.md worked by hand."""
 
 import warnings
 

@@ -1,4 +1,4 @@
-"""The automatic tail's steps, in order. docs/conditional.md describes each."""
+"""The automatic tail's steps, in order. docs/methods.md describes each."""
 
 from dataclasses import replace
 

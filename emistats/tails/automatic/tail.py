@@ -1,6 +1,6 @@
 """The automatic tail: each row's own excess, with threshold, scale and shape estimated from the data.
 
-docs/conditional.md gives the method step by step.
+docs/methods.md gives the method step by step.
 """
 
 from collections.abc import Mapping
