@@ -1,1 +1,1 @@
-"""Saved models. docs/contributing.md describes the file."""
+"""Saved models."""
