@@ -62,5 +62,5 @@ def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], list[str
         note += f" Shown are rows {labels[0]}, {labels[1]} and {labels[2]}, at the threshold's 5%, 50% and 95% points."
     if not is_sound:
         note += f" But the {kinds[1]} tail fails its own checks here: fit it to see why."
-    header = ("Threshold", *(kind.capitalize() for kind in kinds), "Difference")
+    header = ("Threshold", *(kind.capitalize() for kind in kinds), "Diff.")
     return [Section("Quantiles by threshold", header, rows)], [note]
