@@ -206,6 +206,7 @@ def test_units_row_order_and_names_leave_a_fit_unchanged(seed, tail, y_power, a_
     np.testing.assert_allclose(changed.predict(other) / 10**y_power, original.predict(), rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 def test_large_whole_weights_on_a_continuous_response_are_questioned():
     y = np.random.default_rng(0).standard_t(5, 300)
     with pytest.warns(WeightsWarning, match="their median is 150"):

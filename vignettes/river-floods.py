@@ -25,7 +25,8 @@ assert floods.glance().calibrated.item() and design.upper[50] > 2 * design.lower
 # %% [markdown]
 # The 50-year flood is {{ design.estimate[50]:.0f }} m³/s, with a 95% interval from {{ design.lower[50]:.0f }} to
 # {{ design.upper[50]:.0f }}. Ten years hold only {{ floods.glance()["n.exceed"].item() }} floods, and the interval says
-# so. `select_threshold("flow ~ 1", river, decluster=5)` shows how the estimate depends on the threshold.
+# so. `select_threshold("flow ~ 1", river, decluster=5)` prefers a higher threshold than ours, and
+# [the same analysis in R](floods-in-r.pdf) shows how little that changes.
 #
 # ## Tomorrow's flow
 #

@@ -181,7 +181,7 @@ def _define_cross_check(commands: Any) -> None:
         commands,
         "cross-check MODEL",
         _cross_check,
-        "Have R fit the same data, and compare. It needs R with quantreg, evd and VGAM, and the extra emistats[r]. "
+        "Have R fit the same data, and compare. It needs R with quantreg, evd and VGAM, and the extra [r]. "
         f"The exit code is {Exit.DISAGREES:d} if R disagrees, and {Exit.BAD_INPUT:d} if the check could not be made.",
         WRITE_MODEL + "emistats cross-check model.emi\n",
     )

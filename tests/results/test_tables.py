@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from emistats import CalibrationWarning, compare, emi
+from emistats.fit import fitted_of
 
 INTERVAL = {"level": 0.8, "method": "basic"}
 RESAMPLING = {"scheme": "block", "block_length": 5, "seed": 9}
@@ -125,8 +126,10 @@ def test_a_comparison_gives_each_fit_its_own_numbers(named_case, read, show):
     assert read.cells(comparison, "tau0") == ["0.773", "0.213", "0.213"]
     assert read.cells(comparison, "rows used") == ["600"] * 3
     assert ("80% basic intervals" if show == "interval" else "standard errors") in read.text(comparison)
+    shared = fitted_of(cases[0].fit).reference
     for column, case in enumerate(cases):
-        expected = case.boot.conf_int(**INTERVAL)
+        expected = case.boot._at_row(shared).conf_int(**INTERVAL)
+        assert_allclose(expected[:3], case.boot.conf_int(**INTERVAL)[:3])
         assert_allclose(comparison.to_frame()[names[column]].loc[expected.index], expected)
         for name in ("Intercept", "tail scale", f"quantile {case.tau(0.005)}"):
             estimate, error, lower, upper = written(expected.loc[name], 3)

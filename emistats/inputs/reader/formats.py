@@ -128,7 +128,9 @@ def _library(name: str) -> Any:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise EmiError(f'this format needs {name.partition(".")[0]}: pip install "emistats[files]"') from None
+        raise EmiError(
+            f'this format needs {name.partition(".")[0]}: run pip install ".[files]" in the emistats source folder'
+        ) from None
 
 
 @contextmanager
