@@ -586,7 +586,7 @@ class EmiFit:
         --------
         >>> from emistats import datasets, emi
         >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="regression", scale="~ log(mktsd)")
-        >>> fit.augment().tail(2)[["loss", ".fitted", ".exceeded"]].round(1)
+        >>> fit.augment().tail(2)[["loss", ".fitted", ".exceeded"]].round({"loss": 1, ".fitted": 1})
               loss  .fitted  .exceeded
         1714   2.1      8.5      False
         1715   0.2      7.0      False

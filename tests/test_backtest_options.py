@@ -150,7 +150,7 @@ def test_a_red_year_shows_in_a_green_record(data):
     assert list(table.loc[2, ["first", "last"]]) == [days[650], days[899]]
     assert "Worst period of 250 rows red red" in text(result)
     assert f"red, {days[650]:%F} to {days[899]:%F} (10); yellow, {days[1400]:%F}" in text(result)
-    assert drawn(result)[0][-2:] == ["Red period", "Yellow period"]
+    assert drawn(result)[0][-2:] == ["Yellow period", "Red period"]
 
 
 @pytest.mark.parametrize("expanding", [False, True])

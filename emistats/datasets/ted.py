@@ -31,6 +31,6 @@ def _daily(table: pd.DataFrame) -> pd.Series:
     daily = pd.Series(as_numbers(rows["TEDRATE"], "TEDRATE"), as_days(rows["DATE"], "DATE")).sort_index()
     require_finite(daily.to_numpy(), "TEDRATE", daily.index)
     # FRED dates a monthly mean at the month's first day, so it would leak later weeks into the covariate.
-    if daily.index.to_series().diff().median() > pd.Timedelta(days=4):
+    if len(daily) > 1 and daily.index.to_series().diff().median() > pd.Timedelta(days=4):
         raise EmiError("it is not a daily series")
     return daily

@@ -228,7 +228,7 @@ class TestSession:
         (tmp_path / "rpy2.py").write_text("raise RuntimeError('symbol not found')")
         monkeypatch.syspath_prepend(tmp_path)
         monkeypatch.delitem(sys.modules, "rpy2", raising=False)
-        with pytest.raises(EmiError, match=r'symbol not found.*pip install "emistats\[r\]"'):
+        with pytest.raises(EmiError, match=r'symbol not found.*pip install "\.\[r\]"'):
             fit.cross_check()
 
     def test_refuses_to_crash_reticulate(self, fit, unstarted, monkeypatch):

@@ -168,9 +168,9 @@ def test_later_changes_to_the_users_data_do_not_reach_the_frame():
 
 
 def test_response_of_new_rows(table):
-    frame = model_frame("-log( y ) ~ x", table)
-    assert frame.response == "-log( y )"
-    assert_array_equal(frame.response_of({"y": [1, None, np.e]}), [0, np.nan, -1])
+    frame = model_frame("-log2( y ) ~ x", table)
+    assert frame.response == "-log2( y )"
+    assert_array_equal(frame.response_of({"y": [1, None, 2]}), [0, np.nan, -1])
 
 
 def test_rows_are_taken_by_position_and_weights_by_label(table):

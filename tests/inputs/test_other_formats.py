@@ -63,7 +63,7 @@ def test_typed_formats_whole_and_cut(writer, tmp_path):
 def test_a_missing_library_gives_the_install_command(tmp_path, monkeypatch):
     path = workbook(tmp_path / "a.xlsx", a=[["x"], [1]])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(EmiError, match=r'pip install "emistats\[files\]"'):
+    with pytest.raises(EmiError, match=r'pip install "\.\[files\]"'):
         read_table(path)
 
 
