@@ -9,7 +9,7 @@ from emistats.support.arrays import FloatArray
 
 Slices = NDArray[np.uint8]  # variables x rows
 SLICES = 12
-_AT_ONCE = 250_000
+_AT_ONCE = 100_000
 
 
 def slices_of(variables: Sequence[FloatArray], weights: FloatArray) -> Slices:
