@@ -79,7 +79,7 @@ def calibration(fitted: Fitted) -> Panel:
     return Panel(
         [*layers, reference(y=1)],
         "Quantile level",
-        "Exceedances, observed / expected",
+        "Observed / expected count",
         yscale="root",
         names=[f"{tau:.10g}" for tau in table["tau"].unique()],
         ylim=(0, max(2.0, 1.08 * highest)),
