@@ -8,7 +8,7 @@ import numpy as np
 
 from emistats.inputs.dates import date_parts
 from emistats.inputs.messages import shortened
-from emistats.inputs.numbers import BOOLEANS, GAPS, number_in
+from emistats.inputs.numbers import BOOLEANS, GAPS, number_in, plain_decimal
 
 VALUES = ("number", "date", "boolean")
 _RUN = 3
@@ -37,6 +37,9 @@ def has_value(cells: Iterable[str]) -> bool:
 
 def floats_in(cells: Iterable[str]) -> np.ndarray:
     """A first reading of a column, before its decimal mark is settled. NaN where a cell is no number."""
+    cells = list(cells)
+    if mark := plain_decimal([cell for cell in cells if cell not in GAPS]):
+        return np.array([np.nan if cell in GAPS else float(cell.replace(mark, ".")) for cell in cells])
     numbers = list(map(number_in, cells))
     mark = "." if all(each.point for each in numbers if each) else ","
     return np.array([float((each and each.read(mark)) or "nan") for each in numbers])
