@@ -26,10 +26,15 @@ as_table <- function(data, argument) {
   )
 }
 
-# A call made by lapply() hides its function and formula, and one made by do.call() holds whole tables.
-call_text <- function(call, formula, name = "emi") {
+# A call made by lapply() hides its function and arguments, and one made by do.call() holds whole tables.
+call_text <- function(fit, name = "emi") {
+  call <- fit$call
   call[[1]] <- as.name(name)
-  if (is.name(call$formula)) call$formula <- if (is.character(formula)) formula else str2lang(formula_text(formula))
+  hidden <- vapply(as.list(call), function(x) is.name(x) && grepl("^\\.\\.[0-9]+$", x), NA)
+  for (argument in names(call)[hidden]) {
+    call[[argument]] <- if (is.null(fit$options[[argument]])) quote(...) else fit$options[[argument]]
+  }
+  call$formula <- if (is.character(fit$formula)) fit$formula else str2lang(formula_text(fit$formula))
   long <- vapply(as.list(call), function(x) !is.language(x) && (is.list(x) || length(x) > 10), NA)
   call[long] <- list(quote(...))
   paste(trimws(deparse(call, width.cutoff = 500)), collapse = " ")

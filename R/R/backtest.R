@@ -11,7 +11,7 @@ backtest <- function(formula, data, tau = 0.99, window = 520, step = 4, expandin
     substitute(baseline_shortfall), baseline_shortfall, data, tau, parent.frame()
   )
   call <- match.call()
-  calls <- c(Call = call_text(call, formula, "backtest"))
+  calls <- c(Call = call_text(list(call = call, formula = formula, options = options), "backtest"))
   result <- ask("backtest", model_arguments(formula, data, options), calls = calls)
   finish <- function(part) {
     class(part$summary) <- "emi_summary"

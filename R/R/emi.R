@@ -59,7 +59,7 @@ new_fit <- function(formula, data, options, call) {
 }
 
 print.emi_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  writeLines(c("Extreme conditional quantiles", "", "Call:", deparse(str2lang(call_text(x$call, x$formula))), ""))
+  writeLines(c("Extreme conditional quantiles", "", "Call:", deparse(str2lang(call_text(x))), ""))
   kind <- c(x$kind, x$tail)[1]
   cat(sprintf("Tail: %s, %s; %d rows used, %d left out\n", kind, x$side, nobs(x), sum(!x$used)))
   headings <- c(

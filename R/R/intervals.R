@@ -31,7 +31,7 @@ profile.emi_fit <- function(fitted, ...) {
 }
 
 print.emi_profile <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  writeLines(c("Profile-likelihood intervals, with the threshold held fixed, for", call_text(x$call, x$formula), ""))
+  writeLines(c("Profile-likelihood intervals, with the threshold held fixed, for", call_text(x), ""))
   print(confint(x), digits = digits)
   invisible(x)
 }

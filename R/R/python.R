@@ -141,7 +141,7 @@ ask <- function(operation, arguments = list(), terms = NULL, calls = NULL) {
 }
 
 ask_fit <- function(fit, operation, ..., target = live_fit(fit)) {
-  ask(operation, list(target = target, ...), term_names(fit), c(Call = call_text(fit$call, fit$formula)))
+  ask(operation, list(target = target, ...), term_names(fit), c(Call = call_text(fit)))
 }
 
 ask_method <- function(fit, name, ...) ask_fit(fit, "method", name = name, ...)

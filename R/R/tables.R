@@ -42,7 +42,7 @@ compare <- function(..., names = NULL, show = c("std_error", "interval"), level 
   }
   own <- list(fits = live_fits(fits), names = names, show = one_of(show), level = level, digits = digits, folds = folds)
   own[c("tau", "method")] <- list(tau, if (identical(method, "profile")) "log" else method)
-  calls <- stats::setNames(vapply(fits, function(fit) call_text(fit$call, fit$formula), ""), names[seq_along(fits)])
+  calls <- stats::setNames(vapply(fits, call_text, ""), names[seq_along(fits)])
   terms <- do.call(c, lapply(unname(fits), term_names))
   structure(ask("compare", c(own, options), terms, calls), class = "emi_summary")
 }

@@ -44,6 +44,8 @@ test_that("both spellings index, and the values stay plain numbers to other code
   expect_output(print(table), "emi(formula = y ~ x + g, data = data", fixed = TRUE)
   expect_identical(tidy(fit, n_boot = 9)$label[1:5], c("(Intercept)", "gb", "gc", "x", "(Intercept)"))
   expect_output(print(do.call(emi, list(y ~ x, data))), "emi(formula = y ~ x, data = ...)", fixed = TRUE)
+  looped <- lapply(c(y ~ x), emi, data, tau0 = 0.4 * 2)[[1]]
+  expect_output(print(looped), "emi(formula = y ~ x, data = ..., tau0 = 0.8)", fixed = TRUE)
 })
 
 test_that("either spelling assigns, and an option makes R's the names themselves", {
@@ -58,7 +60,9 @@ test_that("either spelling assigns, and an option makes R's the names themselves
 
 test_that("a baseline other than lm()'s gives a warning", {
   data$g[data$g == "b"] <- "B"
-  skip_if(sort(c("B", "a"))[1] == "B", "this locale sorts as Python does")
+  skip_if_not(capabilities("ICU"), "R cannot be made to sort as in English")
+  icuSetCollate(locale = "en_US")
+  on.exit(icuSetCollate(locale = "none"))
   expect_warning(emi(y ~ g, data), "as the baseline of g", class = "emistats_formula_warning")
   expect_no_warning(emi(y ~ g, transform(data, g = factor(g))))
 })
