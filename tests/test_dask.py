@@ -80,7 +80,7 @@ def test_backtest_and_its_warnings_are_identical(client, data):
     def run():
         with pytest.warns(EmiWarning, match="70 of 70 windows gave warnings") as caught:
             result = backtest(FORMULA, data.assign(w=10), window=220, weights="w")
-        return result.forecasts, [str(each.message) for each in caught]
+        return result.forecasts, [str(each.message) for each in caught if issubclass(each.category, EmiWarning)]
 
     with joblib.parallel_config(backend="dask"):
         remote, remote_warnings = run()
