@@ -415,7 +415,7 @@ def test_ctrl_c_stops_a_command_and_leaves_no_worker_and_no_draft(run, tmp_path,
     psutil = pytest.importorskip("psutil", reason="comes with the extra emistats[dask]")
     with started(line) as process:
         parent, deadline = psutil.Process(process.pid), time.monotonic() + 90
-        # Python itself may print a line if a worker is interrupted within an import.
+        # Python itself may print a line if a worker is interrupted while it starts.
         while sum(child.cpu_times().user > 3 for child in parent.children()) < 2:
             assert process.poll() is None, process.stderr.read()
             assert time.monotonic() < deadline

@@ -91,3 +91,11 @@ def test_long_work_moves_to_workers_and_sigterm_stops_them():
             break
         time.sleep(0.1)
     assert not any(map(is_running, workers))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing"])
+def test_workers_leave_ctrl_c_to_their_parent(backend):
+    with joblib.parallel_config(backend=backend):
+        assert list(parallel.run_tasks(signal.getsignal, [signal.SIGINT] * 2, 2, "")) == [signal.SIG_IGN] * 2
+    assert signal.getsignal(signal.SIGINT) != signal.SIG_IGN

@@ -99,7 +99,8 @@ def _in_workers(calls: Sequence[Callable[[], Result]], jobs: int | None) -> Iter
 
 
 def _end_with_parent(parent: int | None) -> None:
-    """A parent that gets SIGTERM or SIGKILL cannot stop its workers, so each watches for its end."""
+    """Ctrl-C is left to the parent, which stops its workers. After SIGTERM it cannot, so each watches for its end."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = parent or os.getppid()
 
     def watch() -> None:
