@@ -111,10 +111,7 @@ class EmiFit:
     @property
     def volatility(self) -> pd.Series | None:
         """The coefficients of the volatility filter, if there is one: mean, omega, alpha, gamma and beta."""
-        if (found := self._fitted.volatility) is None:
-            return None
-        values = {name: getattr(found, name) for name in ("omega", "alpha", "gamma", "beta")}
-        return pd.Series({"mean": self._fitted.settings.side.turned(found.mean), **values})
+        return self._fitted.volatility_coefficients
 
     @property
     def nobs(self) -> int:

@@ -14,8 +14,8 @@ from scipy.special import chdtrc, fdtrc
 from emistats.errors import EmiError, IntervalWarning, argument, keyword, warn
 from emistats.inference.bootstrap import degrees_of_freedom
 from emistats.inference.dependence import dependence_note
-from emistats.inference.draws import DEFAULT_SEED, checked_seed, draw_generator, run_draws
-from emistats.inference.resampling import DEFAULT_SCHEME, Scheme, make_scheme
+from emistats.inference.draws import DEFAULT_SEED, checked_seed, run_draws
+from emistats.inference.resampling import DEFAULT_SCHEME, Scheme, make_scheme, resampled
 from emistats.model.estimator import estimate, fit_threshold
 from emistats.model.fitted import Fitted, require_same_rows
 from emistats.model.likelihood import Likelihood, has_likelihood
@@ -269,4 +269,4 @@ def _coefficients(settings: Settings, start: FloatArray | None, sample: Sample) 
 
 
 def _draw(refit: Callable[[Sample], FloatArray], sample: Sample, scheme: Scheme, seed: int, number: int) -> FloatArray:
-    return refit(sample.reweighted(scheme.weights(sample, draw_generator(seed, number))))
+    return refit(resampled(sample, scheme, seed, number))

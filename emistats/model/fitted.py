@@ -120,6 +120,13 @@ class Fitted:
         named = self.model.tail.coefficients(self.terms.columns)
         return pd.Series({": ".join(name): value for name, value in named.items()}, dtype=float)
 
+    @property
+    def volatility_coefficients(self) -> pd.Series | None:
+        if (found := self.volatility) is None:
+            return None
+        values = {name: getattr(found, name) for name in ("omega", "alpha", "gamma", "beta")}
+        return pd.Series({"mean": self.settings.side.turned(found.mean), **values})
+
     def rows(self, new: object, as_next: bool = False) -> NewRows:
         """The design of the user's rows, or with None of the training rows.
 

@@ -14,7 +14,9 @@ from emistats.inputs.formula.factors import read_new_rows
 from emistats.model.likelihood import Likelihood
 from emistats.model.residuals import Residuals
 from emistats.r_package.printing import term_parts
+from emistats.report.estimates import checked_digits
 from emistats.report.plots.panels import Panel
+from emistats.report.summary import summarise
 
 
 def fit(**arguments: Any) -> dict[str, Any]:
@@ -64,8 +66,8 @@ def bootstrap(target: EmiFit, **options: Any) -> Bootstrap:
 
 
 def summary(target: EmiFit, digits: int, **options: Any) -> dict[str, Any]:
-    report = target.summary(digits=digits, **options)
-    return {"report": report, "table": intervals_for(fitted_of(target), **options).table}
+    digits, intervals = checked_digits(digits), intervals_for(fitted_of(target), **options)
+    return {"report": summarise(digits, intervals), "table": intervals.table}
 
 
 def covariance(boot: Bootstrap) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from emistats.fit import EmiFit
 from emistats.inference.threshold_choice import choice_panels, select_threshold
 from emistats.online.backtest import backtest
 from emistats.online.backtest.plot import forecasts
-from emistats.online.backtest.run import record_of
+from emistats.online.backtest.result import record_of
 from emistats.r_package.fits import as_data, with_clusters
 from emistats.r_package.printing import numbered
 from emistats.rbridge.crosscheck import CrossCheck

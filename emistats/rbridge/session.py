@@ -59,7 +59,7 @@ def call_r(*scripts: Path, **arguments: ArrayLike) -> tuple[dict[str, FloatArray
 
 @contextmanager
 def hosted_by(host: Callable[..., Any]) -> Iterator[None]:
-    """Send the calls to the R that embeds this Python. R/R/cross_check.R has the other end."""
+    """Send the calls to the R that embeds this Python. R/R/checks.R has the other end."""
     token = _host.set(host)
     try:
         yield

@@ -83,11 +83,8 @@ def record(fitted: Fitted) -> list[tuple[str, str]]:
     lines, found = [], fitted.volatility
     if fitted.settings.time and (count := fitted.terms.rows_per_year):
         lines.append(("Time", f"{fitted.settings.time}; {count:.5g} rows a year, so {fitted.nobs / count:.3g} years"))
-    if found:
-        values = vars(found) | {"mean": fitted.settings.side.turned(found.mean)}
-        terms = ", ".join(
-            f"{name} {values[name]:.3g}" for name in ("mean", "omega", "alpha", "gamma", "beta") if values[name]
-        )
+    if found and (values := fitted.volatility_coefficients) is not None:
+        terms = ", ".join(f"{name} {value:.3g}" for name, value in values.items() if value)
         lines.append(
             ("Volatility", f"{fitted.settings.volatility}, with {terms}; {found.next**0.5:.3g} for the next row")
         )

@@ -34,15 +34,13 @@ from emistats.online.backtest.baseline import Baseline, find_level, read_baselin
 from emistats.online.backtest.battery import PValues
 from emistats.online.backtest.order import first_rows_of_dates, ordered_dates
 from emistats.online.backtest.record import Plan, Record
-from emistats.online.backtest.result import Backtest, Backtests, record_of
+from emistats.online.backtest.result import Backtest, Backtests
 from emistats.online.backtest.summary import merged
 from emistats.online.backtest.windows import Refit, Run, refit_run
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.parallel import run_tasks
 from emistats.support.validators import choice, flag, known_keywords, one_or_many, probability, whole_number
 from emistats.tails.params import SIDES
-
-__all__ = ["Backtest", "backtest", "record_of"]
 
 # Fixed, so that warm starts, and with them the last digits, do not depend on the number of workers.
 _WINDOWS_IN_A_RUN = 16
