@@ -22,11 +22,7 @@ backtest <- function(formula, data, tau = 0.99, window = 520, step = 4, expandin
 
 # As for weights, the columns are searched first. Several columns travel as a data frame, named by level.
 own_forecasts <- function(expression, value, data, tau, caller) {
-  if (is.name(expression) && as.character(expression) %in% names(data)) return(as.character(expression))
-  value <- tryCatch(
-    if (any(all.vars(expression) %in% names(data))) eval(expression, data, caller) else value,
-    error = function(e) refuse("cannot find the baseline (", conditionMessage(e), "): give a column or a vector")
-  )
+  value <- per_row(expression, value, data, caller, "the baseline")
   if (!is.list(value) && NCOL(value) == 1) return(value)
   columns <- if (is.list(value)) as.list(value) else as.list(as.data.frame(value))
   if (length(unique(lengths(columns))) > 1) refuse("the baseline's columns differ in length: give them the same rows")

@@ -12,12 +12,22 @@ resampling <- function(fit, ...) {
   options
 }
 
+# The same, for a list of options that `taker` was given among its fits.
+resampling_from <- function(options, fit, taker) {
+  do.call(function(...) {
+    check_dots(taker, bootstrap_options)
+    resampling(fit, ...)
+  }, options)
+}
+
 # Python keeps a fit's draws, so that its tables and plots share one bootstrap.
 bootstrap_of <- function(fit, ...) do.call(ask_fit, c(list(fit, "bootstrap"), resampling(fit, ...)))
 
+wants_profile <- function(fit, method) identical(method, "profile") || inherits(fit, "emi_profile")
+
 # The `boot` and the `method` for Python.
 interval_source <- function(fit, method, ...) {
-  if (!identical(method, "profile") && !inherits(fit, "emi_profile")) {
+  if (!wants_profile(fit, method)) {
     return(list(boot = bootstrap_of(fit, ...), method = method))
   }
   if (...length()) refuse("a profile draws no samples, so ", ...names()[1], "= has no effect: leave it out")
@@ -44,8 +54,7 @@ confint.emi_fit <- function(object, parm, level = 0.95, method = "log", ...) {
   percents <- format(100 * c(1 - level, 1 + level) / 2, trim = TRUE, scientific = FALSE, digits = 3)
   dimnames(limits) <- list(attr(table, "row.names"), paste(percents, "%"))
   limits <- with_terms(limits, term_names(object))
-  is_profile <- identical(method, "profile") || inherits(object, "emi_profile")
-  if (missing(parm)) parm <- if (is_profile) TRUE else seq_along(object$coefficients)
+  if (missing(parm)) parm <- if (wants_profile(object, method)) TRUE else seq_along(object$coefficients)
   tryCatch(
     limits[parm, , drop = FALSE],
     error = function(e) {

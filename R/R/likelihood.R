@@ -34,10 +34,7 @@ anova.emi_fit <- function(object, ..., test = "Chisq") {
   if (!identical(test, "Chisq")) refuse("anova() chooses the test that is valid, and names it: leave out test=")
   given <- list(...)
   is_fit <- vapply(given, inherits, NA, "emi_fit")
-  options <- do.call(function(...) {
-    check_dots("anova", bootstrap_options)
-    resampling(object, ...)
-  }, given[!is_fit])
+  options <- resampling_from(given[!is_fit], object, "anova")
   fits <- if (any(is_fit)) c(list(object), unname(given[is_fit])) else growing_fits(object)
   table <- ask("anova", c(list(fits = live_fits(fits)), options), term_names(object))
   labels <- if (any(is_fit)) as.character(seq_along(fits)) else names(fits)

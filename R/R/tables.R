@@ -27,15 +27,12 @@ compare <- function(..., names = NULL, show = c("std_error", "interval"), level 
   is_fit <- vapply(given, inherits, NA, "emi_fit")
   if (!any(is_fit)) refuse("compare() takes fits made by emi(), as in compare(a, b) or compare(fits)")
   fits <- given[is_fit]
-  options <- do.call(function(...) {
-    check_dots("compare", bootstrap_options)
-    resampling(fits[[1]], ...)
-  }, given[!is_fit])
+  options <- resampling_from(given[!is_fit], fits[[1]], "compare")
   if (is.null(names)) {
     names <- sprintf("(%d)", seq_along(fits))
     names[nzchar(names(fits))] <- Filter(nzchar, names(fits))
   }
-  is_profile <- identical(method, "profile") | vapply(fits, inherits, NA, "emi_profile")
+  is_profile <- vapply(fits, wants_profile, NA, method)
   if (any(is_profile)) {
     sources <- Map(function(fit, profiles) if (profiles) ask_method(fit, "profile"), fits, is_profile)
     options$boot <- structure(sources, class = "sequence")
