@@ -18,7 +18,7 @@ METHODS = {
     "plain": None,
     "pooled": {},
     "regression, `~ 1`": {"tail": "regression", "scale": "~ 1"},
-    "automatic": {"tail": "conditional"},
+    "automatic": {"tail": "automatic"},
 }
 # The least median ARSE among rq, rq + fpot, evgam, gbex and erf, untuned, on replications 0 to 7.
 # Those three packages are not installed by this project, so the figures are recorded, not recomputed.

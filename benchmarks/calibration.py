@@ -39,9 +39,9 @@ def _unrelated(law: str, *parameters: float) -> Response:
     return lambda x, rng: getattr(rng, law)(*parameters, size=len(x))
 
 
-CONSTANT = {"tail": "conditional", "scale": "~ 1"}
-SLOPED = {"tail": "conditional", "scale": "~ x1"}
-AUTOMATIC = {"tail": "conditional"}
+CONSTANT = {"tail": "regression", "scale": "~ 1"}
+SLOPED = {"tail": "regression", "scale": "~ x1"}
+AUTOMATIC = {"tail": "automatic"}
 SIZES = [(300, 2), (1000, 2), (1000, 10), (3000, 2), (1000, 30), (10_000, 10)]
 # name: response, options, sizes. A name seeds its samples, and starts with the tail's.
 TRUE_MODELS: dict[str, tuple[Response, dict[str, Any], list[tuple[int, int]]]] = {

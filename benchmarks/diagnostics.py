@@ -8,7 +8,7 @@ from benchmarks.page import Run, table
 from emistats import emi
 from emistats.studies.designs import arse, generator
 
-REGRESSION = {"tail": "conditional", "scale": "~ x"}
+REGRESSION = {"tail": "regression", "scale": "~ x"}
 
 
 def with_excess(rng, excess, n=500):
@@ -69,8 +69,8 @@ def goodness(run: Run) -> str:
         ("regression", "GPD", REGRESSION, gpd_excess),
         ("regression", "Weibull", REGRESSION, weibull_excess),
         ("pooled", "GPD", {}, lambda x, level: gpd_excess(0, level)),
-        ("automatic", "GPD", {"tail": "conditional"}, gpd_excess),
-        ("automatic", "Weibull", {"tail": "conditional"}, weibull_excess),
+        ("automatic", "GPD", {"tail": "automatic"}, gpd_excess),
+        ("automatic", "Weibull", {"tail": "automatic"}, weibull_excess),
     ]
     for tail, truth, options, excess in cases:
         rejected = 0

@@ -44,7 +44,7 @@ def measure() -> Iterator[Row]:
 
     default, ours = (seconds(partial(emi, FORMULA, data, tail=tail), 21) for tail in ("pooled", "automatic"))
     yield beside("fit, automatic tail", ours, "pooled", default)
-    small, large = (seconds(partial(emi, FORMULA, model_one(n), tail="conditional"), 3) for n in (10_000, 100_000))
+    small, large = (seconds(partial(emi, FORMULA, model_one(n), tail="automatic"), 3) for n in (10_000, 100_000))
     yield beside("fit, automatic tail, N = 100,000", large, "N = 10,000", small)
 
     with tempfile.TemporaryDirectory() as cache:

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.harness import FORMULA, Row, beside, model_one, seconds
 from emistats import EmiWarning, emi
 from emistats.fit import fitted_of
-from emistats.numerics.gpd_path import Ladder
+from emistats.numerics.gpd_path import OrderStatistics
 from emistats.tails.params import TailParams
 from emistats.tails.pooled.estimate import offline_estimates
 
@@ -39,8 +39,11 @@ def measure() -> Iterator[Row]:
 
     fit = emi(FORMULA, model_one(20_000))
     sample, model = fitted_of(fit).sample, fitted_of(fit).model
-    exact, ladder = model.exact_params(sample.rows, sample), Ladder.of(sample.y, sample.weights, model.tolerance)
-    joined = TailParams(exact.threshold, *offline_estimates(ladder, exact.threshold, model.tail.rule).T)
+    exact, ordered = (
+        model.exact_params(sample.rows, sample),
+        OrderStatistics.of(sample.y, sample.weights, model.tolerance),
+    )
+    joined = TailParams(exact.threshold, *offline_estimates(ordered, exact.threshold, model.tail.rule).T)
     gap = np.quantile(np.abs(joined.quantile(np.log(200)) / exact.quantile(np.log(200)) - 1), 0.99)
     what = "pooled tail, N = 20,000: error in the 0.999 quantile from interpolating thresholds, on 99% of rows"
     yield what, f"within {gap:.2%}", "exact fits", ""

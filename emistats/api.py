@@ -8,6 +8,7 @@ import pandas as pd
 from typing_extensions import Unpack
 
 from emistats.errors import EmiError, keyword, shown, typed
+from emistats.filters.garch import VolatilityName
 from emistats.fit import EmiFit, fitted_of
 from emistats.inference.anova import anova_table
 from emistats.inference.bootstrap import Bootstrap, Resampling, intervals_for, scheme_and_seed
@@ -17,13 +18,12 @@ from emistats.inputs.frame import Missing
 from emistats.model.arguments import DEFAULTS, Solver, Spline, read_arguments
 from emistats.model.fitting import fit_frame
 from emistats.model.uncertainty import CONFIDENCE, DEFAULT_METHOD, Levels, Method
-from emistats.model.volatility import VolatilityName
 from emistats.report.compare import Comparison, side_by_side
 from emistats.report.estimates import DIGITS, checked_digits
 from emistats.storage.saving import restore
+from emistats.support.side import SideName
 from emistats.support.validators import choice, flag, one_or_many
 from emistats.tails.kinds import TailName
-from emistats.tails.params import SideName
 
 
 def emi(
@@ -61,9 +61,9 @@ def emi(
         The threshold's quantile level. Below 0.5 it means the lower tail. "auto" takes the choice of
         `select_threshold`.
     tail : str
-        "pooled" is the estimator of Li, Wang and Hou. Wherever covariates matter use "conditional", which fits each
-        row's excess over its own threshold. It means "automatic", which estimates how the tail varies, or with
-        `scale` or `shape`, "regression". Those two names can also be given.
+        "pooled" is the estimator of Li, Wang and Hou. Wherever covariates matter use "automatic", which fits each
+        row's excess over its own threshold and estimates how the tail varies, or "regression", which takes that from
+        `scale` and `shape`.
     scale : str, optional
         A formula such as "~ mktsd" or "~ offset(log(exposure))" for the log scale of the regression tail.
     shape : str, optional
@@ -113,7 +113,7 @@ def emi(
     Examples
     --------
     >>> from emistats import datasets, emi
-    >>> fit = emi("loss ~ mktsd", datasets.load_market(), tau0=0.8, tail="conditional")
+    >>> fit = emi("loss ~ mktsd", datasets.load_market(), tau0=0.8, tail="automatic")
     >>> fit
     <EmiFit 'loss ~ mktsd': automatic upper tail, tau0=0.8, 1716 rows>
     >>> fit.predict({"mktsd": [0.5, 2.0]}, tau=0.99).round().tolist()

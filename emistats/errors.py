@@ -110,6 +110,10 @@ def typed(python: str, r: str) -> str:
     return r if spelling.get() is in_r else python
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def nan() -> str:
     """A missing value, in this user's language."""
     return typed("NaN", "NA")

@@ -103,7 +103,7 @@ class EmiFit:
         if (coefficients := self._fitted.tail_coefficients).empty:
             at_rows = typed("tail_params()", 'predict(type = "tail_params")')
             raise EmiError(
-                f"this tail has no coefficients: see {at_rows}, or fit with {keyword('tail', 'conditional')} and "
+                f"this tail has no coefficients: see {at_rows}, or fit with {keyword('tail', 'regression')} and "
                 f"{keyword('scale', '~ x')}"
             )
         return coefficients
@@ -111,7 +111,7 @@ class EmiFit:
     @property
     def volatility(self) -> pd.Series | None:
         """The coefficients of the volatility filter, if there is one: mean, omega, alpha, gamma and beta."""
-        return self._fitted.volatility_coefficients
+        return self._fitted.filter.coefficients()
 
     @property
     def nobs(self) -> int:
@@ -701,7 +701,7 @@ class EmiFit:
         >>> round(quantile({"mktsd": 2.0}), 1)
         9.6
         """
-        return (FilteringPredictor if self._fitted.volatility else Predictor)(self._fitted, tau)
+        return (FilteringPredictor if self._fitted.filter.is_sequential else Predictor)(self._fitted, tau)
 
     def update(self, rows: object, window: int | None = None, *, weights: object = None) -> EmiFit:
         """Fit again, to this fit's rows followed by further ones.
@@ -769,7 +769,7 @@ class EmiFit:
 
     def __repr__(self) -> str:
         tail = f"{self._fitted.model.tail.kind} {self._fitted.settings.side.name} tail"
-        cut = self._fitted.settings.threshold_name if self._fitted.settings.is_fixed else f"tau0={self.tau0:g}"
+        cut = self._fitted.settings.rule.call
         return f"<EmiFit {self.formula!r}: {tail}, {cut}, {self.nobs} rows>"
 
     def _repr_html_(self) -> str:

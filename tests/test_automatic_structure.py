@@ -156,12 +156,15 @@ def test_the_lower_tail_mirrors_the_upper(fits, quantile):
 @pytest.mark.parametrize("fault", ["loop", "past the end", "no such column"])
 def test_trees_that_could_lead_compiled_code_astray_are_refused(fits, tmp_path, fault):
     fitted = fitted_of(fits[box])
-    tail, nodes = fitted.model.tail, fitted.model.tail.body.forest.nodes
-    forged = replace(tail, body=replace(tail.body, forest=replace(tail.body.forest, nodes=nodes.copy())))
+    tail, nodes = fitted.model.tail, fitted.model.tail.location_scale.forest.nodes
+    forged = replace(
+        tail,
+        location_scale=replace(tail.location_scale, forest=replace(tail.location_scale.forest, nodes=nodes.copy())),
+    )
     with pytest.MonkeyPatch.context() as patch:  # saving would walk the forged trees
         patch.setattr(type(tail), "params", lambda _, rows, linear: tail.at(rows.x, linear))
         column, value = {"loop": (1, 0), "past the end": (2, len(nodes)), "no such column": (0, 99)}[fault]
-        forged.body.forest.nodes[0, column] = value
+        forged.location_scale.forest.nodes[0, column] = value
         save(replace(fitted, model=replace(fitted.model, tail=forged)), tmp_path / "m.emi", True)
     with pytest.raises(EmiError, match="damaged"):
         load(tmp_path / "m.emi")
@@ -267,7 +270,9 @@ def test_a_resample_s_repeated_rows_pass_neither_for_structure_nor_for_runs():
     fitted = fitted_of(automatic(draw(lambda x, u: x.a + stats.t.ppf(u, 5), 1000)))
     counts = np.random.default_rng(0).poisson(1.0, (30, 1000)).astype(float)
     tails = [fitted.refitter(repeats_rows=True)(fitted.sample.reweighted(each)).tail for each in counts]
-    assert sum(bool(tail.dependence or tail.body.centre_grid or tail.raised_to) for tail in tails) <= 2
+    assert (
+        sum(bool(tail.dependence or tail.location_scale.centre_grid or tail.threshold.raised_to) for tail in tails) <= 2
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,19 +1,21 @@
 import tracemalloc
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from emistats import CalibrationWarning, datasets, emi
+from emistats.exceedances.sample import Rows, Sample
 from emistats.fit import fitted_of
 from emistats.model.calibration import calibration_table, clearest_miss
 from emistats.model.counts import calibrate
 from emistats.model.residuals import Residuals
 from emistats.model.scores import excess_scores
 from emistats.model.suspects import wild_rows
-from emistats.tails.params import Rows, Sample, TailParams
-from emistats.tails.ramp import Ramp
+from emistats.tails.bulk import EmpiricalBulk
+from emistats.tails.params import SplicedTail, TailParams
 
 pytestmark = pytest.mark.filterwarnings("error::emistats.CalibrationWarning")
 
@@ -31,7 +33,7 @@ def quiet_table(*arguments, **options):
 
 
 def test_the_pooled_tail_is_off_on_river_flow():
-    with pytest.warns(CalibrationWarning, match=r'\d+ responses .* are expected.* tail="conditional"'):
+    with pytest.warns(CalibrationWarning, match=r'\d+ responses .* are expected.* tail="automatic"'):
         fit = emi("flow ~ . - date", datasets.load_river())
     text = " ".join(str(fit.summary(3)).split())  # draws do not warn again
     assert "/ 36.5 at 0.99" in text
@@ -88,8 +90,8 @@ def test_a_tail_that_rises_from_a_pile_is_judged_by_its_own_chances(stretch, off
     x, level, ones = rng.random(n), rng.random(n), np.ones(n)
     wet = 0.05 + 0.45 * x
     y = np.where(level < 0.02, 1 + np.log(0.02 / level), np.maximum((wet - level) / (wet - 0.02), 0))
-    ramp = Ramp(0 * ones, ones, wet / 0.2, ones / 10, np.linspace(0, 1, 9), 0.0)
-    sample, tail = Sample(Rows(x[:, None]), stretch * y, ones), TailParams(ones - np.log(10), 0 * ones, ones, ramp)
+    bulk = EmpiricalBulk(0 * ones, ones, wet / 0.2, ones / 10, np.linspace(0, 1, 9), 0.0)
+    sample, tail = Sample(Rows(x[:, None]), stretch * y, ones), SplicedTail(ones - np.log(10), 0 * ones, ones, bulk)
     residuals = Residuals.of(sample, tail, 0.0)
     assert calibrate(sample, tail, residuals, 0.2, 0.0, [x, rng.random(n)]).off.any() == off
     assert not len(wild_rows(sample, tail, residuals))
@@ -115,7 +117,7 @@ def test_one_response_is_singular():
     y = -np.log((np.arange(4000) + 0.5) / 4000)
     fitted = fitted_of(emi("y ~ 1", {"y": y}))
     sample, tail = fitted.in_sample
-    tail = tail._replace(scale=np.full(4000, (y[:2].mean() - np.log(5)) / np.log(2)))
+    tail = replace(tail, scale=np.full(4000, (y[:2].mean() - np.log(5)) / np.log(2)))
     miss = clearest_miss(fitted, sample, tail, Residuals.of(sample, tail, 0.0))
     assert "1 response lies beyond its fitted 0.9 quantile" in miss
 

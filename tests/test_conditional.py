@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from benchmarks.designs import DESIGNS
 from emistats import CalibrationWarning, datasets, emi
-from emistats.numerics.dictionary import Candidates, Dictionary
 from emistats.studies.designs import arse, generator
+from emistats.tails.automatic.additive.dictionary import Candidates, Dictionary
 
 LEVELS = [0.8, 0.99, 0.999]
 

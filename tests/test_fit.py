@@ -10,7 +10,7 @@ from scipy.stats import genpareto
 
 from emistats import CalibrationWarning, EmiError, EmiWarning, WeightsWarning, emi
 from emistats.fit import fitted_of
-from emistats.numerics.gpd_path import Ladder
+from emistats.numerics.gpd_path import OrderStatistics
 from emistats.tails.pooled.estimate import offline_estimates
 
 FORMULA = "y ~ a + b"
@@ -110,8 +110,8 @@ def test_large_samples_interpolate_closely(digits):
     data["y"] = (data.y + 8 * data.a).round(digits)
     fit = emi(FORMULA, data, solver="newton")
     exact, rule = fit.tail_params(exact=True), fitted_of(fit).model.tail.rule
-    ladder = Ladder.of(data.y.to_numpy(), np.ones(len(data)), rule.tolerance)
-    shape, scale = offline_estimates(ladder, exact.threshold.to_numpy(), rule).T
+    ordered = OrderStatistics.of(data.y.to_numpy(), np.ones(len(data)), rule.tolerance)
+    shape, scale = offline_estimates(ordered, exact.threshold.to_numpy(), rule).T
     ratio = (exact.threshold + genpareto.isf(0.005, shape, scale=scale)) / fit.predict(tau=0.999, exact=True)
     assert np.quantile(np.abs(ratio - 1), 0.99) < 0.01
 

@@ -351,7 +351,7 @@ def test_what_cannot_be_answered_is_refused():
         (lambda: fit.annual_return_level(rows_per_year=365), "period must be"),
         (lambda: fit.annual_return_level({"s": [0, None]}, 10, rows_per_year=365), "1 of the 2"),
         (lambda: fit.predict(tau=0.01), "outside the upper tail"),
-        (fit.solve_mpec, "no given threshold"),
+        (fit.solve_mpec, "solve_mpec.. cannot go with threshold="),
         (lambda: emi("y ~ s", DATA.set_index("date")[::-1], decluster=2), "oldest first"),
         (lambda: backtest("y ~ s", DATA, decluster=2), "decluster="),
     ]:

@@ -29,9 +29,9 @@ class ExponentialTail(Tail):
     mean_excess: float
 
     @classmethod
-    def fit(cls, sample, vertex, level, options):
-        beyond = vertex.residuals > vertex.tolerance
-        return cls(float(np.average(vertex.residuals[beyond], weights=sample.weights[beyond]))), None
+    def fit(cls, sample, exceedances, options):
+        beyond = exceedances.counted
+        return cls(float(np.average(exceedances.excess[beyond], weights=exceedances.weights[beyond]))), None
 
     def params(self, rows, threshold):
         return TailParams(threshold, np.zeros(len(rows)), np.full(len(rows), self.mean_excess))
@@ -127,7 +127,9 @@ def test_no_module_uses_anothers_private_names():
         own |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
         used = [node.attr for node in nodes if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self"]
         used += [alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names]
-        found += [(str(path), name) for name in used if re.match("_(?!replace)[a-zA-Z]", name) and name not in own]
+        found += [
+            (str(path), name) for name in used if re.match("_(?!replace|fields)[a-zA-Z]", name) and name not in own
+        ]
     assert found == []
 
 

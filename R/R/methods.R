@@ -7,7 +7,7 @@ coef.emi_fit <- function(object, part = c("threshold", "tail", "volatility"), ..
   if (!length(values)) {
     if (part == "volatility") refuse('this fit has no volatility filter: fit with volatility = "gjr"')
     refuse(
-      'this tail has no coefficients: see predict(type = "tail_params"), or fit with tail = "conditional", scale = ~ x'
+      'this tail has no coefficients: see predict(type = "tail_params"), or fit with tail = "regression", scale = ~ x'
     )
   }
   with_terms(values, term_names(object))

@@ -39,7 +39,7 @@ An \code{anova} table, whose attribute \code{test} names each row's test; a \cod
 }
 \examples{
 \donttest{
-small <- emi(loss ~ vix, tail(load_market(), 400), tail = "conditional", scale = ~ 1)
+small <- emi(loss ~ vix, tail(load_market(), 400), tail = "regression", scale = ~ 1)
 large <- update(small, scale = ~ log(vix))
 anova(small, large)
 AIC(small, large)

@@ -35,7 +35,7 @@ The usual accessors of a model. A fit also answers \code{nobs}, \code{df.residua
 \value{Named coefficients, or a value or row for each row used, in the data's order.}
 \examples{
 \donttest{
-fit <- emi(loss ~ vix, tail(load_market(), 400), tail = "conditional", scale = ~ log(vix))
+fit <- emi(loss ~ vix, tail(load_market(), 400), tail = "regression", scale = ~ log(vix))
 coef(fit, "tail")
 mean(residuals(fit, tau = 0.95) > 0)
 mean(residuals(fit, "exponential"), na.rm = TRUE)

@@ -21,9 +21,8 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
 \item{tau0}{The threshold's quantile level, or \code{"auto"}. Below 0.5 it means the lower tail.}
 \item{...}{Must be empty.}
 \item{tail}{\code{"pooled"}, the estimator of Li, Wang and Hou, fits all responses above a row's threshold.
-  \code{"conditional"} fits each row's excess over its own threshold, and suits data in which the covariates matter.
-  It means \code{"automatic"}, which estimates how the tail varies, or with \code{scale} or \code{shape},
-  \code{"regression"}. Those two names can also be given.}
+  \code{"automatic"} fits each row's excess over its own threshold and estimates how the tail varies, which suits data
+  in which the covariates matter. \code{"regression"} takes that from \code{scale} and \code{shape}.}
 \item{scale, shape}{One-sided formulas for the regression tail's log scale and shape.}
 \item{spline, degree, knots}{The pooled tail's B-splines: \code{"shared"}, \code{"additive"} or \code{"threshold"},
   their degree, and the number of knots for each column.}
@@ -76,6 +75,6 @@ The estimator is written out in plain R in \code{system.file("reference", "emi_r
 \donttest{
 fit <- emi(loss ~ marketret + vix, load_market())
 fit
-coef(update(fit, tail = "conditional", scale = ~ log(vix)), "tail")
+coef(update(fit, tail = "regression", scale = ~ log(vix)), "tail")
 }
 }

@@ -74,7 +74,7 @@ def _show(data: pd.DataFrame) -> None:
     table |= {tail: {tau: f"{count:.0f}" for tau, (count, _) in each.items()} for tail, each in counts.items()}
     print(pd.DataFrame(table).T.rename(columns=str).to_string(col_space=8), end="\n\n")
 
-    steps = WRITE_MODEL + f'emistats backtest "{_FORMULA}" market.csv --tail conditional --step 52\nemistats --help'
+    steps = WRITE_MODEL + f'emistats backtest "{_FORMULA}" market.csv --tail automatic --step 52\nemistats --help'
     print("To go on:" + textwrap.indent(steps, "  "))
 
 

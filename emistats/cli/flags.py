@@ -9,12 +9,12 @@ import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, get_args
 
+from emistats.filters.garch import VolatilityName
 from emistats.inference.resampling import SchemeName
 from emistats.inputs.frame import Missing
 from emistats.model.arguments import DEFAULTS, Solver, Spline
-from emistats.model.volatility import VolatilityName
-from emistats.tails.kinds import tail_names
-from emistats.tails.params import SIDES
+from emistats.support.side import SIDES
+from emistats.tails.kinds import TailName, tail_names
 
 FORMATS = ("text", "csv", "json")
 REPORT_FORMATS = (*FORMATS, "latex", "markdown", "html")
@@ -65,7 +65,7 @@ def typed(value: object) -> str:
 
 
 def as_flag(name: str, value: object) -> str:
-    """How the library's messages name an argument here: tail="conditional" becomes --tail conditional."""
+    """How the library's messages name an argument here: tail="automatic" becomes --tail automatic."""
     name = "incomplete" if name == "missing" and value in get_args(Missing) else name.replace("n_jobs", "jobs")
     flag = f"--{'no-' if value is False else ''}{name.replace('_', '-')}"
     return flag if value is None or isinstance(value, bool) else f"{flag} {typed(value)}"
@@ -102,7 +102,12 @@ def add_fitting(parser: Parser, solver: str) -> None:
         )
 
     add("tau0", "the threshold's level, or auto", metavar="LEVEL", type=_number_or(float))
-    add("tail", "the paper's, or conditional: automatic, or with --scale or --shape regression", choices=tail_names())
+    add(
+        "tail",
+        "the paper's, one estimated from the data, or one by formulas",
+        choices=get_args(TailName),
+        metavar="{" + ",".join(tail_names()) + "}",
+    )
     add("scale", 'for the log scale of the regression tail, as "~ x"', metavar="FORMULA", type=words)
     add("shape", 'for the shape of the regression tail, as "~ 1"', metavar="FORMULA", type=words)
     add("threshold", "in place of --tau0: a number or a column", metavar="VALUE", type=_number_or(float))

@@ -38,7 +38,7 @@ def _define_fit(commands: Any) -> None:
         "fit FORMULA DATA -o MODEL",
         _fit,
         "Fit a model, save it and print its coefficients. The saved file holds the columns that the model uses.",
-        WRITE_MODEL + 'emistats fit "loss ~ vix" market.csv --tail conditional --scale "~ log(vix)" -o vix.emi\n',
+        WRITE_MODEL + 'emistats fit "loss ~ vix" market.csv --tail regression --scale "~ log(vix)" -o vix.emi\n',
     )
     parser.add_argument("-o", "--output", metavar="MODEL", required=True, help="the model file to write")
     text = "save no training row: the model can then only predict"

@@ -15,9 +15,9 @@ from emistats.cli.messages import say
 from emistats.cli.models import WRITE_MODEL
 from emistats.cli.output import RowWriter
 from emistats.cli.sources import STDIN, for_each_arrival, kept_columns, standard_input, take_reading
+from emistats.errors import counted
 from emistats.fit import fitted_of
 from emistats.inputs.columns import column_of
-from emistats.inputs.messages import counted
 from emistats.inputs.numbers import GAPS
 from emistats.inputs.reader.options import Options
 from emistats.inputs.reader.reading import table_at
@@ -90,10 +90,9 @@ class _RiskMeasures:
         return [column for table in tables for _, column in table.items()]
 
     def move_on(self, rows: pd.DataFrame) -> None:
-        fitted = fitted_of(self._fit)
-        if (volatility := fitted.volatility) and (self._shortfall or self._periods):
-            path = volatility.variances(fitted.settings.side.turned(fitted.terms.response_of(rows)), volatility.next)
-            self._fit = EmiFit(replace(fitted, volatility=replace(volatility, next=float(path[-1]))))
+        if self._shortfall or self._periods:
+            fitted = fitted_of(self._fit)
+            self._fit = EmiFit(replace(fitted, filter=fitted.filter.after(rows)))
 
 
 class _Answers:
@@ -104,7 +103,7 @@ class _Answers:
         self._variables, self._keep = self._predictors[0].columns, keep
         self._levels, self._measures = [each.tau for each in self._predictors], measures
         self._names = [*(f"q{tau!r}" for tau in self._levels), *measures.names(self._levels)]
-        self._is_filtered = fit.volatility is not None
+        self._is_filtered = fitted_of(fit).filter.is_sequential
         designs = fitted_of(fit).terms.designs.values()
         kinds = [(name, kind, design) for design in designs for name, kind in design.kinds.items()]
         self._labels = {name: design.levels[name] for name, kind, design in kinds if kind == "label"}

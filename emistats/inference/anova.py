@@ -12,11 +12,13 @@ from scipy.linalg import block_diag, null_space
 from scipy.special import chdtrc, fdtrc
 
 from emistats.errors import EmiError, IntervalWarning, argument, keyword, warn
+from emistats.exceedances.fixed import FixedRule
+from emistats.exceedances.sample import Rows, Sample
 from emistats.inference.bootstrap import degrees_of_freedom
 from emistats.inference.dependence import dependence_note
 from emistats.inference.draws import DEFAULT_SEED, checked_seed, run_draws
 from emistats.inference.resampling import DEFAULT_SCHEME, Scheme, make_scheme, resampled
-from emistats.model.estimator import estimate, fit_threshold
+from emistats.model.estimator import estimate, find_exceedances
 from emistats.model.fitted import Fitted, require_same_rows
 from emistats.model.likelihood import Likelihood, has_likelihood
 from emistats.model.settings import Settings
@@ -27,7 +29,6 @@ from emistats.support.parallel import checked_jobs
 from emistats.support.validators import known_keywords, whole_number
 from emistats.tails.base import USUAL_DRAWS
 from emistats.tails.kinds import WITH_COEFFICIENTS
-from emistats.tails.params import Rows, Sample
 
 _OPTIONS = ["scheme", "cluster", "block_length", "seed", "n_jobs"]
 _DRAWS_A_TERM = 20
@@ -46,11 +47,11 @@ class _Design:
     def of(cls, fitted: Fitted, with_tail: bool) -> "_Design":
         rows = fitted.sample.rows
         if not with_tail or (regression := fitted.model.tail.as_regression(rows, fitted.sample)) is None:
-            return cls([rows.x], [fitted.model.beta], [rows.x])
+            return cls([rows.x], [fitted.model.threshold.coefficients], [rows.x])
         scale, shape, coefficients = regression
         free = shape if np.ptp(fitted.settings.shape_bounds) else shape[:, :0]
         parts = np.split(coefficients, [scale.shape[1]])
-        return cls([rows.x, scale, shape], [fitted.model.beta, *parts], [rows.x, scale, free])
+        return cls([rows.x, scale, shape], [fitted.model.threshold.coefficients, *parts], [rows.x, scale, free])
 
     def spans(self, other: "_Design") -> bool:
         return all(_spans(own, theirs) for own, theirs in zip(self.free, other.free, strict=True))
@@ -95,8 +96,8 @@ def _rank_them() -> str:
 
 def _nested(first: Fitted, second: Fitted) -> tuple[Fitted, Fitted, _Hypothesis]:
     """The smaller fit, the larger, and what the smaller says of the larger's coefficients."""
-    for option in ("threshold", "decluster", "censored", "volatility"):
-        if getattr(first.settings, option) != getattr(second.settings, option):
+    for option in sorted(first.settings.options | second.settings.options):
+        if first.settings.keywords[option] != second.settings.keywords[option]:
             raise EmiError(
                 f"the fits differ in {keyword(option)}, so neither is a special case of the other: refit one"
             )
@@ -152,15 +153,16 @@ def _beside_fitted_values(small: Fitted, large: Fitted) -> _Hypothesis:
     (_, tail), settings = small.in_sample, large.settings.for_refits(tail=WITH_COEFFICIENTS)
     linear = large.model.threshold(large.sample.rows)
     if (
-        settings.is_joint
+        settings.rule.is_joint
         and np.mean(np.abs(large.sample.y - linear) <= large.model.tolerance)
-        > _TIED + len(large.model.beta) / large.nobs
+        > _TIED + len(large.model.threshold.coefficients) / large.nobs
     ):
         # Zeros or counts hold a quantile still, while the chance of exceeding it moves.
-        settings = replace(settings, threshold=float(settings.side.turned(np.median(linear))))
+        value = float(settings.side.turned(np.median(linear)))
+        settings = replace(settings, rule=FixedRule(value=value, side=settings.side, tau0=settings.tau0))
     ones = np.ones((small.nobs, 1))
     designs, restrictions = [], []
-    for fitted in (np.log(tail.start_share) if small.settings.is_fixed else tail.start, np.log(tail.at_start()[2])):
+    for fitted in (small.settings.rule.modelled(tail.start, tail.start_share), np.log(tail.at_start()[2])):
         base = _extended(ones, np.column_stack([small.sample.rows.x, fitted]))
         designs.append(_extended(base, large.sample.rows.x))
         restrictions.append(np.eye(designs[-1].shape[1])[base.shape[1] :])
@@ -200,7 +202,7 @@ def _share_a_likelihood(small: Fitted, large: Fitted) -> bool:
     if not (has_likelihood(small) and has_likelihood(large) and small.sample.has_counts):
         return False
     own, other = (fit.model.threshold(fit.sample.rows) for fit in (small, large))
-    same_terms = len(small.model.beta) == len(large.model.beta)
+    same_terms = len(small.model.threshold.coefficients) == len(large.model.threshold.coefficients)
     return same_terms and bool(np.abs(own - other).max() <= small.model.tolerance + large.model.tolerance)
 
 
@@ -261,11 +263,11 @@ def _narrowing(hypothesis: _Hypothesis, scheme: Scheme) -> FloatArray:
 
 def _coefficients(settings: Settings, start: FloatArray | None, sample: Sample) -> FloatArray:
     if sample.rows.scale is None:
-        return fit_threshold(sample, settings, start).beta
+        return find_exceedances(sample, settings, start).threshold.coefficients
     model = estimate(sample, settings, start)
     regression = model.tail.as_regression(sample.rows, sample)
     assert regression is not None
-    return np.append(model.beta, regression.coefficients)
+    return np.append(model.threshold.coefficients, regression.coefficients)
 
 
 def _draw(refit: Callable[[Sample], FloatArray], sample: Sample, scheme: Scheme, seed: int, number: int) -> FloatArray:

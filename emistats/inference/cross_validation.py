@@ -6,9 +6,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, argument, keyword
+from emistats.errors import EmiError, argument
+from emistats.exceedances.sample import Sample
 from emistats.inference.draws import draw_generator
 from emistats.inference.resampling import Scheme
+from emistats.model.combinations import refuse_conflicts
 from emistats.model.estimator import Model
 from emistats.model.fitted import Fitted, require_same_rows
 from emistats.model.thin import rarest_levels
@@ -16,7 +18,6 @@ from emistats.numerics.quantile_regression import check_loss
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.parallel import run_tasks
 from emistats.support.validators import one_or_many, whole_number
-from emistats.tails.params import Sample
 
 
 class Plan:
@@ -24,11 +25,8 @@ class Plan:
 
     def __init__(self, fits: list[Fitted], folds: object, tau: object) -> None:
         require_same_rows(fits, "out-of-fold check loss")
-        if any(fit.settings.decluster or fit.settings.censored for fit in fits):
-            raise EmiError(
-                "check loss scores a quantile against every row's true response, which a fit to peaks or to censored "
-                f"values does not offer: leave out {keyword('folds')}, and use anova()"
-            )
+        for fit in fits:
+            refuse_conflicts(fit.settings.options, "folds")
         self.fits, self.count = fits, whole_number("folds", folds, 2, fits[0].nobs // 2)
         self.levels = one_or_many("tau", fits[0].settings.tau_or_default(tau))[0]
         self.log_ratios = [[fit.settings.log_ratio(level) for level in self.levels] for fit in fits]

@@ -45,8 +45,8 @@ def automatic_block_length(fitted: Fitted) -> float:
 
 def _surprises(fitted: Fitted) -> FloatArray:
     """Whether each row passes its threshold, less its chance of it where the model lets that vary."""
-    passes = 1.0 * fitted.passes_linear_threshold
-    return passes - fitted.settings.chance * fitted.in_sample[1].start_share if fitted.settings.is_fixed else passes
+    rates = fitted.settings.chance * fitted.settings.rule.modelled_rates(fitted.in_sample[1].start_share)
+    return fitted.passes_linear_threshold - rates
 
 
 def require_time_order(fitted: Fitted) -> None:

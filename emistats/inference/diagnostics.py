@@ -7,15 +7,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, typed
+from emistats.errors import EmiError
+from emistats.exceedances.fixed import FixedRule
+from emistats.exceedances.sample import Sample
 from emistats.inference.draws import checked_seed, run_draws, simulation_generator
+from emistats.model.combinations import refuse_conflicts
 from emistats.model.estimator import Model, estimate
 from emistats.model.fitted import Fitted
 from emistats.model.residuals import Residuals, anderson_darling
 from emistats.numerics.runs import intervals_estimator
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.validators import whole_number
-from emistats.tails.params import Sample, TailParams
+from emistats.tails.params import TailParams
 
 _BIAS_DRAWS = 40
 _MOST_REPEATS = 2_000_000
@@ -24,18 +27,15 @@ _MOST_REPEATS = 2_000_000
 def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: int | None) -> pd.Series:
     count, seed, fitted = whole_number("n_boot", n_boot, 19), checked_seed(seed), fitted.current()
     model, refit = fitted.model, fitted.refitter()
-    if fitted.settings.censored:
-        raise EmiError(
-            f"the test needs the true excesses, and some are censored: "
-            f"look at the QQ plot of {typed('fit.plot()', 'plot(fit)')}"
-        )
+    refuse_conflicts(fitted.settings.options, "goodness_of_fit()")
     sample, tail = model.in_sample(_one_row_each(fitted.sample, model))
     found = Residuals.of(sample, tail, model.tolerance)
     statistic = anderson_darling(found.hazards, found.weights, found.size)
 
-    if fitted.settings.decluster:  # the peaks get new excesses, over the threshold that picked them
+    if "decluster" in fitted.settings.options:  # the peaks get new excesses, over the threshold that picked them
         sample = replace(sample, rows=replace(sample.rows, cutoff=fitted.settings.side.turned(tail.start)))
-        refit = partial(estimate, settings=fitted.settings.for_refits(decluster=None, threshold="the fit's"))
+        rule = FixedRule(value="the fit's", side=fitted.settings.side, tau0=fitted.settings.tau0)
+        refit = partial(estimate, settings=fitted.settings.for_refits(rule=rule))
     simulate = partial(_simulate_and_refit, sample, refit, tail, found.rows, seed)
     bias: FloatArray = np.zeros((3, 1))
     if not model.tail.own_excess:
@@ -64,7 +64,8 @@ def extremal_index(fitted: Fitted, tau: float | None) -> float:
         )
     steps = fitted.frame.steps
     chances = tail.start_share if tau is None else tail.expected_share(fitted.settings.log_ratio(tau))
-    return intervals_estimator(times, np.interp(np.arange(steps[-1] + 1), steps, chances) if model.is_fixed else None)
+    by_step = np.interp(np.arange(steps[-1] + 1), steps, fitted.settings.rule.modelled_rates(chances))
+    return intervals_estimator(times, by_step)
 
 
 def _one_row_each(sample: Sample, model: Model) -> Sample:
@@ -101,6 +102,6 @@ def _null_statistic(
     simulate: Callable[[int], tuple[Sample, TailParams]], bias: FloatArray, tolerance: float, number: int
 ) -> float:
     sample, tail = simulate(number)
-    centred = tail._replace(shape=tail.shape - bias[1], scale=tail.scale * np.exp(-bias[2]))
+    centred = replace(tail, shape=tail.shape - bias[1], scale=tail.scale * np.exp(-bias[2]))
     found = Residuals.of(sample, centred, tolerance)
     return anderson_darling(found.hazards, found.weights, found.size)

@@ -1,7 +1,7 @@
 """Profile-likelihood intervals for a plain GPD regression."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from emistats.errors import EmiError, IntervalWarning, keyword, typed, warn
+from emistats.exceedances.sample import Rows
 from emistats.inference.contour import Contour, Target
 from emistats.inference.dependence import dependence_note
 from emistats.model.annual import Year
@@ -28,7 +29,7 @@ from emistats.numerics import gpd
 from emistats.numerics.whitening import whiten
 from emistats.support.arrays import FloatArray
 from emistats.support.parallel import run_tasks
-from emistats.tails.params import Rows, TailParams
+from emistats.tails.params import RatedTail, TailParams
 
 Limits = tuple[float, float, float, bool]  # standard error, lower, upper, and whether a bound on the shape set one
 _MATERIAL = 0.7  # a threshold error of this many standard errors takes a 95% interval's coverage below 90%
@@ -108,10 +109,8 @@ class Profile(Uncertainty):
     def _at(self, rows: Rows, measures: list[Measure], contour: Contour) -> FloatArray:
         tail, found = self._fitted.model.params(rows), np.empty((len(measures), len(COLUMNS), len(rows)))
         for interval, measure in zip(found, measures, strict=True):
-            lifts = np.zeros(len(rows)) if tail.lift is None else tail.lift
-            error, *limits = self._by_row(partial(_excess_limits, contour, measure), rows, lifts).T * self._units(
-                rows, tail
-            )
+            task = partial(_excess_limits, contour, measure)
+            error, *limits = self._by_row(task, rows, tail.log_rate_ratio).T * self._units(rows, tail)
             interval[:] = measure(tail), error, *(tail.threshold + limits)
         return found
 
@@ -129,7 +128,7 @@ class Profile(Uncertainty):
             moved = zip(
                 np.clip(tail.shape + shapes, *self._likelihood.bounds), tail.scale * np.exp(log_scales), strict=True
             )
-            return np.log([measure(tail._replace(shape=shape, scale=scale))[0] - origin for shape, scale in moved])
+            return np.log([measure(replace(tail, shape=shape, scale=scale))[0] - origin for shape, scale in moved])
 
         targets = [Target(to_u, partial(log_levels, each)) for each in year.measures]
         error, *limits = self._gathered([_limits(contour, each, _extremes(contour, each)) for each in targets]).T
@@ -213,7 +212,7 @@ def _excess_limits(contour: Contour, measure: Measure, task: FloatArray) -> Limi
     combinations, (low, high) = task[:-1].reshape(2, -1), contour.likelihood.bounds
 
     def in_scales(shape: FloatArray) -> FloatArray:
-        return measure(TailParams(0 * shape, np.clip(shape, low, high), np.ones(len(shape)), lift=task[-1:]))
+        return measure(RatedTail(0 * shape, np.clip(shape, low, high), np.ones(len(shape)), task[-1:]))
 
     at_zero, at_most = in_scales(np.array([0.0, high]))
     if at_zero == 0:

@@ -10,13 +10,14 @@ import pandas as pd
 from typing_extensions import Unpack
 
 from emistats.errors import EmiError, keyword
+from emistats.exceedances.sample import Rows, Sample
 from emistats.model.arguments import ModelKeywords, read_arguments
+from emistats.model.combinations import refuse_conflicts
 from emistats.model.contrasts import typical_row
-from emistats.model.estimator import estimate, fit_threshold
+from emistats.model.estimator import estimate, find_exceedances
 from emistats.model.fitting import naming_columns
 from emistats.model.new_rows import new_rows
-from emistats.model.samples import sample_of
-from emistats.model.series import filter_of
+from emistats.model.samples import filter_of, sample_of
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import FALSE_DISCOVERY_RATE, choose_threshold
 from emistats.numerics import gpd
@@ -24,8 +25,8 @@ from emistats.report.plots.checks import mean_excess_of
 from emistats.report.plots.estimates import stability
 from emistats.report.plots.panels import Panel, reference
 from emistats.support.arrays import FloatArray
+from emistats.support.side import Side
 from emistats.support.validators import choice, known_keywords, one_or_many, probability
-from emistats.tails.params import Rows, Sample, Side
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -151,27 +152,25 @@ def select_threshold(
     0.85
     """
     known_keywords("select_threshold", options, ["candidates", "tau", *ModelKeywords.__annotations__])
-    if options.get("threshold") is not None:
-        raise EmiError(f"select_threshold chooses the threshold: leave out {keyword('threshold')}")
+    refuse_conflicts([name for name, value in options.items() if value is not None], "select_threshold()")
     frame, settings = read_arguments(formula, data, {**options, "tau0": "auto"})
     levels = None if candidates is None else _levels(candidates, settings)
     tau = None if tau is None else probability("tau", tau)
-    sample = sample_of(frame, settings, filter_of(frame, settings))
+    sample = sample_of(frame, settings, filter := filter_of(frame, settings))
     row = new_rows(frame, pd.DataFrame([typical_row(frame)])).rows
     with naming_columns(frame):
         found = choose_threshold(sample, settings, levels, test_all=True)
         rarest = settings.side.chance_beyond(found.candidates[-1].tau0)
         tau = tau or settings.side.level_beyond(min(0.001, 10 ** np.floor(np.log10(rarest / 2))))
-        vertex = fit_threshold(sample, settings.for_refits(tau0=found.candidates[0].tau0))
+        lowest = find_exceedances(sample, settings.at_level(found.candidates[0].tau0))
         estimates = [
-            _estimates(sample, settings.for_refits(tau0=each.tau0, keep_threshold=True), row, tau)
+            _estimates(sample, settings.at_level(each.tau0).for_refits(keep_threshold=True), row, tau)
             for each in found.candidates
         ]
     tests = pd.DataFrame(map(asdict, found.candidates))
     tests["rejected"] = tests.index < found.rejected
-    beyond = vertex.residuals > vertex.tolerance
-    tail = vertex.residuals[beyond] + row.x[0] @ vertex.beta, sample.weights[beyond], settings.side
-    response = f"standardised {frame.response}" if settings.volatility else frame.response
+    beyond, response = lowest.counted, filter.response_name(frame.response)
+    tail = lowest.excess[beyond] + lowest.threshold(row)[0], sample.weights[beyond], settings.side
     return ThresholdChoice(found.tau0, tau, tests.join(pd.DataFrame(estimates)).set_index("tau0"), response, tail)
 
 
@@ -192,9 +191,9 @@ def _estimates(sample: Sample, settings: Settings, row: Rows, tau: float) -> dic
     """The shape and quantile at one row, with the delta-method bounds of a plain GPD fit to as many excesses."""
     log_ratio, chance = settings.log_ratio(tau), settings.chance
     tail = estimate(sample, settings).exact_params(row, sample)
-    threshold, shape, scale = (float(values[0]) for values in tail[:3])
-    lift = 0.0 if tail.lift is None else float(tail.lift[0])
-    log_ratio, count = max(log_ratio + lift, 0.0), chance * np.exp(lift) * sample.weights.sum()
+    threshold, shape, scale = tail.triple[:, 0].tolist()
+    log_rate = float(tail.log_rate_ratio[0])
+    log_ratio, count = max(log_ratio + log_rate, 0.0), chance * np.exp(log_rate) * sample.weights.sum()
     if not settings.tail.own_excess:
         count = max(sample.weights[sample.y > threshold].sum(), settings.min_exceed)
 

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, FormulaWarning, keyword, warn
+from emistats.errors import EmiError, FormulaWarning, counted, keyword, warn
 from emistats.inputs.calendar import Calendar, has_dates_within_years, own_days, steps_of
 from emistats.inputs.columns import Column, Kind, as_frame, clean, column_of, gaps, kind_of
 from emistats.inputs.formula.design import Design
@@ -16,7 +16,7 @@ from emistats.inputs.formula.expressions import Expression, Rows, evaluate, only
 from emistats.inputs.formula.factors import Factor, needed_gaps, read_new_rows, select_rows
 from emistats.inputs.formula.terms import RightSide, parse_model, parse_one_sided
 from emistats.inputs.marks import CENSORED, TIME
-from emistats.inputs.messages import counted, first_few, rows_affected
+from emistats.inputs.messages import first_few, rows_affected
 from emistats.inputs.weights import read_weights
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.support.validators import choice

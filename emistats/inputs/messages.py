@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from emistats.errors import counted
 from emistats.support.arrays import BoolArray
 from emistats.support.spelling import near_names
 
@@ -28,10 +29,6 @@ def shortened(text: str, width: int = 80) -> str:
 def first_few(values: Sequence[object]) -> str:
     shown = ", ".join(shortened(repr(v) if isinstance(v, str) else str(v)) for v in values[:_SHOWN])
     return shown + (f" and {len(values) - _SHOWN:,} more" if len(values) > _SHOWN else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def rows_affected(index: pd.Index, affected: BoolArray) -> str:

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, ExtrapolationWarning, warn
+from emistats.errors import EmiError, ExtrapolationWarning, counted, warn
 from emistats.inputs.columns import Kind
 from emistats.inputs.date_columns import date_text, from_days
 from emistats.inputs.formula.expressions import Memory, Rows, columns_in, function_name, is_call, syntax_tree, value_of
 from emistats.inputs.formula.functions import LOGARITHMS
 from emistats.inputs.frame import Terms
-from emistats.inputs.messages import counted, rows_affected
+from emistats.inputs.messages import rows_affected
 from emistats.support.arrays import BoolArray, FloatArray
 
 _MARGIN = 0.25

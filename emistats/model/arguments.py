@@ -4,15 +4,20 @@ from collections.abc import Mapping
 from typing import Any, Literal, TypedDict, get_args
 
 from emistats.errors import EmiError, argument, keyword, shown, warn
+from emistats.exceedances.declustering import declustering
+from emistats.exceedances.fixed import FixedRule
+from emistats.exceedances.quantile import QuantileRule
+from emistats.exceedances.rule import Rule
+from emistats.filters.garch import VolatilityName
 from emistats.inputs.columns import as_frame
 from emistats.inputs.frame import CUTOFF, Missing, ModelFrame, model_frame
 from emistats.inputs.marks import CENSORED, with_marks
 from emistats.inputs.messages import as_typed, shortened
+from emistats.model.combinations import refuse_conflicts
 from emistats.model.settings import Settings
-from emistats.model.volatility import VolatilityName
+from emistats.support.side import SIDES, SideName
 from emistats.support.validators import choice, is_number, one_or_many, probability, whole_number
 from emistats.tails.kinds import TailName, kind_named, without_pooling
-from emistats.tails.params import SIDES, SideName
 
 Spline = Literal["shared", "additive", "threshold"]
 Solver = Literal["trust-constr", "newton"]
@@ -55,12 +60,6 @@ DEFAULTS: dict[str, Any] = dict.fromkeys(["tau0", *ModelKeywords.__annotations__
     "min_exceed": 20,
     "missing": "drop",
 }
-_CONFLICTS = [
-    ("volatility", "threshold", "the threshold must be in units of each row's volatility"),
-    ("volatility", "censored", "the filter needs every response"),
-    ("volatility", "weights", "each row is one step in time"),
-    ("decluster", "weights", "each row is one step in time"),
-]
 
 
 def read_arguments(formula: str, data: object, keywords: Mapping[str, Any]) -> tuple[ModelFrame, Settings]:
@@ -69,28 +68,25 @@ def read_arguments(formula: str, data: object, keywords: Mapping[str, Any]) -> t
     if not kind.interpolates and any(given[name] != DEFAULTS[name] for name in splined):
         warn(f"spline, degree and knots have no effect with {keyword('tail', given['tail'])}: leave them out")
     extra = {role: "~ 1" if given[role] is None else given[role] for role in kind.formulas}
-    _refuse_conflicts(given, settings)
-    if isinstance(settings.threshold, str):
-        extra[CUTOFF] = f"~ 0 + {as_typed(settings.threshold)}"
+    refuse_conflicts(settings.options, *_also_in_use(given, settings))
+    if isinstance(column := given["threshold"], str):
+        extra[CUTOFF] = f"~ 0 + {as_typed(column)}"
     table = with_marks(as_frame(data), given["time"], given["censored"])
     frame = model_frame(
         formula, table, extra=extra, weights=given["weights"], missing=given["missing"], hidden=settings.columns
     )
     if CUTOFF in extra and not frame.designs[CUTOFF].plain:
-        raise EmiError(f"the column {settings.threshold!r} of {keyword('threshold')} is not numeric: give numbers")
+        raise EmiError(f"the column {column!r} of {keyword('threshold')} is not numeric: give numbers")
     return frame, settings
 
 
-def _refuse_conflicts(given: Mapping[str, Any], settings: Settings) -> None:
-    if settings.is_fixed and given["tau0"] not in (DEFAULTS["tau0"], round(1 - DEFAULTS["tau0"], 9)):
-        raise EmiError(f"{keyword('threshold')} and {keyword('tau0')} both set the threshold: leave one out")
-    if settings.censored and settings.side.name != "upper":
-        raise EmiError(
-            f"{keyword('censored')} marks lower bounds, which suit an upper tail: fit -y, with its upper tail"
-        )
-    for first, second, reason in _CONFLICTS:
-        if given[first] is not None and given[second] is not None:
-            raise EmiError(f"{keyword(first)} cannot go with {keyword(second)}, as {reason}: leave one out")
+def _also_in_use(given: Mapping[str, Any], settings: Settings) -> list[str]:
+    is_used = {
+        "tau0": given["tau0"] not in (DEFAULTS["tau0"], round(1 - DEFAULTS["tau0"], 9)),
+        "a lower tail": settings.side.name == "lower",
+        "weights": given["weights"] is not None,
+    }
+    return [name for name in is_used if is_used[name]]
 
 
 def make_settings(keywords: Mapping[str, Any]) -> Settings:
@@ -100,22 +96,14 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
     if automatic and given["tau0"] != "auto":
         raise EmiError(f'tau0 must be a number strictly between 0 and 1, or "auto", not {shown(given["tau0"])}')
     tau0 = 0.5 if automatic else probability("tau0", given["tau0"])
-    is_joint = all(given[name] is None for name in ("threshold", "decluster", "censored"))
-    name = given["tail"] if is_joint else without_pooling(given["tail"])
+    rule = _rule(given, tau0)
+    name = given["tail"] if rule.is_joint else without_pooling(given["tail"])
     kind = kind_named(name, [role for role in ("scale", "shape") if given[role] is not None])
-    threshold, decluster, censored = given["threshold"], given["decluster"], given["censored"]
-    if not (threshold is None or isinstance(threshold, str) or is_number(threshold)):
-        raise EmiError(
-            f"{argument('threshold')} must be a finite number or a column's name, not {shortened(repr(threshold))}"
-        )
-    if not (decluster is None or (isinstance(decluster, str) and decluster == "auto")):
-        decluster = whole_number("decluster", decluster, 1)
     if not isinstance(given["time"], str | None):
         raise EmiError(f"{argument('time')} must be the name of a column of dates, or of the index")
     volatility = given["volatility"]
     return Settings(
-        tau0=tau0,
-        side=SIDES[choice("side", usual_side(tau0) if given["side"] is None else given["side"], tuple(SIDES))],
+        rule=rule,
         tail=kind,
         spline=choice("spline", given["spline"], get_args(Spline)),
         degree=whole_number("degree", given["degree"], 0, 5),
@@ -124,17 +112,35 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
         shape_bounds=_shape_bounds(given["shape_bounds"]),
         min_exceed=whole_number("min_exceed", given["min_exceed"], 1),
         automatic_tau0=automatic,
-        threshold=(int if threshold % 1 == 0 else float)(threshold) if is_number(threshold) else threshold,
-        decluster=decluster,
-        censored=censored if isinstance(censored, str | None) else CENSORED,
         time=given["time"],
         volatility=volatility if volatility is None else choice("volatility", volatility, get_args(VolatilityName)),
     )
 
 
+def _rule(given: Mapping[str, Any], tau0: float) -> Rule:
+    threshold, run, censored = given["threshold"], given["decluster"], given["censored"]
+    if not (run is None or (isinstance(run, str) and run == "auto")):
+        run = whole_number("decluster", run, 1)
+    common: dict[str, Any] = {
+        "tau0": tau0,
+        "side": SIDES[choice("side", usual_side(tau0) if given["side"] is None else given["side"], tuple(SIDES))],
+        "clusters": declustering(run),
+        "censored": censored if isinstance(censored, str | None) else CENSORED,
+    }
+    if threshold is None:
+        return QuantileRule(**common)
+    if not (isinstance(threshold, str) or is_number(threshold)):
+        raise EmiError(
+            f"{argument('threshold')} must be a finite number or a column's name, not {shortened(repr(threshold))}"
+        )
+    return FixedRule(
+        value=(int if threshold % 1 == 0 else float)(threshold) if is_number(threshold) else threshold, **common
+    )
+
+
 def keywords_of(settings: Settings) -> dict[str, Any]:
     """The keywords that `make_settings` turns into these settings, with a chosen tau0 as its number."""
-    named = vars(settings) | {"tail": settings.tail.kind, "side": settings.side.name}
+    named = settings.keywords
     return {name: named[name] for name in DEFAULTS if name in named}
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from emistats.inputs.messages import counted
+from emistats.errors import counted
+from emistats.exceedances.sample import Sample
 from emistats.model.counts import PARTS, Calibration, calibrate
 from emistats.model.fitted import Fitted
 from emistats.model.residuals import Residuals
-from emistats.tails.params import Sample, TailParams
+from emistats.tails.params import TailParams
 
 ALL_ROWS = "all rows"
 BY_THRESHOLD = [f"rows with a {part} threshold" for part in PARTS]
@@ -71,7 +72,7 @@ def _calibration(
         model.tolerance,
         columns,
         model.tail.design_effect(),
-        settings.is_fixed,
+        settings.rule.is_fixed,
     )
     names = list(covariates)
     groups = [ALL_ROWS, *settings.side.ordered(BY_THRESHOLD)]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError
+from emistats.exceedances.sample import are_counts
 from emistats.inputs.date_columns import date_text, in_days
 from emistats.inputs.frame import ModelFrame
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
-from emistats.tails.params import are_counts
 
 _ENDS = (0.05, 0.95)
 _LOWER_MEDIAN = 0.5 - 1e-12

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
+from emistats.exceedances.sample import Sample
 from emistats.model.residuals import Residuals
 from emistats.model.scores import score_tests
 from emistats.model.slices import Slices, slices_of, sums_by_slice
 from emistats.numerics import gpd
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
-from emistats.tails.params import Sample, TailParams
+from emistats.tails.params import TailParams
 
 _RARITIES = np.array([2.0, 4.0, 20.0, 200.0])  # 0.9, 0.95, 0.99 and 0.999 over a threshold at 0.8
 PARTS = ("low", "middle", "high")

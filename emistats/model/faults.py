@@ -6,9 +6,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from emistats.errors import EmiError, keyword, nan
+from emistats.errors import EmiError, counted, keyword, nan
 from emistats.inputs.frame import ModelFrame
-from emistats.inputs.messages import counted, first_few
+from emistats.inputs.messages import first_few
 from emistats.model.calibration import clearest_miss
 from emistats.model.codes import missing_value_codes
 from emistats.model.fitted import Fitted
@@ -25,7 +25,7 @@ class Fault(NamedTuple):
 def faults(fitted: Fitted) -> list[Fault]:
     with np.errstate(all="ignore"):
         sample, tail = fitted.in_sample
-    if not all(np.isfinite(each).all() for each in tail[:3]):
+    if not np.isfinite(tail.triple).all():
         raise EmiError("the tail could not be fitted to finite values: look for outlying responses or weights")
     residuals = Residuals.of(sample, tail, fitted.model.tolerance)
     found, explained = coded_values(fitted.frame)

@@ -19,7 +19,8 @@ from emistats.errors import (
     typed,
     warn,
 )
-from emistats.inputs.columns import as_frame
+from emistats.exceedances.sample import Rows, Sample
+from emistats.filters.base import NO_FILTER, Filter
 from emistats.inputs.frame import ModelFrame, Terms
 from emistats.inputs.ranges import Range, training_ranges, warn_of_far_rows
 from emistats.model.contrasts import central_row, means_are_a_row
@@ -27,12 +28,10 @@ from emistats.model.estimator import Model, estimate
 from emistats.model.negatives import is_never_negative, sign_fault
 from emistats.model.new_rows import NewRows, new_rows
 from emistats.model.samples import sample_of
-from emistats.model.series import Filtered
 from emistats.model.settings import Settings
-from emistats.model.volatility import Volatility
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.validators import flag
-from emistats.tails.params import Rows, Sample, SidedTail, TailParams
+from emistats.tails.params import SidedTail, TailParams
 
 Results = TypeVar("Results", bound=FloatArray | pd.Series | pd.DataFrame)
 
@@ -45,7 +44,7 @@ class Fitted:
     nobs: int
     averages: Rows | None = None  # in place of the data: averaged rows, at which a saved file is checked
     history: str | None = None  # what a reader must know of how this model came about
-    volatility: Volatility | None = None  # then `sample` and the model are for the standardised response
+    filter: Filter = NO_FILTER  # `sample` and the model are for the response that it leaves
     shown_row: int | None = None  # in place of the usual `reference`, to share it with other fits
 
     @property
@@ -59,12 +58,7 @@ class Fitted:
 
     @cached_property
     def sample(self) -> Sample:
-        return sample_of(self.frame, self.settings, self.volatility)
-
-    @cached_property
-    def filtered(self) -> Filtered:
-        assert self.volatility
-        return Filtered(self.volatility, self.terms, self.settings)
+        return sample_of(self.frame, self.settings, self.filter)
 
     @cached_property
     def ranges(self) -> dict[str, Range]:
@@ -90,7 +84,7 @@ class Fitted:
         """The position of the row that tables describe, or None where the covariate means can stand for a row."""
         if self.shown_row is not None:
             return self.shown_row
-        if self.settings.is_fixed and self.terms.covariates:  # most rows may have next to no chance of exceeding
+        if self.settings.rule.is_fixed and self.terms.covariates:  # most rows may have next to no chance of exceeding
             return central_row(self.frame, self.passes_linear_threshold)
         return None if means_are_a_row(self.frame) else central_row(self.frame)
 
@@ -105,27 +99,18 @@ class Fitted:
 
     @property
     def passes_linear_threshold(self) -> BoolArray:
-        return self.model.counted(self.sample)
+        return self.model.threshold.counted(self.sample)
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(self.signed(self.model.beta), index=self.terms.columns["threshold"])
-
-    def signed(self, beta: FloatArray) -> FloatArray:
-        """Coefficients in the user's sign. Those of a chance have none."""
-        return beta if self.settings.is_fixed else self.settings.side.turned(beta)
+        return pd.Series(
+            self.settings.rule.signed(self.model.threshold.coefficients), index=self.terms.columns["threshold"]
+        )
 
     @property
     def tail_coefficients(self) -> pd.Series:
         named = self.model.tail.coefficients(self.terms.columns)
         return pd.Series({": ".join(name): value for name, value in named.items()}, dtype=float)
-
-    @property
-    def volatility_coefficients(self) -> pd.Series | None:
-        if (found := self.volatility) is None:
-            return None
-        values = {name: getattr(found, name) for name in ("omega", "alpha", "gamma", "beta")}
-        return pd.Series({"mean": self.settings.side.turned(found.mean), **values})
 
     def rows(self, new: object, as_next: bool = False) -> NewRows:
         """The design of the user's rows, or with None of the training rows.
@@ -133,17 +118,12 @@ class Fitted:
         With a filter, `as_next` makes each the row after the last.
         """
         if new is None:
-            rows = NewRows(self.sample.rows, np.ones(self.nobs, dtype=bool), self.frame.index, {})
+            design = self.filter.at_training_rows(self.sample.rows)
+            rows = NewRows(design, np.ones(self.nobs, dtype=bool), self.frame.index, {})
         else:
             rows = new_rows(self.terms, new)
             warn_of_far_rows(self.ranges | self.date_ranges, rows.numbers, rows.complete, rows.index)
-        if self.volatility:
-            if new is None:
-                units = np.sqrt(self.filtered.own_variances[self.frame.used])
-            else:
-                units = np.sqrt(self.filtered.variances(as_frame(new, "new"), as_next))[rows.complete]
-            filtered = np.column_stack([np.full(len(units), self.volatility.mean), units])
-            rows = replace(rows, rows=replace(rows.rows, filtered=filtered))
+            rows = replace(rows, rows=self.filter.at_new_rows(rows.rows, new, rows.complete, as_next))
         if caution := self.model.tail.caution(rows.rows):
             warn(caution, ShapeWarning)
         return rows
@@ -159,10 +139,10 @@ class Fitted:
         rows, tail = self.tail_at(new, exact)
         values, chance = rows.values_of("value", value), self.settings.chance
         share = tail.share_beyond(values, self.model.tolerance)
-        least = f"{chance:g}" if tail.upper.lift is None else "that of exceeding it"
+        least = "that of exceeding it" if tail.upper.has_own_rate else f"{chance:g}"
         if count := np.count_nonzero(np.isnan(share) & ~np.isnan(values)):
             warn(
-                f"value falls short of {self.settings.threshold_name} in {count:,} of {len(rows.index):,} "
+                f"value falls short of {self.settings.rule.name} in {count:,} of {len(rows.index):,} "
                 f"rows. The tail says only that their probability is above {least}, so they get {nan()}: "
                 "ask about a more extreme value, or fit with a less extreme threshold",
                 OutsideTailWarning,
@@ -170,17 +150,16 @@ class Fitted:
         return rows, values, chance * share
 
     def measured(
-        self, what: str, rows: NewRows, tail: SidedTail, results: list[FloatArray], names: list[Any], many: bool
+        self, what: str, rows: NewRows, results: list[FloatArray], names: list[Any], many: bool
     ) -> pd.Series | pd.DataFrame:
         """A column of results for each level on the user's rows, after any warning."""
-        if tail.upper.lift is not None:
-            self.warn_of_short(what, np.isnan(np.sum(results, axis=0)))
+        self.warn_of_short(what, np.isnan(np.sum(results, axis=0)))
         return self.sign_checked(what, rows.labelled(results, names, many))
 
     def warn_of_short(self, what: str, is_short: BoolArray) -> None:
         if count := np.count_nonzero(is_short):
             warn(
-                f"in {count:,} of {len(is_short):,} rows {self.settings.threshold_name} is exceeded less often than "
+                f"in {count:,} of {len(is_short):,} rows {self.settings.rule.name} is exceeded less often than "
                 f"the level asked for, so their {what} is unknown and they get {nan()}: ask for a more extreme "
                 "level, or fit with a less extreme threshold",
                 OutsideTailWarning,
@@ -208,7 +187,7 @@ class Fitted:
 
     def refitter(self, **changes: Any) -> Callable[[Sample], Model]:
         """The same estimator for another sample, as a function that is light enough to send to a worker."""
-        return partial(estimate, settings=self.settings.for_refits(**changes), start=self.model.beta)
+        return partial(estimate, settings=self.settings.for_refits(**changes), start=self.model.threshold.coefficients)
 
     def current(self) -> "Fitted":
         """What to use wherever the estimator runs again: an old estimate must not meet a newer estimator's."""
@@ -225,7 +204,9 @@ class Fitted:
             f"at revision {tail.revision}. These results, estimates included, are of a refit to the same rows, while "
             "predict() still gives the saved model's: fit it again to make the two agree"
         )
-        return replace(self, model=estimate(self.sample, self.settings, self.model.beta), history=history)
+        return replace(
+            self, model=estimate(self.sample, self.settings, self.model.threshold.coefficients), history=history
+        )
 
 
 def require_same_rows(fits: Sequence[Fitted], taker: str) -> None:

@@ -3,30 +3,30 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from emistats.errors import CalibrationWarning, ConvergenceWarning, EmiError, WeightsWarning, keyword, typed, warn
+from emistats.exceedances.sample import Sample
 from emistats.inputs.frame import ModelFrame
 from emistats.model.arguments import DEFAULTS
-from emistats.model.estimator import estimate, fit_threshold
+from emistats.model.estimator import estimate, find_exceedances
 from emistats.model.faults import coded_values, faults, in_words
 from emistats.model.fitted import Fitted
 from emistats.model.piles import pile_refusal
-from emistats.model.samples import sample_of
-from emistats.model.series import filter_of
+from emistats.model.samples import filter_of, sample_of
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import choose_threshold
 from emistats.numerics.whitening import DependentColumnsError
 from emistats.support.arrays import FloatArray
 from emistats.tails.base import DependentTailColumnsError
-from emistats.tails.params import Sample
 
 _SUSPECT_COUNT = 10  # real counts nearly always include a small one
 
 
 def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = None) -> Fitted:
-    sample = sample_of(frame, settings, volatility := filter_of(frame, settings))
+    sample = sample_of(frame, settings, filter := filter_of(frame, settings))
     if sample.has_counts and (doubt := _doubt_of_counts(sample)):
         warn(
             f"the weights are whole numbers and {doubt}, so the {len(sample.y):,} rows count as "
@@ -34,21 +34,17 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
             "narrow: divide them by their mean, which makes them relative",
             WeightsWarning,
         )
-    if settings.chance > 0.5 and settings.tau0 == DEFAULTS["tau0"] and not settings.is_fixed:
+    if settings.chance > 0.5 and settings.rule.argument == ("tau0", DEFAULTS["tau0"]):
         warn(
             f"with the lower side, tau0={settings.tau0:g} takes {settings.chance:.0%} of the rows for the tail: "
             f"for the lowest fifth, pass {keyword('tau0', 0.2)}"
         )
     with _naming_codes(frame), naming_columns(frame):
         if settings.automatic_tau0:
-            settings = replace(settings, tau0=choose_threshold(sample, settings).tau0)
-        if settings.is_fixed:
-            passes = fit_threshold(sample, settings, start).residuals > 0
-            settings = replace(
-                settings, tau0=settings.side.level_beyond(float(np.average(passes, weights=sample.weights)))
-            )
+            settings = settings.at_level(choose_threshold(sample, settings).tau0)
+        settings = replace(settings, rule=settings.rule.settled(partial(find_exceedances, sample, settings, start)))
         model = estimate(sample, settings, start)
-        fitted = Fitted(frame, settings, model, len(sample.y), volatility=volatility)
+        fitted = Fitted(frame, settings, model, len(sample.y), filter=filter)
         if refusal := pile_refusal(fitted) or model.tail.refusal(frame.y):
             raise EmiError(f"the response {frame.response!r} {refusal}")
         found = faults(fitted)

@@ -32,7 +32,7 @@ class Likelihood:
         if (regression := fitted.model.tail.as_regression(rows, sample)) is None:
             raise NoLikelihoodError(
                 f"the {fitted.model.tail.kind} tail of this fit is no plain GPD regression, so it has no likelihood: "
-                f"fit with {keyword('tail', 'conditional')} and a formula such as {keyword('scale', '~ 1')}. "
+                f"fit with {keyword('tail', 'regression')} and a formula such as {keyword('scale', '~ 1')}. "
                 f"For this fit, {typed('bootstrap()', 'confint()')} gives intervals, anova() tests terms, and "
                 f"compare({keyword('folds', 5)}) ranks it"
             )

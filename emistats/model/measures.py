@@ -10,12 +10,13 @@ from emistats.model.annual import Year
 from emistats.model.fitted import Fitted
 from emistats.model.uncertainty import Levels
 from emistats.support.validators import one_or_many, probability
+from emistats.tails.params import SplicedTail
 
 
 def quantile(fitted: Fitted, new: object, tau: Levels, exact: bool) -> pd.Series | pd.DataFrame:
     levels, log_ratios, many = _levels(fitted, tau)
     rows, tail = fitted.tail_at(new, exact)
-    return fitted.measured("quantile", rows, tail, [*map(tail.quantile, log_ratios)], levels, many)
+    return fitted.measured("quantile", rows, [*map(tail.quantile, log_ratios)], levels, many)
 
 
 def expected_shortfall(fitted: Fitted, new: object, tau: Levels, exact: bool) -> pd.Series | pd.DataFrame:
@@ -27,7 +28,7 @@ def expected_shortfall(fitted: Fitted, new: object, tau: Levels, exact: bool) ->
             f"shape 1 or more (here up to {tail.shape.max():.3g}) has no mean: report a quantile for them",
             ShapeWarning,
         )
-    return fitted.measured("expected shortfall", rows, tail, [*map(tail.shortfall, log_ratios)], levels, many)
+    return fitted.measured("expected shortfall", rows, [*map(tail.shortfall, log_ratios)], levels, many)
 
 
 def exceedance_probability(fitted: Fitted, new: object, value: object, exact: bool) -> pd.Series:
@@ -41,7 +42,7 @@ def return_level(
     periods, many = one_or_many("period", period)
     log_ratios = [fitted.period_ratio(each, rows_per_period) for each in periods]
     rows, tail = fitted.tail_at(new, exact)
-    return fitted.measured("return level", rows, tail, [*map(tail.quantile, log_ratios)], periods, many)
+    return fitted.measured("return level", rows, [*map(tail.quantile, log_ratios)], periods, many)
 
 
 def annual_return_level(fitted: Fitted, new: object, period: Levels, rows_per_year: float | None) -> float | pd.Series:
@@ -62,20 +63,19 @@ def forecast(fitted: Fitted, tau: Levels, new: object) -> pd.Series | pd.DataFra
     measures = {"quantile": quantile, "expected_shortfall": expected_shortfall}
     table = pd.DataFrame({name: each(fitted, row, levels, False).iloc[0] for name, each in measures.items()})
     table = table.rename_axis("tau")
-    if volatility := fitted.volatility:
-        table["volatility"] = np.sqrt(volatility.next)
+    table = table.assign(**fitted.filter.next_state())
     return table if many else table.iloc[0]
 
 
 def tail_params(fitted: Fitted, new: object, exact: bool) -> pd.DataFrame:
     rows, tail = fitted.tail_at(new, exact)
-    if tail.upper.ramp:
+    if isinstance(tail.upper, SplicedTail):
         warn(
             "this fit's GPD starts beyond tau0, as its summary says, and the threshold and scale here are that "
             "GPD's, carried back to tau0. They give the far quantiles only: use predict() for the tau0 quantile"
         )
     columns = {"threshold": tail.threshold, "shape": tail.shape, "scale": tail.scale}
-    if tail.upper.lift is not None:
+    if tail.upper.has_own_rate:
         columns["chance"] = fitted.settings.chance * tail.upper.start_share
     return rows.labelled(list(columns.values()), list(columns), many=True)
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from emistats.errors import EmiError, typed
-from emistats.model.estimator import fit_threshold
+from emistats.model.combinations import refuse_conflicts
+from emistats.model.estimator import find_exceedances
 from emistats.model.fitted import Fitted
 
 
@@ -59,18 +60,14 @@ class MpecSolution:
 
 def solve_mpec(fitted: Fitted, row: object) -> MpecSolution:
     sample, settings, side = fitted.sample, fitted.settings, fitted.settings.side
-    if not settings.is_joint or sample.rows.offset is not None or fitted.volatility:
-        raise EmiError(
-            "the paper's program has no given threshold, clusters, censoring, offset or volatility: "
-            "fit without them to use solve_mpec"
-        )
+    refuse_conflicts(settings.options, "solve_mpec()", *["an offset"] * (sample.rows.offset is not None))
     at = sample.means() if row is None else fitted.rows(row).rows
     if len(at) != 1:
         one_row = typed("new.iloc[[i]]", "newdata[i, ]")
         raise EmiError(f"solve_mpec takes one complete row and got {len(at)}: pass {one_row}")
-    found, tail = fitted.model.tail.solve(
-        at, sample, fit_threshold(sample, settings, fitted.model.beta), settings.level
-    )
+    vertex = find_exceedances(sample, settings, fitted.model.threshold.coefficients).vertex
+    assert vertex
+    found, tail = fitted.model.tail.solve(at, sample, vertex, settings.level)
     # Turning the response swaps the roles of plus and minus.
     parts = side.ordered((found.lambda_plus, found.lambda_minus)) + side.ordered((found.t_plus, found.t_minus))
     return MpecSolution(

@@ -4,10 +4,10 @@ import ast
 
 import numpy as np
 
+from emistats.errors import counted
 from emistats.inputs.formula.expressions import function_name, syntax_tree
 from emistats.inputs.formula.functions import LOGARITHMS
 from emistats.inputs.frame import Terms
-from emistats.inputs.messages import counted
 from emistats.support.arrays import FloatArray
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError, shown
+from emistats.exceedances.sample import Rows
 from emistats.inputs.columns import as_frame, as_numbers, clean_as
 from emistats.inputs.date_columns import in_days
 from emistats.inputs.frame import CUTOFF, Terms
 from emistats.inputs.weights import on_rows
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.validators import is_number
-from emistats.tails.params import Rows
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from emistats.support.arrays import BoolArray
 def pile_refusal(fitted: Fitted) -> str | None:
     """Why the threshold is not exceeded with the chance that the tail assumes, as the rest of a sentence."""
     models_piles = fitted.model.tail.models_piles
-    if fitted.settings.is_fixed or models_piles or (rows := _rows_within_pile(fitted)) is None:
+    if fitted.settings.rule.is_fixed or models_piles or (rows := _rows_within_pile(fitted)) is None:
         return None
     sample, settings, side, tail = fitted.sample, fitted.settings, fitted.settings.side, fitted.model.tail
     pile = side.turned(sample.y.min())
@@ -36,7 +36,7 @@ def _rows_within_pile(fitted: Fitted) -> BoolArray | None:
     A slope that is shared with other rows tilts the threshold through the pile, so rows just above it are tried too.
     """
     sample, model = fitted.sample, fitted.model
-    pile, threshold, total = sample.y.min(), sample.rows.x @ model.beta, sample.weights.sum()
+    pile, threshold, total = sample.y.min(), sample.rows.x @ model.threshold.coefficients, sample.weights.sum()
     rows = threshold <= pile + model.tolerance
     if not rows.any() or sample.weights[sample.y == pile].sum() < 2:
         return None

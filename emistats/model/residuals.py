@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emistats.exceedances.sample import Sample
 from emistats.support.arrays import FloatArray, IntArray
-from emistats.tails.params import Sample, TailParams
+from emistats.tails.params import TailParams
 
 _LEAST_CHANCE = 1e-12  # keeps the statistic finite for an excess past a fitted end point
 

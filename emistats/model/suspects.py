@@ -3,11 +3,12 @@
 import numpy as np
 from scipy.special import bdtrc, gammainc
 
+from emistats.exceedances.sample import Sample
 from emistats.model.residuals import Residuals
 from emistats.numerics import gpd
-from emistats.numerics.gpd_path import Ladder, fit_path
+from emistats.numerics.gpd_path import OrderStatistics, fit_path
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
-from emistats.tails.params import Sample, TailParams
+from emistats.tails.params import TailParams
 
 _MOST_WILD = 10
 _WILD_GAP = 2.0
@@ -55,7 +56,7 @@ def _weight_expected_beyond(value: float, others: FloatArray, weights: FloatArra
     judges = weights[others > base]
     if len(np.unique(others[: len(judges)])) < 3:
         return np.inf
-    shape, scale = fit_path(Ladder.of(others, weights, 0.0), base, (-0.25, 5.0), rough=True)
+    shape, scale = fit_path(OrderStatistics.of(others, weights, 0.0), base, (-0.25, 5.0), rough=True)
     size = min(judges.sum(), len(judges))
     heavier = shape + 2 * (1 + np.maximum(shape, 0)) / np.sqrt(size)
     return float(judges.sum() * np.exp(-gpd.cumulative_hazard(value - base, heavier, scale)[0]))

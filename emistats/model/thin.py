@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from emistats.errors import counted
 from emistats.inputs.frame import ModelFrame
-from emistats.inputs.messages import counted, first_few
+from emistats.inputs.messages import first_few
 from emistats.model.fitted import Fitted
 from emistats.numerics.whitening import whiten
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 
-_FEWEST_EXPECTED = 1.0  # exceedances of a level; with fewer, its threshold is its greatest value
 _LEANS = 0.3  # of the variance
 
 
@@ -35,16 +35,12 @@ class ThinRows:
         whitened = whiten(sample.rows.x, counts)
         z, self._transform = whitened.columns, whitened.transform
         alone = np.einsum("ki,ki->i", z, z) > (1 - 1e-6) * counts.sum()  # a leverage of 1
-        one_sided = ", all on one side of the threshold" * fitted.settings.is_fixed
+        passes = counts * fitted.passes_linear_threshold
         thin, self.causes = np.zeros(fitted.nobs, dtype=bool), []
         for name, codes, labels in _groupings(fitted.frame):
-            sizes = np.bincount(codes, counts)
-            expected = sizes * fitted.settings.chance
-            if fitted.settings.is_fixed:  # the logit of a level that never passes, or always does, has no limit
-                expected = np.minimum(
-                    passed := np.bincount(codes, counts * fitted.passes_linear_threshold), sizes - passed
-                )
-            small = np.flatnonzero(expected < _FEWEST_EXPECTED - 1e-9)
+            sizes = np.bincount(codes, counts).astype(float)
+            telling, one_sided = fitted.settings.rule.telling_counts(sizes, np.bincount(codes, passes).astype(float))
+            small = np.flatnonzero(telling < 1 - 1e-9)
             thin |= np.isin(codes, small)
             self.causes += [
                 f"{name} = {labels[code]} ({counted(int(sizes[code]), 'row')}{one_sided})" for code in small

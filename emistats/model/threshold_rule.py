@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from emistats.errors import EmiError, typed, warn
+from emistats.exceedances.sample import Sample
 from emistats.model.estimator import estimate
 from emistats.model.residuals import Residuals, anderson_darling
 from emistats.model.settings import Settings
 from emistats.numerics import gpd
-from emistats.numerics.gpd_path import Ladder, fit_path
+from emistats.numerics.gpd_path import OrderStatistics, fit_path
 from emistats.support.arrays import FloatArray
 from emistats.tails.kinds import with_own_excess
-from emistats.tails.params import Sample
 
 CHANCES = (0.3, 0.25, 0.2, 0.15, 0.1, 0.075, 0.05, 0.025, 0.01, 0.005, 0.0025, 0.001, 0.0005, 0.00025, 0.0001)
 FALSE_DISCOVERY_RATE = 0.05
@@ -59,7 +59,7 @@ def choose_threshold(
         if not test_all and forward_stop(at_worst) < len(candidates):
             break
         # The pooled tail does not model a row's own excess, so it cannot take heteroscedasticity out of it.
-        at_level = settings.for_refits(tau0=tau0, tail=with_own_excess(settings.tail), keep_threshold=True)
+        at_level = settings.at_level(tau0).for_refits(tail=with_own_excess(settings.tail), keep_threshold=True)
         try:
             candidates.append(_test(sample, at_level))
         except EmiError as error:
@@ -121,5 +121,5 @@ def _test(sample: Sample, settings: Settings) -> Candidate:
 def _refitted_statistic(
     excess: FloatArray, weights: FloatArray, size: float, settings: Settings
 ) -> tuple[float, FloatArray]:
-    shape, scale = fit_path(Ladder.of(excess, weights, 0.0), np.zeros(1), settings.shape_bounds)
+    shape, scale = fit_path(OrderStatistics.of(excess, weights, 0.0), np.zeros(1), settings.shape_bounds)
     return anderson_darling(gpd.cumulative_hazard(excess, shape, scale), weights, size), shape

@@ -4,18 +4,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import methodcaller
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError, IntervalWarning, ShapeWarning, typed, warn
+from emistats.exceedances.sample import Rows
 from emistats.inputs.frame import ModelFrame
 from emistats.model.annual import Year
 from emistats.model.fitted import Fitted
 from emistats.support.arrays import FloatArray
+from emistats.support.side import Side
 from emistats.support.validators import one_or_many, probability
-from emistats.tails.params import Rows, Side, TailParams
+from emistats.tails.params import TailParams
 
 Method = Literal["log", "percentile", "basic", "normal"]
 Measure = Callable[[TailParams], FloatArray]  # for the turned response
@@ -23,7 +26,6 @@ Levels = float | Iterable[float] | None
 DEFAULT_METHOD: Method = "log"
 CONFIDENCE = 0.95
 COLUMNS = ["estimate", "std_error", "lower", "upper"]
-FILTER_NOTE = "the intervals take the volatility filter as known, and leave out the error of its coefficients"
 _SUMMARY_CHANCES = (0.01, 0.005, 0.001)
 
 
@@ -159,7 +161,7 @@ class Uncertainty(ABC):
         0       6.1        0.4    5.4    7.3
         """
         log_ratio = self._fitted.settings.log_ratio
-        table = self._table(new, "expected shortfall", "tau", tau, log_ratio, level, method, TailParams.shortfall)
+        table = self._table(new, "expected shortfall", "tau", tau, log_ratio, level, method, "shortfall")
         if count := np.count_nonzero(np.isinf(table).any(axis=1)):
             warn(
                 f"in {count:,} of {len(table):,} rows the shape may be 1 or more, where the shortfall is infinite, "
@@ -299,8 +301,8 @@ class Uncertainty(ABC):
         )
 
     def _warn_of_filter(self) -> None:
-        if self._fitted.volatility:
-            warn(FILTER_NOTE, IntervalWarning)
+        for note in self._fitted.filter.interval_notes:
+            warn(note, IntervalWarning)
 
     def _table(
         self,
@@ -311,19 +313,18 @@ class Uncertainty(ABC):
         log_ratio: Callable[[object], float],
         level: float,
         method: Method,
-        measure: Callable[..., FloatArray] = TailParams.quantile,
+        measure: Literal["quantile", "shortfall"] = "quantile",
         as_next: bool = False,
     ) -> pd.DataFrame:
         keys, many = one_or_many(name, asked)
         log_ratios = [*map(log_ratio, keys)]
-        measures: list[Measure] = [partial(measure, log_ratio=each) for each in log_ratios]
+        measures: list[Measure] = [methodcaller(measure, each) for each in log_ratios]
         rows = self._fitted.rows(new, as_next)
         self._warn_of_filter()
         found = self._intervals_at(rows.rows, measures, probability("level", level), method)
-        if self._fitted.model.over:
-            is_short = np.array([*map(self._fitted.model.params(rows.rows).is_short, log_ratios)])
-            self._fitted.warn_of_short(what, is_short.sum(axis=0) > 0)
-            found = np.where(is_short[:, None], np.nan, found)
+        is_short = np.array([*map(self._fitted.model.params(rows.rows).is_short, log_ratios)])
+        self._fitted.warn_of_short(what, is_short.sum(axis=0) > 0)
+        found = np.where(is_short[:, None], np.nan, found)
         tables = [rows.labelled(list(sided(each, self._fitted.settings.side)), COLUMNS, many=True) for each in found]
         self._fitted.sign_checked(what, np.column_stack([table["estimate"] for table in tables]))
         return pd.concat(tables, keys=keys, names=[name]) if many else tables[0]
@@ -387,9 +388,9 @@ class Parameter(NamedTuple):
 
 def summary_levels(fitted: Fitted) -> list[float]:
     settings, most = fitted.settings, fitted.settings.chance
-    if fitted.model.over and isinstance(fitted.terms, ModelFrame):
-        most *= fitted.reference_tail.start_share[0]
-    chances = [*_SUMMARY_CHANCES, 1e-4] if settings.is_fixed and most <= _SUMMARY_CHANCES[0] else _SUMMARY_CHANCES
+    if isinstance(fitted.terms, ModelFrame):
+        most *= np.exp(fitted.reference_tail.log_rate_ratio[0])
+    chances = [*_SUMMARY_CHANCES, 1e-4] if settings.rule.is_fixed and most <= _SUMMARY_CHANCES[0] else _SUMMARY_CHANCES
     return [settings.side.level_beyond(chance) for chance in chances if chance < most]
 
 
@@ -398,7 +399,7 @@ def parameters(fitted: Fitted) -> tuple[list[Parameter], ...]:
     columns, quantiles = fitted.terms.columns, [f"quantile {tau:g}" for tau in summary_levels(fitted)]
     at_means = [("tail shape", "shape"), ("tail scale", "scale"), *zip(quantiles, quantiles, strict=True)]
     return (
-        [Parameter(name, "chance" if fitted.settings.is_fixed else "threshold", name) for name in columns["threshold"]],
+        [Parameter(name, fitted.settings.rule.component, name) for name in columns["threshold"]],
         [Parameter(": ".join(name), *name) for name in fitted.model.tail.coefficients(columns)],
         [Parameter(name, "at means", term) for name, term in at_means],
     )

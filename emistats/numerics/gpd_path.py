@@ -17,7 +17,7 @@ _ROUGH_STEP_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True)
-class Ladder:
+class OrderStatistics:
     """A sample's distinct values from the top down, with the weight at each and down to each."""
 
     values: FloatArray
@@ -26,14 +26,14 @@ class Ladder:
     tolerance: float  # an excess counts only above this
 
     @classmethod
-    def of(cls, y: FloatArray, weights: FloatArray, tolerance: float) -> "Ladder":
+    def of(cls, y: FloatArray, weights: FloatArray, tolerance: float) -> "OrderStatistics":
         order = np.argsort(-y)
         values = y[order]
         first = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1]]))
         mass = np.add.reduceat(weights[order], first)
         return cls(values[first], mass, np.concatenate([[0.0], np.cumsum(mass)]), tolerance)
 
-    def rungs_above(self, thresholds: FloatArray) -> IntArray:
+    def count_above(self, thresholds: FloatArray) -> IntArray:
         return np.searchsorted(-self.values, -(thresholds + self.tolerance)).astype(np.int64)
 
     def leaving(self, count: int) -> float:
@@ -42,7 +42,7 @@ class Ladder:
 
 
 def fit_path(
-    ladder: Ladder,
+    ordered: OrderStatistics,
     thresholds: FloatArray,
     shape_bounds: tuple[float, float],
     start: tuple[float, float] = (np.nan, np.nan),
@@ -54,9 +54,9 @@ def fit_path(
     number of excesses has changed by a quarter (threefold past 500), three fresh starts are also tried.
     `rough` stops at errors near 1e-4, which halves the work and is lost in a bootstrap draw's own noise.
     """
-    rungs = ladder.rungs_above(thresholds)
-    weight = ladder.total[rungs]
-    search = (rungs <= _FEW_VALUES) | (ladder.mass[rungs - 1] > 0.15 * weight)
+    counts = ordered.count_above(thresholds)
+    weight = ordered.total[counts]
+    search = (counts <= _FEW_VALUES) | (ordered.mass[counts - 1] > 0.15 * weight)
     stage = np.log(np.minimum(weight, 500)) / np.log(1.25) + np.log(np.maximum(weight, 500)) / np.log(3)
     stage = np.floor(stage)
     search[:1] = True
@@ -64,10 +64,10 @@ def fit_path(
     fits = np.empty((len(thresholds), 2))
     low, high = shape_bounds
     _follow(
-        ladder.values,
-        ladder.mass,
+        ordered.values,
+        ordered.mass,
         np.array(thresholds),
-        rungs,
+        counts,
         weight,
         search,
         float(low),
@@ -87,7 +87,7 @@ def _follow(
     values: FloatArray,
     mass: FloatArray,
     thresholds: FloatArray,
-    rungs: IntArray,
+    counts: IntArray,
     weight: FloatArray,
     search: BoolArray,
     low: float,
@@ -99,7 +99,7 @@ def _follow(
 ) -> None:
     several_maxima = False
     for j in range(len(thresholds)):
-        u, k = thresholds[j], rungs[j]
+        u, k = thresholds[j], counts[j]
         starts = 4 if search[j] or several_maxima else 1
         best, several_maxima = -np.inf, False
         fits[j, 0], fits[j, 1] = np.nan, np.nan

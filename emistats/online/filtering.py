@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError
+from emistats.filters.base import NO_FILTER
+from emistats.filters.volatility import VolatilityFilter
 from emistats.inputs.columns import as_frame
 from emistats.inputs.messages import near_names
 from emistats.model.fitted import Fitted
@@ -22,12 +24,12 @@ class FilteringPredictor(Predictor):
     """
 
     def __init__(self, fitted: Fitted, tau: float | None) -> None:
-        assert fitted.volatility
-        super().__init__(replace(fitted, volatility=None), tau)
-        self._floor, self._whole, self._filter = -np.inf, fitted, fitted.volatility
+        assert isinstance(fitted.filter, VolatilityFilter)
+        super().__init__(replace(fitted, filter=NO_FILTER), tau)
+        self._floor, self._whole, self._filter, self._garch = -np.inf, fitted, fitted.filter, fitted.filter.garch
         self._responses, self._side = list(fitted.terms.response_kinds), fitted.settings.side
         self._is_bare = fitted.terms.response_factor.expression.bare
-        self._mean, self._variance = self._side.turned(self._filter.mean), self._filter.next
+        self._mean, self._variance = self._side.turned(self._garch.mean), self._garch.next
         self.columns = [*self.columns, *(name for name in self._responses if name not in self.columns)]
 
     def __call__(self, rows: Any) -> Any:
@@ -36,7 +38,7 @@ class FilteringPredictor(Predictor):
             if math.isinf(y):
                 raise EmiError(f"{self._responses[0]} is infinite: give a number, or NaN if it is missing")
             if y == y:
-                self._variance = self._filter.after(self._variance, self._side.sign * y)
+                self._variance = self._garch.after(self._variance, self._side.sign * y)
             elif near := near_names(self._responses[0], [str(name) for name in rows if name not in self.columns]):
                 raise EmiError(f"the row has {near[0]!r} and no {self._responses[0]!r}: rename it, or leave it out")
             return result
@@ -47,13 +49,13 @@ class FilteringPredictor(Predictor):
         table = as_frame(rows, "rows")
         has_response = all(name in table.columns for name in self._responses)
         y = self._side.turned(self._whole.terms.response_of(table)) if has_response else np.full(len(table), np.nan)
-        filtered, at, variances = self._whole.filtered, np.full(len(table), -1), np.empty(len(table))
+        filtered, at, variances = self._filter, np.full(len(table), -1), np.empty(len(table))
         if isinstance(rows, pd.DataFrame):
             at = filtered.training_positions(table.index, y) if has_response else at
-            filtered.check_dates(table[at < 0], is_first=self._variance == self._filter.next)
+            filtered.check_dates(table[at < 0], is_first=self._variance == self._garch.next)
         if (at >= 0).any():
             variances[at >= 0] = filtered.own_variances[at[at >= 0]]
-        standard, onward = super().__call__(rows), self._filter.variances(y[at < 0], self._variance)
+        standard, onward = super().__call__(rows), self._garch.variances(y[at < 0], self._variance)
         variances[at < 0], self._variance = onward[:-1], float(onward[-1])
         return self._mean + (np.sqrt(variances) if np.ndim(standard) else math.sqrt(variances[0])) * standard
 

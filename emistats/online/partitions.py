@@ -7,6 +7,7 @@ from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 from emistats.errors import EmiError
+from emistats.model.combinations import refuse_conflicts
 from emistats.support.validators import is_number
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -19,11 +20,7 @@ def lazy_on_dask(method: Method) -> Method:
     def dispatch(fit: Any, new: Any = None, *args: Any, **keywords: Any) -> Any:
         if not _is_dask(new, "DataFrame"):
             return method(fit, new, *args, **keywords)
-        if fit.volatility is not None:
-            raise EmiError(
-                "with volatility= each row depends on those before it, so partitions cannot be worked "
-                "apart: pass new.compute()"
-            )
+        refuse_conflicts(["volatility"] * (fit.volatility is not None), "a Dask table")
         given = list(inspect.signature(method).bind(fit, new, *args, **keywords).arguments.items())[2:]
         options: dict[str, Any] = {name: list(value) if isinstance(value, Iterator) else value for name, value in given}
         by_row = [options.pop("value")] if _is_dask(options.get("value"), "Series") else []

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError
+from emistats.exceedances.sample import Rows
 from emistats.inputs.columns import as_frame
 from emistats.inputs.formula.one_row import UNUSUAL, row_builder
 from emistats.inputs.ranges import warn_of_far_rows
@@ -17,7 +18,7 @@ from emistats.model.fitted import Fitted
 from emistats.online.survey import any_below, survey
 from emistats.support.arrays import FloatArray
 from emistats.tails.kernels import Layout
-from emistats.tails.params import Rows, SidedTail
+from emistats.tails.params import SidedTail
 
 _ROWS_AT_ONCE = 2048  # few enough to stay in cache between the survey and the kernel
 
@@ -62,7 +63,7 @@ class Predictor:
         # For plain formulas the kernel reads the variables themselves, so that an array needs no copy.
         self._plain = all(design.plain for design in designs.values())
         layout, has_offset = self._layout(), any(design.offsets for design in designs.values())
-        self._kernel = None if fitted.model.over or has_offset else fitted.model.tail.compiled(layout)
+        self._kernel = fitted.model.tail.compiled(layout) if fitted.settings.rule.is_joint and not has_offset else None
         far_dates = {name: seen.is_far for name, seen in fitted.date_ranges.items()}
         self._build = None if self._plain else row_builder(designs.values(), numbers, far_dates)
         self._takes_dicts = self._kernel is not None and (self._plain or self._build is not None)
@@ -147,7 +148,7 @@ class Predictor:
             slopes[[position[key] for key in keys[role]]] = coefficients[first:]
             return coefficients[0] if first else 0.0, slopes
 
-        intercept, slopes = by_column("threshold", model.beta)
+        intercept, slopes = by_column("threshold", model.threshold.coefficients)
         return Layout(slopes, [self._fitted.settings.side.sign, self._log_ratio, intercept], by_column)
 
     def _warn(self, numbers: FloatArray, out: FloatArray, far: bool) -> None:
@@ -189,10 +190,7 @@ class Predictor:
     def _frame(self, frame: pd.DataFrame) -> pd.Series:
         rows = self._fitted.rows(frame)
         numbers = [rows.numbers[name][rows.complete] for name in self._fitted.ranges]
-        result = rows.labelled([self._quantiles(rows.rows, numbers)], [self.tau], many=False)
-        if self._fitted.model.over:
-            self._fitted.warn_of_short("quantile", result.isna().to_numpy()[rows.complete])
-        self._fitted.sign_checked("quantile", result)
+        result = self._fitted.measured("quantile", rows, [self._quantiles(rows.rows, numbers)], [self.tau], many=False)
         outside = [seen.is_outside(values) for seen, values in zip(self._fitted.ranges.values(), numbers, strict=True)]
         self.n_rows += len(frame)
         self.n_outside += int(np.count_nonzero(np.any(outside, axis=0)))

@@ -10,6 +10,7 @@ from emistats.inputs.columns import Column, as_frame, clean_as, column_of, kind_
 from emistats.inputs.frame import ModelFrame, model_frame
 from emistats.inputs.marks import CENSORED, TIME, with_marks
 from emistats.inputs.weights import read_weights
+from emistats.model.combinations import refuse_conflicts
 from emistats.model.fitted import Fitted
 from emistats.model.fitting import fit_frame
 from emistats.support.arrays import FloatArray
@@ -18,9 +19,8 @@ from emistats.support.validators import whole_number
 
 def update(fitted: Fitted, rows: object, window: int | None, weights: object) -> Fitted:
     old, settings = fitted.frame, fitted.settings
-    if settings.censored == CENSORED:
-        raise EmiError(f"the new rows need {keyword('censored')} too: fit with the name of a column, not with values")
-    new = with_marks(as_frame(rows, "rows"), settings.time, settings.censored)
+    refuse_conflicts(["censoring given as values"] * (settings.rule.censored == CENSORED), "update()")
+    new = with_marks(as_frame(rows, "rows"), settings.time, settings.rule.censored)
     kept = slice(None if window is None else -whole_number("window", window, 1), None)
     data = pd.DataFrame({name: _joined(old, new, name) for name in old.named}, _joined_index(old.data.index, new))
     times = data[TIME].dropna() if settings.time else data.index if isinstance(data.index, pd.DatetimeIndex) else None
@@ -39,7 +39,7 @@ def update(fitted: Fitted, rows: object, window: int | None, weights: object) ->
     )
     frame = replace(frame, is_dated=old.is_dated)
     same_columns = frame.designs["threshold"].columns == old.designs["threshold"].columns
-    return fit_frame(frame, fitted.settings.for_refits(), fitted.model.beta if same_columns else None)
+    return fit_frame(frame, fitted.settings.for_refits(), fitted.model.threshold.coefficients if same_columns else None)
 
 
 def _joined(old: ModelFrame, new: pd.DataFrame, name: str) -> Column:

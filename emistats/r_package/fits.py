@@ -33,8 +33,8 @@ def fit(**arguments: Any) -> dict[str, Any]:
         "tail_coefficients": fitted.tail_coefficients,
         "volatility": made.volatility,
         "tau0": made.tau0,
-        "threshold": fitted.settings.threshold,
-        "tail": "pooled" if fitted.model.tail.interpolates else "conditional",
+        "threshold": fitted.settings.keywords["threshold"],
+        "tail": "pooled" if fitted.model.tail.interpolates else "conditional",  # programs may read it
         "kind": fitted.model.tail.kind,
         "side": fitted.settings.side.name,
         "used": pd.Series(frame.used, frame.data.index)[data.index].to_numpy(),  # time= may have put them in order

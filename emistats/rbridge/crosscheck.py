@@ -14,7 +14,7 @@ from emistats.rbridge.designs import compare_designs
 from emistats.rbridge.session import call_r
 from emistats.report.markup import as_html
 from emistats.report.table import Figure, Row, Section, Table
-from emistats.support.arrays import FloatArray
+from emistats.support.arrays import BoolArray, FloatArray
 from emistats.tails.comparison import Comparison, line
 
 _NOTE_WIDTH = 100
@@ -108,22 +108,14 @@ def cross_check(fitted: Fitted) -> CrossCheck:
     fitted = fitted.current()
     settings, model, frame = fitted.settings, fitted.model, fitted.frame
     tau = settings.side.level_beyond(float(f"{min(0.001, settings.chance / 10):.1g}"))
-    ours = fitted.sample, settings.side, model.beta, model.tolerance
+    ours = fitted.sample, settings.side, model.threshold.coefficients, model.tolerance
     check = Comparison(call_r, *ours, tau, settings.log_ratio(tau), frame.columns, frame.index)
     check.notes += [f"Warning: {fitted.history}."] if fitted.history else []
     design_lines, checked, unchecked = compare_designs(frame, settings.columns)
-    if fitted.volatility:
-        unchecked.append("the volatility filter")
-        check.notes.append("R was given the standardised response. The volatility filter is arch's, and is unchecked.")
-    if settings.is_joint:
-        check.r_beta = compare_threshold(check, settings.tau0)
-    else:
-        check = _compare_cut(check, fitted)
-    if model.is_fixed:
-        checked.append("the chance of exceeding the threshold")
-    else:
-        has_loss = any(each.quantity == "check loss" for each in check.lines)
-        (checked if has_loss else unchecked).append("the linear threshold")
+    unchecked += fitted.filter.unchecked
+    check.notes += fitted.filter.unchecked.values()
+    compare_rule = _compare_rate if settings.rule.is_fixed else _compare_quantile
+    check = compare_rule(check, fitted, checked, unchecked)
     if with_tail := model.tail.compare_with_r(check, settings):
         checked.append("the tail")
     else:
@@ -139,41 +131,60 @@ def cross_check(fitted: Fitted) -> CrossCheck:
     return CrossCheck(table, tuple(check.notes), with_tail, tuple(checked), tuple(unchecked))
 
 
-def _compare_cut(check: Comparison, fitted: Fitted) -> Comparison:
-    """The stages before the tail. It returns the comparison for the tail, whose one column is the threshold."""
-    model, sample, side = fitted.model, fitted.sample, check.side
-    assert model.over
-    threshold = model.threshold(sample.rows)
-    counted = (excess := sample.y - threshold) > model.tolerance
-    if sample.censored is not None and (sample.censored & ~counted).any():
+def _compare_quantile(check: Comparison, fitted: Fitted, checked: list[str], unchecked: list[str]) -> Comparison:
+    """The stages before the tail. It returns the comparison for the tail."""
+    sample, model = fitted.sample, fitted.model
+    if (
+        sample.censored is not None
+        and (sample.censored & (sample.y - model.threshold(sample.rows) <= model.tolerance)).any()
+    ):
         check.notes.append("Rows are censored short of the threshold, so rq would give another: it is unchecked.")
-    elif not model.is_fixed:
-        compare_threshold(check, fitted.settings.tau0)
-    if model.over.run and sample.series:
-        r = check.ask(
-            SCRIPT.with_name("clusters.R"), excess=excess, steps=1.0 * sample.series.times, run=model.over.run
-        )
-        ours, counted = fitted.passes_linear_threshold, r["is_peak"] > 0
-        check.lines.append(
-            line("clusters (evd::clusters)", ours.sum(), counted.sum(), 1, 0)._replace(gap=(ours != counted).sum())
-        )
-    if model.is_fixed:
-        r = check.ask(SCRIPT.with_name("chance.R"), passes=1.0 * counted)
-        if r["chance"].min() > _NEVER:
-            named = zip(check.columns["threshold"], model.beta, r["beta"], r["unit"], strict=True)
-            check.lines += [line(f"log odds: {name} (glm)", *values) for name, *values in named]
-        ours = expit(sample.rows.x @ model.beta)
-        at = int(np.abs(ours - r["chance"]).argmax())
-        check.lines.append(
-            line(f"chance at row {check.labels[at]} (glm)", ours[at], r["chance"][at], r["chance"].mean())
-        )
+        unchecked.append("the linear threshold")
+    else:
+        check.r_beta = compare_threshold(check, fitted.settings.tau0)
+        checked.append("the linear threshold")
+    return check if fitted.settings.rule.is_joint else _over_our_threshold(check, fitted, _counted_by_r(check, fitted))
 
-    lift = model.params(sample.rows).lift
+
+def _compare_rate(check: Comparison, fitted: Fitted, checked: list[str], unchecked: list[str]) -> Comparison:
+    """The same for a fixed threshold."""
+    counted = _counted_by_r(check, fitted)
+    r = check.ask(SCRIPT.with_name("chance.R"), passes=1.0 * counted)
+    if r["chance"].min() > _NEVER:
+        named = zip(check.columns["threshold"], check.beta, r["beta"], r["unit"], strict=True)
+        check.lines += [line(f"log odds: {name} (glm)", *values) for name, *values in named]
+    ours = expit(fitted.sample.rows.x @ check.beta)
+    at = int(np.abs(ours - r["chance"]).argmax())
+    check.lines.append(line(f"chance at row {check.labels[at]} (glm)", ours[at], r["chance"][at], r["chance"].mean()))
+    checked.append("the chance of exceeding the threshold")
+    return _over_our_threshold(check, fitted, counted)
+
+
+def _counted_by_r(check: Comparison, fitted: Fitted) -> BoolArray:
+    """The exceedances, or the peaks that R finds among them."""
+    sample, threshold = fitted.sample, fitted.model.threshold
+    excess, run = sample.y - threshold(sample.rows), threshold.rule.clusters.run
+    if not (run and sample.series):
+        return excess > threshold.tolerance
+    r = check.ask(SCRIPT.with_name("clusters.R"), excess=excess, steps=1.0 * sample.series.times, run=run)
+    ours, peaks = fitted.passes_linear_threshold, r["is_peak"] > 0
+    found = line("clusters (evd::clusters)", ours.sum(), peaks.sum(), 1, 0)
+    check.lines.append(found._replace(gap=(ours != peaks).sum()))
+    return peaks
+
+
+def _over_our_threshold(check: Comparison, fitted: Fitted, counted: BoolArray) -> Comparison:
+    """A comparison whose one column is the threshold, which only the counted rows exceed."""
+    sample, threshold = fitted.sample, fitted.model.threshold(fitted.sample.rows)
     y = np.where(counted, sample.y, np.minimum(sample.y, threshold))
-    over = replace(sample, rows=replace(sample.rows, x=threshold[:, None]), y=y)
-    # A row whose quantile would lie short of its threshold is compared just beyond it.
-    lift = None if lift is None else np.maximum(lift, 0.1 - check.log_ratio)
-    return replace(check, sample=over, beta=np.ones(1), r_beta=side.turned(np.ones(1)), lift=lift)
+    return replace(
+        check,
+        sample=replace(sample, rows=replace(sample.rows, x=threshold[:, None]), y=y),
+        beta=np.ones(1),
+        r_beta=check.side.turned(np.ones(1)),
+        # A row whose quantile would lie short of its threshold is compared just beyond it.
+        log_rate_ratio=np.maximum(fitted.model.params(sample.rows).log_rate_ratio, 0.1 - check.log_ratio),
+    )
 
 
 SCRIPT = Path(__file__).with_name("threshold.R")

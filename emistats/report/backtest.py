@@ -12,7 +12,7 @@ class BacktestSummary(Report):
     Examples
     --------
     >>> from emistats import backtest, datasets
-    >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="conditional")
+    >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="automatic")
     >>> result.summary().to_frame().loc[["exceedances"], ["model", "baseline", "due"]]
                  model  baseline   due
     exceedances   10.0      11.0  7.16

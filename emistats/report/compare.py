@@ -123,14 +123,15 @@ def _fit_sections(fits: Sequence[Fitted], header: list[str]) -> list[Section]:
         Row(f"at {tau:.10g}", ["{:,.0f} / {:,.1f}".format(*count[tau]) if tau in count else "" for count in counts])
         for tau in dict.fromkeys(tau for count in counts for tau in count)
     ]
+    arguments = (fit.settings.rule.argument for fit in fits)
+    rules = [{name: value if isinstance(value, str) else f"{value:.10g}"} for name, value in arguments]
     model: dict[str, list[str]] = {
         "response": [fit.frame.response for fit in fits],
         "side": [fit.settings.side.name for fit in fits],
     }
     model = {name: values for name, values in model.items() if len(set(values)) > 1} | {
         "tail": [fit.model.tail.kind for fit in fits],
-        "tau0": ["" if fit.settings.is_fixed else f"{fit.settings.tau0:.10g}" for fit in fits],
-        "threshold": [str(fit.settings.threshold) if fit.settings.is_fixed else "" for fit in fits],
+        **{name: [each.get(name, "") for each in rules] for name in ("tau0", "threshold")},
         "rows used": [f"{fit.nobs:,}" for fit in fits],
     }
     sections = [

@@ -22,7 +22,7 @@ def titles(fits: Sequence[Fitted]) -> tuple[str, str, str]:
     """The headings of the parts, in a table of these fits."""
     at_means = all(not isinstance(fit.terms, ModelFrame) or fit.reference is None for fit in fits)
     last = "At the covariate means" if at_means else "At a typical row"
-    kinds = {"Log odds of exceeding" if fit.settings.is_fixed else "Threshold coefficients" for fit in fits}
+    kinds = {fit.settings.rule.title for fit in fits}
     first = kinds.pop() if len(kinds) == 1 else "Threshold or log odds"
     return first, "Tail coefficients", last if any(fit.terms.covariates for fit in fits) else "Tail and quantiles"
 

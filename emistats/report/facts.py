@@ -4,17 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from emistats.errors import literal, shown
+from emistats.errors import counted, literal, shown
 from emistats.inputs.frame import CUTOFF
 from emistats.inputs.marks import CENSORED
-from emistats.inputs.messages import counted
 from emistats.model.arguments import DEFAULTS, keywords_of, usual_side
 from emistats.model.calibration import ALL_ROWS, calibration_table
 from emistats.model.faults import faults, in_words
 from emistats.model.fitted import Fitted
 from emistats.model.likelihood import Likelihood, has_likelihood
 from emistats.model.negatives import sign_fault
-from emistats.model.uncertainty import FILTER_NOTE, Intervals
+from emistats.model.uncertainty import Intervals
 from emistats.numerics.mpec import KKT_TOLERANCE
 
 _MOST_VALUES = 12
@@ -29,10 +28,10 @@ def call(fitted: Fitted) -> str:
     options["side"] = None if settings.side.name == usual else settings.side.name
     options["tau0"] = "auto" if settings.automatic_tau0 else settings.tau0
     options.pop(CUTOFF, None)
-    if not settings.is_joint and {options["scale"], options["shape"]} == {"~ 1"}:
+    if not settings.rule.is_joint and {options["scale"], options["shape"]} == {"~ 1"}:
         options |= {name: DEFAULTS[name] for name in ("tail", "scale", "shape")}
-    options["censored"] = ... if settings.censored == CENSORED else settings.censored
-    if settings.is_fixed:
+    options["censored"] = ... if options["censored"] == CENSORED else options["censored"]
+    if settings.rule.is_fixed:
         options["side"] = None if settings.side.name == "upper" else settings.side.name
         del options["tau0"]
     changed = {name: value for name, value in options.items() if name == "tau0" or value != DEFAULTS[name]}
@@ -62,33 +61,20 @@ def rows(fitted: Fitted) -> str:
 def threshold(fitted: Fitted) -> str:
     settings, model, sample = fitted.settings, fitted.model, fitted.sample
     exceeds = sample.y - model.threshold(sample.rows) > model.tolerance
-    text = f"{counted(int(exceeds.sum()), 'row')} {settings.side.direction} it"
-    if settings.is_fixed:
-        where = f"the column {settings.threshold}" if isinstance(settings.threshold, str) else f"{settings.threshold:g}"
-        text = f"{where}; {text} ({100 * exceeds.mean():.3g}%)"
-    else:
-        text = f"linear quantile regression at tau0 = {settings.tau0:.10g}; {text}"
+    text = settings.rule.describe(f"{counted(int(exceeds.sum()), 'row')} {settings.side.direction} it", exceeds.mean())
     if sample.censored is not None:
         text += f", {np.count_nonzero(sample.censored & exceeds):,} of them censored"
         if short := np.count_nonzero(sample.censored & ~exceeds):
             text += f" (and {short:,} censored short of it)"
-    if model.over and model.over.run is not None:
-        clusters = counted(int(fitted.passes_linear_threshold.sum()), "cluster")
-        text += f", in {clusters} that end after {counted(model.over.run, 'row')} short of it"
-    return text
+    return text + model.threshold.rule.clusters.describe(int(fitted.passes_linear_threshold.sum()))
 
 
 def record(fitted: Fitted) -> list[tuple[str, str]]:
     """The lines on time and volatility, if the fit has them."""
-    lines, found = [], fitted.volatility
+    lines = []
     if fitted.settings.time and (count := fitted.terms.rows_per_year):
         lines.append(("Time", f"{fitted.settings.time}; {count:.5g} rows a year, so {fitted.nobs / count:.3g} years"))
-    if found and (values := fitted.volatility_coefficients) is not None:
-        terms = ", ".join(f"{name} {value:.3g}" for name, value in values.items() if value)
-        lines.append(
-            ("Volatility", f"{fitted.settings.volatility}, with {terms}; {found.next**0.5:.3g} for the next row")
-        )
-    return lines
+    return lines + fitted.filter.describe()
 
 
 def tail(fitted: Fitted) -> str:
@@ -130,7 +116,10 @@ def cautions(intervals: Intervals) -> list[str]:
     fitted = intervals.fitted
     quantiles = intervals.table["estimate"].filter(regex=r"^quantile [\d.e-]+$").to_numpy()
     negative = sign_fault(
-        fitted.terms, "quantile in this table", quantiles[None], -np.inf if fitted.volatility else fitted.floor
+        fitted.terms,
+        "quantile in this table",
+        quantiles[None],
+        -np.inf if fitted.filter.is_sequential else fitted.floor,
     )
     texts = [fitted.history, in_words(faults(fitted)), negative, *intervals.doubts()]
     return [f"Warning: {text}." for text in texts if text] + intervals.account().cautions
@@ -153,10 +142,9 @@ def reference_notes(fitted: Fitted) -> list[str]:
     values = [f"{name} = {_value_text(each)}" for name, each in row.items()]
     label = frame.index.to_flat_index().astype(str)[at]
     more = f" and {len(values) - _MOST_VALUES} more" if len(values) > _MOST_VALUES else ""
-    why = " of the exceedances" if fitted.settings.is_fixed else ", since the means of the design's columns make no row"
     return [
         f"The typical row is row {label}, with {', '.join(values[:_MOST_VALUES])}{more}. It is the nearest to the "
-        f"medians and commonest levels{why}."
+        f"medians and commonest levels{fitted.settings.rule.typical_of}."
     ]
 
 
@@ -168,13 +156,8 @@ def _value_text(value: object) -> str:
 
 def explanations(fitted: Fitted) -> list[str]:
     """What a reader must know about this kind of fit."""
-    notes = list(fitted.model.tail.notes) if fitted.terms.covariates and fitted.settings.is_joint else []
-    if fitted.settings.decluster:
-        notes.append(
-            "Only each cluster's peak counts, so quantiles, probabilities and return levels are those of peaks."
-        )
-    if fitted.volatility:
-        notes.append(f"This table is of the response less its mean, in units of each row's volatility; {FILTER_NOTE}.")
+    notes = [*(fitted.model.tail.notes() if fitted.terms.covariates else ()), *fitted.settings.rule.clusters.notes]
+    notes += [f"{'; '.join([note, *fitted.filter.interval_notes])}." for note in fitted.filter.table_notes]
     if fitted.settings.automatic_tau0:
         notes.append("tau0 was chosen from the data, and the intervals treat that choice as fixed.")
     return notes

@@ -17,7 +17,7 @@ def glimpse(fitted: Fitted) -> str:
         quantiles = [settings.side.turned(tail.quantile(settings.log_ratio(tau))[0]) for tau in summary_levels(fitted)]
         values.append([tail.shape[0], tail.scale[0], *quantiles])
         notes = facts.reference_notes(fitted)
-    notes += ["The estimates are in units of each row's volatility."] if fitted.volatility else []
+    notes += [f"{note}." for note in fitted.filter.table_notes]
     sections = [
         Section(
             title,
@@ -30,7 +30,7 @@ def glimpse(fitted: Fitted) -> str:
     about = [
         ("Formula", fitted.terms.formula),
         ("Rows", f"{fitted.nobs:,}"),
-        ("Threshold", str(settings.threshold) if settings.is_fixed else f"tau0 = {settings.tau0:.10g}"),
+        ("Threshold", settings.rule.call),
         ("Tail", facts.tail(fitted)),
     ]
     notes.append("summary() adds intervals, p-values and checks of the fit." if has_rows else "Saved without its data.")

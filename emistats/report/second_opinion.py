@@ -27,7 +27,9 @@ def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], list[str
     settings = fitted.settings.for_refits(tail=with_own_excess(fitted.settings.tail))
     kinds = fitted.model.tail.kind, settings.tail.kind
     try:
-        other = replace(fitted, settings=settings, model=estimate(fitted.sample, settings, fitted.model.beta))
+        other = replace(
+            fitted, settings=settings, model=estimate(fitted.sample, settings, fitted.model.threshold.coefficients)
+        )
         if refusal := pile_refusal(other):
             raise EmiError(f"the response {refusal}")
         is_sound = facts.converged(other) and all(fault.cause != "miss" for fault in faults(other))
@@ -36,7 +38,7 @@ def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], list[str
         return [], [f"The {kinds[1]} tail could not be fitted, so its quantiles are not shown beside these: {cause}."]
 
     side, sample = settings.side, fitted.sample
-    thresholds = side.turned(sample.rows.x @ fitted.model.beta)
+    thresholds = side.turned(sample.rows.x @ fitted.model.threshold.coefficients)
     places = dict(zip(PARTS, rows_at(thresholds, sample.weights, _POINTS), strict=True))
     places = places if np.ptp(thresholds) else {"any": places["middle"]}
     levels = summary_levels(fitted) or [side.level_beyond(settings.chance / 10)]

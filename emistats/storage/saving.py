@@ -7,35 +7,40 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError
+from emistats.exceedances.declustering import declustering
+from emistats.exceedances.rule import Threshold
+from emistats.exceedances.sample import Rows
+from emistats.filters.base import NO_FILTER, Filter
+from emistats.filters.garch import Garch
+from emistats.filters.volatility import VolatilityFilter
 from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import parse_expression
 from emistats.inputs.frame import ModelFrame, Terms
 from emistats.inputs.numbers import GAPS
 from emistats.model.arguments import keywords_of, make_settings
-from emistats.model.estimator import Model
+from emistats.model.estimator import Model, SolverReport
 from emistats.model.fitted import Fitted
-from emistats.model.volatility import Volatility
+from emistats.model.settings import Settings
 from emistats.storage import version1
 from emistats.storage.archive import damaged, read_archive, write_archive
 from emistats.storage.records import decode, encode
 from emistats.storage.tables import decode_table, encode_table
 from emistats.support.arrays import BoolArray
 from emistats.support.validators import flag, whole_number
-from emistats.tails.params import Rows
 
 _MOST_GROUPS, _LEAST_IN_A_GROUP = 8, 20
 
 
 def save(fitted: Fitted, path: object, with_data: bool) -> None:
-    model, averages = encode(fitted.model), _averages(fitted)
+    averages = _averages(fitted)
     content = {
-        "revision": model.pop("revision"),
+        "revision": fitted.model.revision,
         "settings": keywords_of(fitted.settings) | {"automatic_tau0": fitted.settings.automatic_tau0},
         "terms": encode(fitted.terms if with_data else _without_spare_levels(fitted.terms), Terms),
-        "model": model,
+        "model": _encoded_model(fitted.model),
         "nobs": fitted.nobs,
-        "volatility": encode(fitted.volatility),
-        "witness": np.array(fitted.model.params(averages)[:3]),
+        "volatility": encode(getattr(fitted.filter, "garch", None)),
+        "witness": fitted.model.params(averages).triple,
     }
     if with_data:
         content |= {"data": encode_table(_needed_data(fitted.frame)), "weights": fitted.frame.all_weights}
@@ -49,10 +54,10 @@ def restore(path: object, trusted: bool) -> Fitted:
         fitted = _rebuilt(version1.upgraded(content) if is_version1 else content)
         saved, rows = content["witness"], version1.witness_rows(fitted) if is_version1 else _averages(fitted)
         sizes = np.array([saved[2], np.ones_like(saved[1]), saved[2]])
-        if not np.allclose(fitted.model.params(rows)[:3], saved, rtol=1e-7, atol=1e-7 * sizes):
+        if not np.allclose(fitted.model.params(rows).triple, saved, rtol=1e-7, atol=1e-7 * sizes):
             raise ValueError("it no longer gives the results that were saved with it")
         if is_version1:
-            version1.check_level(fitted)
+            version1.check_level(fitted, content)
     except EmiError as error:
         raise EmiError(f"cannot load {path}: {error}") from None
     except (
@@ -76,18 +81,48 @@ def _rebuilt(content: dict[str, Any]) -> Fitted:
     terms: Terms = decode(Terms, content["terms"])
     for factor in [terms.response_factor, *(each for design in terms.designs.values() for each in design.factors)]:
         parse_expression(factor.expression.code)  # refuses what no formula could hold
-    tail = decode(settings.tail, content["model"]["tail"])
-    model = decode(Model, content["model"] | {"tail": tail, "revision": revision})
-    design = terms.designs["threshold"]
-    if model.beta.shape != (len(design.columns),) or not tail.fits_design(
-        len(model.beta), design.has_intercept, settings
+    model, design = _decoded_model(content["model"], settings, revision), terms.designs["threshold"]
+    width = len(design.columns)
+    if model.threshold.coefficients.shape != (width,) or not model.tail.fits_design(
+        width, design.has_intercept, settings
     ):
         raise ValueError("its tail does not fit its formula")
-    volatility = decode(Volatility | None, content.get("volatility"))
     if "data" not in content:
-        return Fitted(terms, settings, model, content["nobs"], decode(Rows, content["averages"]), volatility=volatility)
+        averages = decode(Rows, content["averages"])
+        return Fitted(terms, settings, model, content["nobs"], averages, filter=_filter(content, terms, settings))
     frame = ModelFrame.of(terms, decode_table(content["data"]), content["weights"])
-    return Fitted(frame, settings, model, len(frame.y), volatility=volatility)
+    return Fitted(frame, settings, model, len(frame.y), filter=_filter(content, frame, settings))
+
+
+def _encoded_model(model: Model) -> dict[str, Any]:
+    """The rule is saved with the settings. `over` adds what its fit found, and repeats some of it for a reader."""
+    threshold, rule = model.threshold, model.threshold.rule
+    given = rule.keywords["threshold"]
+    over = {
+        "chance": rule.chance,
+        "sign": None if given is None else rule.side.sign,
+        "value": None if isinstance(given, str) else given,
+        "run": rule.clusters.run,
+        "peak_share": threshold.peak_share,
+    }
+    found = {"beta": encode(threshold.coefficients), "tolerance": threshold.tolerance, "tail": encode(model.tail)}
+    return found | {"solver": encode(model.solver), "over": None if rule.is_joint else over}
+
+
+def _decoded_model(saved: dict[str, Any], settings: Settings, revision: int) -> Model:
+    over = saved.get("over") or {}
+    rule = replace(settings.rule, clusters=declustering(over.get("run")))
+    threshold = Threshold(rule, saved["beta"], float(saved["tolerance"]), float(over.get("peak_share", 1)))
+    return Model(
+        threshold, decode(settings.tail, saved["tail"]), decode(SolverReport | None, saved["solver"]), revision
+    )
+
+
+def _filter(content: dict[str, Any], terms: Terms, settings: Settings) -> Filter:
+    if (name := settings.volatility) is None:
+        return NO_FILTER
+    garch = decode(Garch, content["volatility"])
+    return VolatilityFilter(name=name, garch=garch, terms=terms, side=settings.side, time=settings.time)
 
 
 def _averages(fitted: Fitted) -> Rows:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from emistats.errors import FormulaWarning
+from emistats.exceedances.sample import Rows
 from emistats.inputs.formula.versions import AS_IN_VERSION_1
 from emistats.inputs.frame import ModelFrame, Terms, model_frame
 from emistats.inputs.labels import SPELLINGS_DIFFER
@@ -14,7 +15,6 @@ from emistats.model.fitted import Fitted
 from emistats.numerics.quantile_regression import check_loss, quantile_regression
 from emistats.storage.records import encode
 from emistats.storage.tables import decode_table
-from emistats.tails.params import Rows
 
 _WITNESS_ROWS = 50
 _CARRIED = 0.85  # then a constant in the code
@@ -44,12 +44,15 @@ def witness_rows(fitted: Fitted) -> Rows:
     return fitted.sample.rows.take(np.linspace(0, fitted.nobs - 1, min(_WITNESS_ROWS, fitted.nobs)).astype(np.int64))
 
 
-def check_level(fitted: Fitted) -> None:
+def check_level(fitted: Fitted, content: dict[str, Any]) -> None:
     """These files have no digest, but a threshold shows its own level: it has the least check loss there."""
     sample, level, model = fitted.sample, fitted.settings.level, fitted.model
-    best = quantile_regression(sample.rows.x, sample.y, level, sample.weights, model.beta).beta
-    saved, least = (sample.weights @ check_loss(sample.y - sample.rows.x @ beta, level) for beta in (model.beta, best))
-    if saved > least + model.tolerance * sample.weights.sum() or getattr(model.tail, "level", level) != level:
+    best = quantile_regression(sample.rows.x, sample.y, level, sample.weights, model.threshold.coefficients).beta
+    saved, least = (
+        sample.weights @ check_loss(sample.y - sample.rows.x @ beta, level)
+        for beta in (model.threshold.coefficients, best)
+    )
+    if saved > least + model.tolerance * sample.weights.sum() or content["model"]["tail"].get("level", level) != level:
         raise ValueError(f"its threshold is not the tau0={fitted.settings.tau0:g} quantile")
 
 

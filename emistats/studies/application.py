@@ -15,7 +15,7 @@ from emistats.numerics.quantile_regression import check_loss
 from emistats.online.backtest import backtest, forecast_tests
 from emistats.online.backtest.result import record_of
 from emistats.studies import figures
-from emistats.studies.replications import CONDITIONAL, EMI, EXACT, LINEAR, METHODS
+from emistats.studies.replications import AUTOMATIC, EMI, EXACT, LINEAR, METHODS
 from emistats.studies.store import Findings, Plan, Records
 from emistats.studies.weeks import COVARIATES, SERIES, STATISTICS
 from emistats.support.parallel import gathered_warnings
@@ -68,7 +68,7 @@ def _application(weeks: pd.DataFrame, tasks: list[Rolling], notes: list[str], pl
     }
     drawn = {
         "application": figures.exceedances(record),
-        "application-forecasts": figures.forecasts(forecasts, (LINEAR, EMI, CONDITIONAL)),
+        "application-forecasts": figures.forecasts(forecasts, (LINEAR, EMI, AUTOMATIC)),
     }
     return Findings(tables, drawn, {"application-forecasts": forecasts}, notes + troubles)
 
@@ -100,7 +100,7 @@ def _tasks(weeks: pd.DataFrame, quick: bool) -> tuple[list[Rolling], list[str]]:
             note + (f"; {len(known) - len(rows):,} incomplete are dropped." if len(rows) < len(known) else ".")
         )
         rows = rows.tail(_WINDOW + _QUICK_FORECASTS) if quick else rows
-        tasks += [Rolling(series, tau, method, rows) for method in (EMI, EXACT, CONDITIONAL)]
+        tasks += [Rolling(series, tau, method, rows) for method in (EMI, EXACT, AUTOMATIC)]
     if not tasks:
         raise EmiError(f"no series can be forecast: give more data, or a later --until. {' '.join(notes)}")
     return tasks, notes
@@ -114,7 +114,7 @@ def _forecast(task: Rolling) -> Records:
             starts = range(_WINDOW, len(task.rows), _STEP)
             table = pd.concat([_exact(task, start) for start in starts]).to_frame(EXACT)
         else:
-            tail: TailName = "pooled" if task.method == EMI else "conditional"
+            tail: TailName = "pooled" if task.method == EMI else "automatic"
             run = backtest(task.formula, task.rows, task.tau, _WINDOW, _STEP, n_jobs=1, tail=tail)
             table = run.forecasts[["observed", "forecast", "baseline"]]
             table, troubles = table.set_axis(["observed", task.method, LINEAR], axis="columns"), record_of(run).troubles

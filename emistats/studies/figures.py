@@ -10,10 +10,10 @@ from matplotlib.patches import Patch
 
 from emistats.report.plots import style
 from emistats.report.plots.panels import BLUE, CHANCE_GREY, DATA_GREY, GREEN, REFERENCE_GREY, VERMILION
-from emistats.studies.replications import CONDITIONAL, EMI, EXACT, LINEAR, METHODS
+from emistats.studies.replications import AUTOMATIC, EMI, EXACT, LINEAR, METHODS, SHOWN
 
-_COLORS = {LINEAR: VERMILION, EMI: BLUE, EXACT: "#6FBDEB", CONDITIONAL: GREEN}
-_MARKERS = {LINEAR: "s", EMI: "o", EXACT: "^", CONDITIONAL: "D"}
+_COLORS = {LINEAR: VERMILION, EMI: BLUE, EXACT: "#6FBDEB", AUTOMATIC: GREEN}
+_MARKERS = {LINEAR: "s", EMI: "o", EXACT: "^", AUTOMATIC: "D"}
 _TRACED_STEPS = 50
 
 
@@ -41,7 +41,13 @@ def boxes(scores: pd.DataFrame, by: list[str], xlabel: str, methods: Sequence[st
         style.log_axis(ax, "y")
         style.finish(ax, xlabel, "ARSE" if ax is axes[0] else "")
         _title(ax, f"τ = {tau}")
-    _key(figure, [Patch(facecolor=_COLORS[method], edgecolor="black", lw=0.6, label=method) for method in methods])
+    _key(
+        figure,
+        [
+            Patch(facecolor=_COLORS[method], edgecolor="black", lw=0.6, label=SHOWN.get(method, method))
+            for method in methods
+        ],
+    )
     return figure
 
 
@@ -71,7 +77,14 @@ def forecasts(weeks: pd.DataFrame, methods: Sequence[str]) -> Figure:
         dates = pd.to_datetime(part["date"])
         ax.plot(dates, part["observed"], ".", color=DATA_GREY, markersize=2.5, label="loss")
         for method in methods:
-            ax.plot(dates, part[method], color=_COLORS[method], linewidth=0.8, label=method, zorder=2 + (method == EMI))
+            ax.plot(
+                dates,
+                part[method],
+                color=_COLORS[method],
+                linewidth=0.8,
+                label=SHOWN.get(method, method),
+                zorder=2 + (method == EMI),
+            )
         style.finish(ax, "", "weekly loss (%)")
         _title(ax, f"{name}, τ = {tau}")
     _key(figure, axes[0].lines)
@@ -90,7 +103,7 @@ def exceedances(table: pd.DataFrame) -> Figure:
         band = np.array(binom.interval(0.95, weeks, 1 - tau)) / expected
         ax.fill_between([i - 0.4, i + 0.4], *band, color=CHANCE_GREY, lw=0, label="95% range by chance")
         for at, method, count in zip(np.linspace(-0.25, 0.25, len(part)), part["method"], part["passed"], strict=True):
-            ax.plot(i + at, count / expected, _MARKERS[method], color=_COLORS[method], label=method)
+            ax.plot(i + at, count / expected, _MARKERS[method], color=_COLORS[method], label=SHOWN.get(method, method))
     ax.axhline(1, color=REFERENCE_GREY, linewidth=0.8, linestyle="--", zorder=2.5)
     ax.set_ylim(bottom=0)
     ax.set_xticks(range(len(series)), [f"{name}\nτ = {tau}" for (name, tau), _ in series])

@@ -8,21 +8,23 @@ import pandas as pd
 
 from emistats.api import emi
 from emistats.errors import CalibrationWarning
+from emistats.exceedances.sample import Rows, Sample
 from emistats.fit import EmiFit, fitted_of
-from emistats.model.estimator import fit_threshold
+from emistats.model.estimator import find_exceedances
 from emistats.model.faults import faults
-from emistats.numerics.gpd_path import Ladder
+from emistats.numerics.gpd_path import OrderStatistics
 from emistats.numerics.quantile_regression import quantile_regression
 from emistats.studies.designs import arse, generator, paper_model
 from emistats.studies.store import Records
 from emistats.support.arrays import FloatArray
 from emistats.support.parallel import gathered_warnings
 from emistats.tails.kinds import TailName
-from emistats.tails.params import Rows, Sample, TailParams
+from emistats.tails.params import TailParams
 from emistats.tails.pooled.estimate import ExcessRule, offline_estimates
 
 LEVELS = (0.99, 0.995, 0.999)
-LINEAR, EMI, EXACT, CONDITIONAL = METHODS = ("Linear", "EMI", "EMI exact", "Conditional")
+LINEAR, EMI, EXACT, AUTOMATIC = METHODS = ("Linear", "EMI", "EMI exact", "Conditional")
+SHOWN = {AUTOMATIC: "Automatic"}  # the CSV files keep the names that programs read
 ONLINE_SIZES = (1000, 2000)
 _DRAWN = 2000  # offline and online rows alike; smaller sizes take the first of them, so that cells are paired
 
@@ -67,12 +69,12 @@ class Stream:
 def score_batch(task: Replication) -> Records:
     """The ARSE of each method, level and online size. Linear is fitted to the online rows that it is scored on."""
     offline, online = task.draw()
-    pooled, conditional = task.fit(offline, "pooled"), task.fit(offline, "conditional")
+    pooled, automatic = task.fit(offline, "pooled"), task.fit(offline, "automatic")
     truth, (x, y) = task.truth(online), _arrays(online)
     estimates = {
         EMI: pooled.predict(online, LEVELS).to_numpy(),
         EXACT: pooled.predict(online, LEVELS, exact=True).to_numpy(),
-        CONDITIONAL: conditional.predict(online, LEVELS).to_numpy(),
+        AUTOMATIC: automatic.predict(online, LEVELS).to_numpy(),
     }
     cell = vars(task) | {"warned": bool(faults(fitted_of(pooled)))}
     records = []
@@ -89,7 +91,7 @@ def trace_stream(task: Stream) -> Records:
     """The true quantile and each method's estimate at each predicted step and level.
 
     Linear and EMI exact are refitted on the offline rows and the online ones so far, the current one included,
-    as the paper has it. EMI and Conditional see the offline rows only.
+    as the paper has it. EMI and the automatic tail see the offline rows only.
     """
     replication = task.replication
     offline, online = replication.draw()
@@ -103,7 +105,7 @@ def trace_stream(task: Stream) -> Records:
         LINEAR: np.column_stack([_refitted_linear(samples, tau) for tau in LEVELS]),
         EMI: pooled.predict(rows, LEVELS).to_numpy(),
         EXACT: _refitted_exact(samples, pooled),
-        CONDITIONAL: replication.fit(offline, "conditional").predict(rows, LEVELS).to_numpy(),
+        AUTOMATIC: replication.fit(offline, "automatic").predict(rows, LEVELS).to_numpy(),
     }
     return [
         {"p": replication.p, "tau": tau, "step": int(step)} | {name: float(v[i, j]) for name, v in columns.items()}
@@ -137,13 +139,12 @@ def _refitted_linear(samples: list[Sample], tau: float) -> FloatArray:
 
 def _refitted_exact(samples: list[Sample], fit: EmiFit) -> FloatArray:
     """predict(exact=True) of a fit to each sample, at its last row, without the cost of the other rows' tails."""
-    settings, beta, tails = fitted_of(fit).settings, fitted_of(fit).model.beta, []
+    settings, beta, tails = fitted_of(fit).settings, fitted_of(fit).model.threshold.coefficients, []
     for sample in samples:
-        vertex = fit_threshold(sample, settings, beta)
-        beta = vertex.beta
-        thresholds = sample.rows.x @ beta
-        ladder = Ladder.of(sample.y, sample.weights, vertex.tolerance)
-        rule = ExcessRule.of(ladder, thresholds, vertex.tolerance, settings)
-        tails.append([thresholds[-1], *offline_estimates(ladder, thresholds[-1:], rule)[0]])
+        found = find_exceedances(sample, settings, beta)
+        beta, thresholds = found.threshold.coefficients, found.u
+        ordered = OrderStatistics.of(sample.y, sample.weights, found.tolerance)
+        rule = ExcessRule.of(ordered, thresholds, found.tolerance, settings)
+        tails.append([thresholds[-1], *offline_estimates(ordered, thresholds[-1:], rule)[0]])
     tail = TailParams(*np.array(tails).T)
     return np.column_stack([tail.quantile(settings.log_ratio(tau)) for tau in LEVELS])

@@ -8,6 +8,7 @@ from pathlib import Path
 from emistats.errors import EmiError
 from emistats.studies import NAMES
 from emistats.studies.application import prepare_application
+from emistats.studies.replications import SHOWN
 from emistats.studies.simulations import SIMULATIONS
 from emistats.studies.store import Findings, Plan, Store
 from emistats.studies.weeks import read_weeks
@@ -73,7 +74,7 @@ def _publish(findings: Findings, store: Store, prefix: str) -> None:
         print(f"Note: {note}")
     paths = []
     for name, (caption, table) in findings.tables.items():
-        shown = table.rename(columns=_HEADINGS)
+        shown = table.rename(columns=_HEADINGS | SHOWN).replace(SHOWN)
         print(f"\n{caption}\n\n{shown.to_string(index=False, float_format=_short, na_rep='-')}")
         paths.append(store.write(f"{prefix}{name}.csv", table.to_csv(index=False).encode()))
     for name, table in findings.details.items():

@@ -8,13 +8,15 @@ from typing import ClassVar
 import numpy as np
 
 from emistats.errors import EmiError, keyword
+from emistats.exceedances.rule import Exceedances
+from emistats.exceedances.sample import Rows, Sample
 from emistats.numerics.mpec import Solution
 from emistats.numerics.quantile_regression import Vertex
 from emistats.numerics.whitening import DependentColumnsError
 from emistats.support.arrays import FloatArray
 from emistats.tails.comparison import Comparison
 from emistats.tails.kernels import Layout, Packed
-from emistats.tails.params import PlainRegression, Rows, Sample, TailParams
+from emistats.tails.params import PlainRegression, TailParams
 
 USUAL_DRAWS = 399
 ON_BOUND = "with the shape on a bound"
@@ -36,18 +38,6 @@ class Options:
     keep_threshold: bool = False  # the GPD must start at tau0, as when tau0 itself is under test
 
 
-@dataclass(frozen=True)
-class Cut(Vertex):
-    """A threshold that no single program gives with the tail, as with threshold=, decluster= or censored=.
-
-    A row counts as an exceedance where its residual is above the tolerance. There is no basis or dual solution.
-    """
-
-    threshold: FloatArray
-    passes: FloatArray  # each row's chance of counting, given what was recorded of it
-    is_fixed: bool  # then `beta` is for the logit of that chance
-
-
 class DependentTailColumnsError(DependentColumnsError):
     """Among the exceedances, the columns at these positions of the scale or shape design are dependent."""
 
@@ -62,8 +52,8 @@ class DependentTailColumnsError(DependentColumnsError):
 class Tail(ABC):
     """A fitted tail. A kind needs its name, `fit` and `params`; all else has a default.
 
-    Make it a frozen dataclass. Its fields are its saved record, so they hold every constant that `params` needs,
-    as numbers, text, arrays, and tuples or dataclasses of these.
+    Make it a frozen dataclass. Its fields are saved, under the keys of `storage/schema.py`, so they hold every
+    constant that `params` needs, as numbers, text, arrays, and tuples or dataclasses of these.
     """
 
     kind: ClassVar[str]
@@ -72,16 +62,15 @@ class Tail(ABC):
     own_excess: ClassVar[bool] = True  # it models each row's excess over that row's threshold
     interpolates: ClassVar[bool] = False  # `params` only approximates `exact_params`
     has_drivers: ClassVar[bool] = False  # a summary must show how it varies, since no coefficient does
-    models_piles: ClassVar[bool] = False  # it stays right where the linear threshold lies on a pile of least values
+    models_piles: ClassVar[bool] = False  # it stays right where the linear threshold lies on a point mass
     is_penalised: ClassVar[bool] = False  # priors pull its shape, which resampling alone cannot show
     usual_draws: ClassVar[int] = USUAL_DRAWS  # fewer where each is slow
     algorithm: ClassVar[str] = "Newton's method"
-    notes: ClassVar[tuple[str, ...]] = ()  # what the reader of a summary must know
 
     @classmethod
     @abstractmethod
-    def fit(cls, sample: Sample, vertex: Vertex, level: float, options: Options) -> tuple["Tail", Solution | None]:
-        """The tail over the linear `level` quantile in `vertex`, and trust-constr's solution if it was used."""
+    def fit(cls, sample: Sample, exceedances: Exceedances, options: Options) -> tuple["Tail", Solution | None]:
+        """The tail of these exceedances, and trust-constr's solution if it was used."""
 
     @abstractmethod
     def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
@@ -107,6 +96,10 @@ class Tail(ABC):
 
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
         return self.kind
+
+    def notes(self) -> tuple[str, ...]:
+        """What the reader of a summary must know, if there are covariates."""
+        return ()
 
     def converged(self) -> bool:
         """Whether `algorithm` met its tolerance. trust-constr, where it is used, gives its own report."""

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emistats.exceedances.sample import Sample
 from emistats.support.arrays import FloatArray
-from emistats.tails.params import Sample, Side, SidedTail, TailParams
+from emistats.support.side import Side
+from emistats.tails.params import SidedTail, TailParams
 
 TOLERANCE = 1e-5
 GPD_SCRIPT = Path(__file__).with_name("gpd.R")
@@ -46,7 +48,7 @@ class Comparison:
     columns: dict[str, list[str]]  # of each formula
     labels: Sequence[Any]  # of the rows
     r_beta: FloatArray | None = None  # R's threshold, in the response's own sign
-    lift: FloatArray | None = None  # see TailParams
+    log_rate_ratio: FloatArray | float = 0.0  # see TailParams
     lines: list[Line] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -60,7 +62,7 @@ class Comparison:
 
     def ask_of_tail(self, *scripts: Path, **arguments: ArrayLike) -> Answers:
         assert self.r_beta is not None
-        rarity = np.exp(self.log_ratio if self.lift is None else self.log_ratio + self.lift)
+        rarity = np.exp(self.log_ratio + self.log_rate_ratio)
         return self.ask(*scripts, beta=self.r_beta, sign=self.side.sign, rarity=rarity, **arguments)
 
     def measures(self, ours: TailParams, r: Answers) -> dict[str, tuple[FloatArray, FloatArray, FloatArray]]:

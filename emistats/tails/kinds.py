@@ -12,17 +12,18 @@ from emistats.tails.regression.tail import RegressionTail
 
 KINDS: dict[str, type[Tail]] = {kind.kind: kind for kind in (PooledTail, AutomaticTail, RegressionTail)}
 WITH_COEFFICIENTS: type[Tail] = RegressionTail  # in which terms are tested
-TailName = Literal["pooled", "conditional", "automatic", "regression"]  # for editors alone
+TailName = Literal["pooled", "conditional", "automatic", "regression"]
 
 
 def tail_names() -> tuple[str, ...]:
-    return (*KINDS, "conditional")
+    return tuple(KINDS)
 
 
 def kind_named(name: object, formulas: Sequence[str]) -> type[Tail]:
-    """`formulas` are the roles given. "conditional" means the regression tail with any, and else the automatic one."""
-    if (name := choice("tail", name, tail_names())) == "conditional":
+    """`formulas` are the roles given."""
+    if isinstance(name, str) and name == "conditional":  # an older name for both, which programs may still use
         return RegressionTail if formulas else AutomaticTail
+    name = choice("tail", name, tail_names())
     if refused := [role for role in formulas if role not in KINDS[name].formulas]:
         remedy = f"leave it out, or use {keyword('tail', RegressionTail.kind)}"
         raise EmiError(f"the {name} tail takes no {keyword(refused[0])} formula: {remedy}")

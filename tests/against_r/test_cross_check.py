@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from emistats import EmiError, EmiFit, datasets, emi
 from emistats.fit import fitted_of
-from emistats.model.estimator import fit_threshold
+from emistats.model.estimator import find_exceedances
 from emistats.rbridge import session
 from emistats.rbridge.crosscheck import SCRIPT, CrossCheck
 from emistats.tails.pooled import tail as pooled
@@ -56,8 +56,10 @@ def with_fitted(fit, **changes):
     return EmiFit(replace(fitted_of(fit), **changes))
 
 
-def with_model(fit, **changes):
-    return with_fitted(fit, model=replace(fitted_of(fit).model, **changes))
+def with_model(fit, beta=None, **changes):
+    model = fitted_of(fit).model
+    threshold = model.threshold if beta is None else replace(model.threshold, coefficients=beta)
+    return with_fitted(fit, model=replace(model, threshold=threshold, **changes))
 
 
 @pytest.mark.r
@@ -111,9 +113,10 @@ class TestRightFits:
         data.loc[below, "y"] = data.loc[above, "y"] - spacing
         between = data.loc[above, "y"] - spacing / 2
         fit = emi("y ~ 1", data)
-        vertex = replace(fit_threshold(fitted_of(fit).sample, fitted_of(fit).settings), beta=np.array([between]))
-        tail, _ = pooled.PooledTail.fit(fitted_of(fit).sample, vertex, 0.8, fitted_of(fit).settings.for_refits())
-        assert "more than one minimiser" in passing_notes(with_model(fit, beta=vertex.beta, tail=tail))
+        sample, settings = fitted_of(fit).sample, fitted_of(fit).settings.for_refits()
+        found = replace(find_exceedances(sample, settings), u=np.full(len(data), between))
+        tail, _ = pooled.PooledTail.fit(sample, found, settings)
+        assert "more than one minimiser" in passing_notes(with_model(fit, beta=np.array([between]), tail=tail))
 
     def test_with_responses_on_the_threshold(self):
         data = simulate(403).assign(y=lambda data: (10 * data["y"]).round() / 10)
@@ -141,12 +144,12 @@ class TestRightFits:
 @pytest.mark.r
 class TestWrongFits:
     def test_coefficients(self, fit):
-        wrong = failures(with_model(fit, beta=fitted_of(fit).model.beta + np.array([0, 0, 1e-3])))
+        wrong = failures(with_model(fit, beta=fitted_of(fit).model.threshold.coefficients + np.array([0, 0, 1e-3])))
         assert {"check loss", "coefficient mktsd"} <= set(wrong)
 
     def test_a_small_error_does_not_pass_as_another_minimiser(self):
         fit = emi("y ~ 1", simulate(100_003), solver="newton")
-        wrong = failures(with_model(fit, beta=fitted_of(fit).model.beta + 2e-5))
+        wrong = failures(with_model(fit, beta=fitted_of(fit).model.threshold.coefficients + 2e-5))
         assert "coefficient Intercept" in wrong
         assert "check loss" not in wrong
 
@@ -155,7 +158,9 @@ class TestWrongFits:
         data.loc[0, "y"] = -1e9
         fit = emi("y ~ x", data)
         passing_notes(fit)
-        assert "coefficient x" in failures(with_model(fit, beta=fitted_of(fit).model.beta + np.array([0, 1e-2])))
+        assert "coefficient x" in failures(
+            with_model(fit, beta=fitted_of(fit).model.threshold.coefficients + np.array([0, 1e-2]))
+        )
 
     def test_a_threshold_at_another_level(self, fit, market):
         assert "check loss" in failures(with_fitted(fit, model=fitted_of(emi(FORMULA, market, tau0=0.79)).model))

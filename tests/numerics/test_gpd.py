@@ -6,14 +6,14 @@ from scipy.optimize import minimize_scalar
 from scipy.stats import genpareto
 
 from emistats.numerics import gpd
-from emistats.numerics.gpd_path import Ladder, _log1p, fit_path
+from emistats.numerics.gpd_path import OrderStatistics, _log1p, fit_path
 
 BOUNDS = (-0.5, 2.0)
 SHAPES = [-0.4, -1e-9, 0.0, 1e-12, 1e-4, 0.3, 1.5]
 
 
 def fit(excesses, bounds=BOUNDS):
-    shape, scale = fit_path(Ladder.of(excesses, np.ones(len(excesses)), 0.0), np.zeros(1), bounds)
+    shape, scale = fit_path(OrderStatistics.of(excesses, np.ones(len(excesses)), 0.0), np.zeros(1), bounds)
     return shape[0], scale[0]
 
 
@@ -81,5 +81,5 @@ def test_a_sample_whose_maximum_is_at_shape_zero():
 def test_continuation_equals_separate_fits():
     y = np.random.default_rng(3).standard_t(4, 600)
     thresholds = np.linspace(-3, np.sort(y)[-21], 150)
-    path = np.column_stack(fit_path(Ladder.of(y, np.ones(600), 0.0), thresholds, BOUNDS))
+    path = np.column_stack(fit_path(OrderStatistics.of(y, np.ones(600), 0.0), thresholds, BOUNDS))
     np.testing.assert_allclose(path, [fit(y[y > u] - u) for u in thresholds], atol=1e-8)

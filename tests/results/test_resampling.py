@@ -13,10 +13,10 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from emistats import BootstrapWarning, EmiFit, emi
+from emistats.exceedances.sample import Rows, Sample
 from emistats.fit import fitted_of
 from emistats.inference.draws import draw_generator
 from emistats.inference.resampling import Blocks, Clusters, Halves, Pairs, RandomWeights
-from emistats.tails.params import Rows, Sample
 
 N, DRAWS = 60, 3000
 ONES, COUNTS, RELATIVE = np.ones(N), np.tile([1.0, 2.0, 5.0], N // 3), np.tile([0.3, 0.9, 1.8], N // 3)

@@ -58,7 +58,7 @@ def test_the_cross_check_finds_one_wrong_row_in_either_direction(named_case, mon
 
     def wrong_in_one_row(tail, rows, threshold):
         found, off = params(tail, rows, threshold), error * np.any(rows.x == case.data.loc[label, "x"], axis=1)
-        return found._replace(shape=found.shape + off, scale=found.scale * (1 + off))
+        return replace(found, shape=found.shape + off, scale=found.scale * (1 + off))
 
     monkeypatch.setattr(kind, "params", wrong_in_one_row)
     failed = case.fit.cross_check().table.query("gap > tolerance")

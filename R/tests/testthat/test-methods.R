@@ -68,7 +68,7 @@ test_that("a baseline other than lm()'s gives a warning", {
 })
 
 test_that("remedies are in R's spelling", {
-  refused(AIC(emi(y ~ x, data)), 'tail = "conditional" and a formula such as scale = ~ 1')
+  refused(AIC(emi(y ~ x, data)), 'tail = "regression" and a formula such as scale = ~ 1')
   refused(emi(y ~ x, data, tau0 = c(0.8, 0.9)), "not c(0.8, 0.9)")
   refused(plot(fit, "quantile"), "not NULL")
   refused(emi(y ~ x, data, tau0 = list(0.8)), "not a list")

@@ -8,8 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from emistats.errors import EmiError, keyword
-from emistats.inputs.messages import counted
+from emistats.errors import EmiError, counted, keyword
 from emistats.inputs.numbers import GAPS, number_in
 from emistats.inputs.reader.options import Options
 from emistats.inputs.reader.rows import VALUES, Row, cell_kind, first_run, floats_in, has_value, shown, usual_width

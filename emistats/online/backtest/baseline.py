@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError, argument, keyword, typed
+from emistats.errors import EmiError, argument, counted, keyword, typed
 from emistats.inputs.columns import as_numbers, column_of
-from emistats.inputs.messages import counted, rows_affected
+from emistats.inputs.messages import rows_affected
 from emistats.support.arrays import BoolArray
-from emistats.tails.params import Side
+from emistats.support.side import Side
 
 
 class Baseline(NamedTuple):

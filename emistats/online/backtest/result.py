@@ -25,7 +25,7 @@ class Backtest:
     Examples
     --------
     >>> from emistats import backtest, datasets
-    >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="conditional")
+    >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="automatic")
     >>> result.nobs, round(result.exceedance_rate, 3), result.traffic_light
     (716, 0.014, 'green')
     >>> result.tests.loc[["kupiec", "independence"]].round(1)
@@ -107,7 +107,7 @@ class Backtest:
         Examples
         --------
         >>> from emistats import backtest, datasets
-        >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="conditional")
+        >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="automatic")
         >>> print(result.summary())
         Backtest of the 0.99 quantile of loss (upper tail)
         ...
@@ -134,7 +134,7 @@ class Backtest:
         Examples
         --------
         >>> from emistats import backtest, datasets
-        >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="conditional")
+        >>> result = backtest("loss ~ mktsd", datasets.load_market(), 0.99, 1000, 250, tail="automatic")
         >>> figure = result.plot()
         """
         from emistats.report.plots.drawing import draw  # matplotlib is slow to import
@@ -162,7 +162,7 @@ class Backtests(Mapping[float, Backtest]):
     Examples
     --------
     >>> from emistats import backtest, datasets
-    >>> result = backtest("loss ~ mktsd", datasets.load_market(), [0.95, 0.99], 1000, 250, tail="conditional")
+    >>> result = backtest("loss ~ mktsd", datasets.load_market(), [0.95, 0.99], 1000, 250, tail="automatic")
     >>> result[0.95]
     <Backtest 'loss ~ mktsd': tau=0.95, 39 of 716 forecasts exceeded, 35.8 expected>
     >>> result.traffic_light.to_dict()
@@ -238,7 +238,7 @@ class Backtests(Mapping[float, Backtest]):
         Examples
         --------
         >>> from emistats import backtest, datasets
-        >>> result = backtest("loss ~ mktsd", datasets.load_market(), [0.95, 0.99], 1000, 250, tail="conditional")
+        >>> result = backtest("loss ~ mktsd", datasets.load_market(), [0.95, 0.99], 1000, 250, tail="automatic")
         >>> result.summary().to_frame().loc["exceedances", ["tau", "model", "baseline"]]
                       tau  model  baseline
         exceedances  0.95   39.0      39.0
@@ -262,7 +262,7 @@ class Backtests(Mapping[float, Backtest]):
         Examples
         --------
         >>> from emistats import backtest, datasets
-        >>> result = backtest("loss ~ mktsd", datasets.load_market(), [0.95, 0.99], 1000, 250, tail="conditional")
+        >>> result = backtest("loss ~ mktsd", datasets.load_market(), [0.95, 0.99], 1000, 250, tail="automatic")
         >>> figure = result.plot()
         """
         from emistats.report.plots.drawing import draw  # matplotlib is slow to import

@@ -18,18 +18,19 @@ from emistats.errors import (
     EmiWarning,
     FormulaWarning,
     argument,
+    counted,
     keyword,
     nan,
-    typed,
     warn,
 )
 from emistats.inputs.columns import as_frame, column_of
 from emistats.inputs.formula.expressions import only_in_as_numeric
 from emistats.inputs.formula.terms import parse_model
-from emistats.inputs.messages import as_typed, counted
+from emistats.inputs.messages import as_typed
 from emistats.inputs.weights import on_rows
 from emistats.model.arguments import DEFAULTS, Keywords, make_settings, read_arguments, usual_side
-from emistats.model.settings import DEFAULT_CHANCE, Settings
+from emistats.model.combinations import refuse_conflicts
+from emistats.model.settings import DEFAULT_CHANCE
 from emistats.online.backtest.baseline import Baseline, find_level, read_baselines
 from emistats.online.backtest.battery import PValues
 from emistats.online.backtest.order import first_rows_of_dates, ordered_dates
@@ -39,8 +40,8 @@ from emistats.online.backtest.summary import merged
 from emistats.online.backtest.windows import Refit, Run, refit_run
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.parallel import run_tasks
+from emistats.support.side import SIDES
 from emistats.support.validators import choice, flag, known_keywords, one_or_many, probability, whole_number
-from emistats.tails.params import SIDES
 
 # Fixed, so that warm starts, and with them the last digits, do not depend on the number of workers.
 _WINDOWS_IN_A_RUN = 16
@@ -138,7 +139,7 @@ def backtest(
     Examples
     --------
     >>> from emistats import backtest, datasets
-    >>> backtest("loss ~ mktsd", datasets.load_market(), tau=0.99, window=1000, step=250, tail="conditional")
+    >>> backtest("loss ~ mktsd", datasets.load_market(), tau=0.99, window=1000, step=250, tail="automatic")
     <Backtest 'loss ~ mktsd': tau=0.99, 10 of 716 forecasts exceeded, 7.2 expected>
     """
     table, (taus, several) = as_frame(data), _levels(tau)
@@ -149,7 +150,7 @@ def backtest(
     settings = make_settings(keywords)
     for level in taus:
         settings.log_ratio(level)
-    _refuse_untestable(settings, horizon)
+    refuse_conflicts(settings.options, "a backtest", *["horizon"] * (horizon > 1))
     response, variables, dated = _read_formula(formula, table)
     own = {"baseline": baseline, "baseline_shortfall": baseline_shortfall}
     given = {name: value for name, value in own.items() if value is not None} | dict(emi_keywords)
@@ -202,20 +203,6 @@ def _levels(tau: object) -> tuple[list[float], bool]:
     if len(set(map(usual_side, taus))) > 1:
         raise EmiError(f"{argument('tau')} has levels on both sides of 0.5: backtest each tail on its own")
     return taus, several
-
-
-def _refuse_untestable(settings: Settings, horizon: int) -> None:
-    if settings.decluster or settings.censored:
-        option = keyword("decluster" if settings.decluster else "censored")
-        raise EmiError(
-            f"a backtest counts every row's true response against its forecast, which {option} does not allow: "
-            f"leave it out, or check the fit with {typed('fit.plot()', 'plot(fit)')}"
-        )
-    if settings.volatility and horizon > 1:
-        raise EmiError(
-            f"{keyword('volatility')} looks one row ahead, and overlapping responses would let it see the future: "
-            f"leave out {keyword('horizon')} and keep one row in {horizon}, or use a volatility as a covariate"
-        )
 
 
 def _as_shown(given: dict[str, Any]) -> dict[str, Any]:

@@ -6,8 +6,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from emistats.errors import keyword
-from emistats.inputs.messages import counted
+from emistats.errors import counted, keyword
 from emistats.online.backtest.exact import DRAWS
 from emistats.online.backtest.forecast_tests import HIT_LAGS, Outcome, newey_west_lags
 from emistats.online.backtest.lights import PERIOD, ZONES, periods
@@ -125,8 +124,7 @@ def _windows(result: Record) -> str:
     plan, settings = result.plan, result.plan.settings
     size = f"expanding from {plan.window:,} rows" if plan.expanding else f"rolling, of {plan.window:,} rows"
     whole = " or at the next new date" if result.shared_dates else ""
-    level = "tau0 chosen in each" if settings.automatic_tau0 else f"tau0={settings.tau0:g}"
-    level = settings.threshold_name if settings.is_fixed else level
+    level = "tau0 chosen in each" if settings.automatic_tau0 else settings.rule.call
     refits = f"refitted after {counted(plan.step, 'row')}{whole}"
     if plan.horizon > 1:
         refits += f", each stopping {counted(plan.horizon - 1, 'row')} short of its first forecast"

@@ -61,7 +61,7 @@ def refit_run(formula: str, taus: list[float], regress: bool, keywords: dict[str
             if frame.designs["threshold"].columns != columns:
                 columns, starts = frame.designs["threshold"].columns, {}
             fitted = fit_frame(frame, settings, starts.get(None))
-            sample, y, starts[None] = fitted.sample, settings.side.turned(frame.y), fitted.model.beta
+            sample, y, starts[None] = fitted.sample, settings.side.turned(frame.y), fitted.model.threshold.coefficients
             for tau, refit in zip(taus, refits, strict=True):
                 with _noting([refit]):  # a chosen tau0 may lie beyond one level and not another
                     baseline, level = np.full(sample.rows.x.shape[1], np.nan), settings.side.turned_level(tau)
@@ -69,7 +69,7 @@ def refit_run(formula: str, taus: list[float], regress: bool, keywords: dict[str
                         solved = quantile_regression(sample.rows.x, y, level, sample.weights, starts.get(tau))
                         baseline = starts[tau] = solved.beta
                     predict = partial(_predict, fitted, baseline, fitted.settings.log_ratio(tau))
-                    if fitted.volatility:  # each row needs those before it, so they stand or fall together
+                    if fitted.filter.is_sequential:  # each row needs those before it, so they stand or fall together
                         refit.predicted[:] = predict(ahead, observed)
                     else:
                         _fill(refit.predicted, predict, ahead, [refit])

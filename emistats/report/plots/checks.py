@@ -23,8 +23,9 @@ from emistats.report.plots.panels import (
     reference,
 )
 from emistats.support.arrays import FloatArray
+from emistats.support.side import Side
 from emistats.support.validators import choice, probability
-from emistats.tails.params import Side, SidedTail
+from emistats.tails.params import SidedTail
 
 _MOST_EXACT_FITS = 2000
 _GROUP_MARKS: dict[Marker, str] = {"circle": BLACK, "down": BLUE, "square": GREEN, "up": VERMILION, "diamond": ORANGE}
@@ -151,7 +152,7 @@ def spline(fitted: Fitted, *, of: str = "quantile", tau: float | None = None) ->
     choice("of", of, ("quantile", "shape", "scale"))
     tau = settings.tau_or_default(tau)
     log_ratio = settings.log_ratio(tau)
-    order = np.argsort(sample.rows.x @ model.beta)
+    order = np.argsort(sample.rows.x @ model.threshold.coefficients)
     rows = sample.rows.take(order[np.linspace(0, len(order) - 1, min(len(order), _MOST_EXACT_FITS)).astype(int)])
     tails = [SidedTail(each, settings.side) for each in (model.params(rows), model.exact_params(rows, sample))]
     smooth, exact = (t.quantile(log_ratio) if of == "quantile" else getattr(t, of) for t in tails)
@@ -170,7 +171,7 @@ def _by_row(fitted: Fitted, parameter: str) -> tuple[Layer, str]:
     """A parameter against the threshold or, where all rows share that, against something that tells them apart."""
     settings, tail = fitted.settings, SidedTail(fitted.in_sample[1], fitted.settings.side)
     along, label = tail.start, _threshold_label(fitted)
-    if not np.ptp(along) and settings.is_fixed:
+    if not np.ptp(along) and settings.rule.is_fixed:
         along, label = settings.chance * tail.upper.start_share, "Probability of exceeding the threshold"
     elif np.ptp(along) <= fitted.model.tolerance and fitted.terms.covariates:  # as on a point mass
         tau = settings.side.level_beyond(settings.chance / 20)
@@ -180,10 +181,8 @@ def _by_row(fitted: Fitted, parameter: str) -> tuple[Layer, str]:
 
 
 def _threshold_label(fitted: Fitted) -> str:
-    if fitted.settings.is_fixed:
-        return f"Threshold ({fitted.settings.threshold})"
-    return f"Threshold ({fitted.settings.tau0:g} quantile of {_response_name(fitted)})"
+    return fitted.settings.rule.axis_label(_response_name(fitted))
 
 
 def _response_name(fitted: Fitted) -> str:
-    return f"standardised {fitted.frame.response}" if fitted.volatility else fitted.frame.response
+    return fitted.filter.response_name(fitted.frame.response)

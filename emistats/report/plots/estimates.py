@@ -40,8 +40,7 @@ def quantile(fitted: Fitted, intervals: Later, *, x: str | None = None, tau: Any
     new = pd.DataFrame([typical | {x: value} for value in values])
     source = intervals()
     curve, name = source.predict(new, tau), f"{tau:.10g} quantile"
-    if fitted.volatility:
-        name += " at the next row's volatility"
+    name += fitted.filter.at_next_row
     if len(variables) > 1:  # the data are not held typical, so more or fewer than expected may exceed the line
         name += ", other covariates typical"
 
@@ -77,7 +76,7 @@ def return_level(
     shortest = 1 / (chance * rows_per_period)
     ends = [3 * sample.weights.sum() / rows_per_period] if period is None else one_or_many("period", period)[0]
     ratios = [settings.return_log_ratio(end, rows_per_period) for end in ends]
-    least = 0.0 if tail.upper.lift is None else -float(tail.upper.lift[0])
+    least = 0.0 - float(tail.upper.log_rate_ratio[0])
     first, last = max(min(ratios), least) if len(ratios) > 1 else least, max(ratios)
     if not first < last:
         raise EmiError(f"period must be the longest period, above {shortest:.4g}, or a pair (shortest, longest)")

@@ -1,16 +1,16 @@
-"""The columns from which the automatic tail learns."""
+"""The columns to which the automatic tail's functions are fitted."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from emistats.support.arrays import FloatArray
+from emistats.tails.automatic.hyperparameters import PREPARATION
 
-ROWS_AT_ONCE = 20_000
-_MOST_LEVELS, _LEAST_ROWS_A_LEVEL = 30, 200
+_ROWS_AT_ONCE = 20_000  # bounds the memory
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Features:
     """Standardised design columns, an indicator for each category's reference level, and an index.
 
@@ -30,11 +30,11 @@ class Features:
     digits: int | None = None  # rounding keeps values that differ by rounding error tied
 
     @classmethod
-    def learn(cls, x: FloatArray, weights: FloatArray, median_beta: FloatArray, residual: FloatArray) -> "Features":
+    def fit(cls, x: FloatArray, weights: FloatArray, median_beta: FloatArray, residual: FloatArray) -> "Features":
         low, high, share = x.min(axis=0), x.max(axis=0), weights / weights.sum()
         varying, combinations = 1.0 * (high > low), []
         for members in _categories(x).T:
-            if _MOST_LEVELS < members.sum() < len(x) / _LEAST_ROWS_A_LEVEL:
+            if PREPARATION.most_levels < members.sum() < len(x) / PREPARATION.rows_per_level:
                 varying[members > 0] = 0.0
                 combinations += _scores(x, members, weights, median_beta, residual)
             else:
@@ -43,18 +43,32 @@ class Features:
         columns = _columns(x, varying, categories)
         mean = share @ columns
         sd = np.sqrt(share @ (columns - mean) ** 2)
-        return cls(low, high, share @ x, varying, categories, mean, sd, median_beta, 7)
+        return cls(
+            low=low,
+            high=high,
+            middle=share @ x,
+            varying=varying,
+            categories=categories,
+            mean=mean,
+            sd=sd,
+            median_beta=median_beta,
+            digits=PREPARATION.digits,
+        )
 
     def inside(self, x: FloatArray) -> FloatArray:
         return np.clip(x, self.low, self.high)
 
     def __call__(self, x: FloatArray) -> FloatArray:
-        if len(x) > ROWS_AT_ONCE:
-            return np.vstack([self(x[first : first + ROWS_AT_ONCE]) for first in range(0, len(x), ROWS_AT_ONCE)])
+        if len(x) > _ROWS_AT_ONCE:
+            return np.vstack([self(x[part]) for part in in_blocks(len(x))])
         # Rounding keeps rows of equal index tied, whatever order the products were summed in.
-        index = np.round((x - self.middle) @ self.median_beta, 7)
+        index = np.round((x - self.middle) @ self.median_beta, PREPARATION.digits)
         standard = (_columns(x, self.varying, self.categories) - self.mean) / self.sd
         return np.column_stack([standard if self.digits is None else np.round(standard, self.digits), index])
+
+
+def in_blocks(count: int) -> list[slice]:
+    return [slice(first, first + _ROWS_AT_ONCE) for first in range(0, count, _ROWS_AT_ONCE)]
 
 
 def _columns(x: FloatArray, varying: FloatArray, categories: FloatArray) -> FloatArray:
@@ -67,12 +81,16 @@ def _scores(
     """The levels' effects on the median, the spread above it and the far tail, where they differ beyond chance."""
     level, above = (x @ (members * np.cumsum(members))).astype(np.int64), weights * (residual > 0)
     effects, size = [np.append(0.0, beta[members > 0])], np.bincount(level, above)
-    values = np.log(np.abs(residual) + 0.05)
+    values = np.log(np.abs(residual) + PREPARATION.least_distance)
     for _ in range(2):
         values = values - np.average(values, weights=above)
         sums, noise = np.bincount(level, above * values), np.average(values**2, weights=above)
         ratio = np.mean(sums**2 / np.maximum(size, 1)) / noise
-        means = sums / (size + size.mean() / (ratio - 1)) if ratio > 2 else np.zeros(len(size))
+        means = (
+            sums / (size + size.mean() / (ratio - 1))
+            if ratio > PREPARATION.least_variance_ratio
+            else np.zeros(len(size))
+        )
         effects.append(means)
         values = np.maximum(values - means[level] - np.sqrt(noise) / 2, 0)
     return [members * (each[np.cumsum(members).astype(np.int64)] - each[0]) for each in effects if np.ptp(each) > 0]

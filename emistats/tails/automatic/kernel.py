@@ -1,83 +1,95 @@
-"""The automatic tail's prediction, compiled."""
+"""`Stages.at` and the quantile that follows, compiled for one row at a time. It serves the tail's own threshold."""
 
 import numpy as np
 
 from emistats.numerics.compiled import allocating_kernel, inlined
-from emistats.numerics.effects import Surface
-from emistats.numerics.forest import total
 from emistats.support.arrays import FloatArray, IntArray
-from emistats.tails.automatic.model import Learnt
+from emistats.tails.automatic.additive.effects import Additive
+from emistats.tails.automatic.additive.forest import Forest, total
+from emistats.tails.automatic.hyperparameters import LOCATION_SCALE, PREPARATION, RATE
+from emistats.tails.automatic.model import Stages
+from emistats.tails.automatic.standardised import NAMED_TERMS
 from emistats.tails.kernels import Layout, Packed, clip, excess
 
-CENTRE, UNIT, SPREAD, UPPER, CHANCE, SCALE, SHAPE, FOOT, RANK = range(9)
-NAMED_TERMS = 4
-NO_FOOT, PILE, LOWER_THRESHOLD = range(3)
+# numba takes numbers, not records, so these name the places in its tables.
+# The additive functions, side by side in each table's last axis. The curves' table has the ranks after them.
+CENTRE, TREE_UNIT, SPREAD, UPPER, LOG_ODDS, LOG_SIZE, SHAPE, BULK_LOG_ODDS, FUNCTIONS = range(9)
+RANK = FUNCTIONS
+# What is known of each design column.
+LOW, HIGH, SLOPE, MIDDLE, GROWTH_BELOW, GROWTH_ABOVE = range(6)
+# The constants. The bulk's curve comes last.
+SIGN, LOG_RATIO, GRAIN, ORIGIN, UNIT, SPREADS_ABOVE, FLOOR, CARRIED = range(8)
+SPREAD_MEAN, SPREAD_LEAST, SPREAD_MOST, UPPER_MEAN, UPPER_LEAST, UPPER_MOST, CENTRE_MEAN, CENTRE_UNIT = range(8, 16)
+SHAPE_OFFSET, SHAPE_LEAST, SHAPE_MOST, CHANCE, CENTRE_IS_INDEX, BULK, BULK_SPREADS, MASS, CURVE = range(16, 25)
+# Where the bulk starts.
+NO_BULK, AT_POINT_MASS, AT_LOWER_THRESHOLD = range(3)
+# numba's cache does not notice a change in the file that these come from.
+INDEX_GRAIN, TERM_BOUND, LEAST_RATE = 10.0**PREPARATION.digits, LOCATION_SCALE.term_bound, RATE.least_rate
 
 
-def packed(tail: Learnt, layout: Layout) -> Packed:
-    """The tables with the surfaces side by side in their last axis. A last row of knots holds the centre as index."""
-    body, features, standard, foot = tail.body, tail.features, tail.standard, tail.foot
-    q, first = len(tail.grid.knots) - 1, len(features.middle) - len(layout.slopes)
-    nothing = Surface(np.zeros(q + 1), 0 * body.centre.curves, 0 * body.centre.pairs)
-    surfaces = [body.centre, body.forest_unit or nothing, body.spread, body.upper, tail.chance, tail.scale, tail.shape]
-    surfaces.append(foot.chance if foot else nothing)
-    linear = np.zeros((NAMED_TERMS + q, RANK))
-    for s, surface in enumerate(surfaces):
-        named = len(surface.linear) - q
-        linear[:named, s], linear[NAMED_TERMS:, s] = surface.linear[:named], surface.linear[named:]
-    curves = np.stack([*(surface.curves for surface in surfaces), tail.grid.ranks], axis=-1)[[*range(q + 1), q]]
-    curves[q, :, CENTRE + 1 :], curves[q + 1, :, CENTRE] = 0.0, 0.0
-    knots = np.vstack([(body.centre_grid or tail.grid).knots, tail.grid.knots[q]])
+def packed(tail: Stages, layout: Layout) -> Packed:
+    first, features, bulk = tail.location_scale, tail.features, tail.threshold.bulk
+    q, skipped = len(tail.grid.knots) - 1, len(features.middle) - len(layout.slopes)
+    nothing = Additive(linear=np.zeros(q + 1), curves=0 * first.centre.curves, pairs=0 * first.centre.pairs)
+    functions = [first.centre, first.forest_unit or nothing, first.spread, first.upper]
+    functions += [tail.log_odds, tail.gpd.log_size, tail.gpd.shape, bulk.log_odds if bulk else nothing]
 
     # Features are affine in the design's distance from its mean, where they are all zero.
-    standardised = (
-        np.hstack([np.eye(len(features.middle))[:, features.varying > 0], -features.categories]) / features.sd
-    )
-    slopes = np.ascontiguousarray(np.column_stack([standardised, features.median_beta])[first:].T)
-    growth = np.zeros((2, len(tail.beta))) if tail.growth is None else tail.growth
-    columns = np.column_stack([features.low, features.high, tail.beta / tail.unit, features.middle, *growth])[first:]
-    kind = NO_FOOT if foot is None else PILE if foot.spreads_above is None else LOWER_THRESHOLD
-    constants = [
-        *layout.constants[:2],
-        10.0 ** (features.digits or 0),
-        tail.origin,
-        tail.unit,
-        tail.spreads_above,
-        tail.floor,
-    ]
-    constants += [
-        body.carried,
-        *body.spread_summary,
-        *standard.spread_summary,
-        standard.centre_mean,
-        standard.centre_unit,
-    ]
-    constants += [tail.shape_offset, *tail.shape_bounds, 1 - tail.level, bool(body.centre_grid), kind]
-    constants += [foot.spreads_above or 0.0, foot.pile, *foot.curve] if foot else []
+    standardised = np.hstack([np.eye(len(features.middle))[:, features.varying > 0], -features.categories])
+    to_features = np.ascontiguousarray(np.column_stack([standardised / features.sd, features.median_beta])[skipped:].T)
+    beyond = tail.extrapolation
+    growth = np.zeros((2, len(beyond.slopes))) if beyond.growth is None else beyond.growth
+    columns = np.column_stack([features.low, features.high, beyond.slopes / tail.units.unit, features.middle, *growth])
+    trees = _tree_tables([first.forest, *(each.forest for each in functions[1:])])
+    tables = _constants(tail, layout), to_features, *_function_tables(tail, functions), *trees
+    return predict, (np.ascontiguousarray(columns[skipped:]), *tables)
 
-    mapped = np.array([[s, *pair] for s, surface in enumerate(surfaces) for pair in surface.mapped], dtype=np.int64)
-    maps = np.array([table for surface in surfaces for table in surface.maps]).reshape(
-        len(mapped), *[knots.shape[1]] * 2
-    )
+
+def _constants(tail: Stages, layout: Layout) -> FloatArray:
+    first, named, threshold, bulk = tail.location_scale, tail.named_terms, tail.threshold, tail.threshold.bulk
+    table = np.zeros(CURVE)
+    table[[SIGN, LOG_RATIO]] = layout.constants[:2]
+    table[[GRAIN, ORIGIN, UNIT]] = 10.0 ** (tail.features.digits or 0), tail.units.origin, tail.units.unit
+    table[[SPREADS_ABOVE, FLOOR, CARRIED]] = threshold.spreads_above, threshold.floor, first.carried
+    table[[SPREAD_MEAN, SPREAD_LEAST, SPREAD_MOST]] = first.spread_summary
+    table[[UPPER_MEAN, UPPER_LEAST, UPPER_MOST]] = named.spread_summary
+    table[[CENTRE_MEAN, CENTRE_UNIT]] = named.centre_mean, named.centre_unit
+    table[[SHAPE_OFFSET, SHAPE_LEAST, SHAPE_MOST]] = tail.gpd.shape_offset, *tail.gpd.shape_bounds
+    table[[CHANCE, CENTRE_IS_INDEX]] = 1 - tail.level, bool(first.centre_grid)
+    if bulk is None:
+        return table
+    table[BULK] = AT_POINT_MASS if bulk.spreads_above is None else AT_LOWER_THRESHOLD
+    table[[BULK_SPREADS, MASS]] = bulk.spreads_above or 0.0, bulk.point_mass
+    return np.append(table, bulk.curve)
+
+
+def _function_tables(tail: Stages, functions: list[Additive]) -> tuple[np.ndarray, ...]:
+    """The index has two rows of knots and curves: the centre's, and then that of all other functions."""
+    q = len(tail.grid.knots) - 1
+    knots = np.vstack([(tail.location_scale.centre_grid or tail.grid).knots, tail.grid.knots[q]])
+    curves = np.stack([*(each.curves for each in functions), tail.grid.ranks], axis=-1)[[*range(q + 1), q]]
+    curves[q, :, CENTRE + 1 :], curves[q + 1, :, CENTRE] = 0.0, 0.0
+    linear = np.zeros((NAMED_TERMS + q, FUNCTIONS))
+    for s, each in enumerate(functions):
+        named = len(each.linear) - q
+        linear[:named, s], linear[NAMED_TERMS:, s] = each.linear[:named], each.linear[named:]
+    pairs = np.stack([each.pairs for each in functions], axis=-1)
+    owners = np.array([[s, *pair] for s, each in enumerate(functions) for pair in each.surface_columns], dtype=np.int64)
+    surfaces = np.array([table for each in functions for table in each.surfaces])
+    return knots, curves, linear, pairs, owners.reshape(-1, 3), surfaces.reshape(len(owners), *[knots.shape[1]] * 2)
+
+
+def _tree_tables(forests: list[Forest | None]) -> tuple[np.ndarray, ...]:
+    """All nodes, their values, and the roots after a list of where each function's own begin and end."""
     nodes, values, roots, ends = [np.empty((0, 3), dtype=np.int64)], [np.empty(0)], [np.empty(0, dtype=np.int64)], [0]
-    for forest in [body.forest, *(surface.forest for surface in surfaces[1:])]:
+    for forest in forests:
         if forest:
             before = sum(map(len, values))
             nodes.append(forest.nodes + np.array([0, before, before]))
             values.append(forest.values / np.where(forest.nodes[:, 0] < 0, len(forest.roots), 1))
             roots.append(forest.roots.ravel() + before)
         ends.append(sum(map(len, roots)))
-    tables = (
-        slopes,
-        knots,
-        curves,
-        linear,
-        np.stack([surface.pairs for surface in surfaces], axis=-1),
-        mapped.reshape(-1, 3),
-        maps,
-    )
-    trees = np.vstack(nodes), np.concatenate(values), np.concatenate([ends, *roots])
-    return predict, (np.ascontiguousarray(columns), np.array(constants, dtype=float), *tables, *trees)
+    return np.vstack(nodes), np.concatenate(values), np.concatenate([ends, *roots])
 
 
 @inlined
@@ -95,101 +107,112 @@ def predict(
     x: FloatArray,
     out: FloatArray,
     columns: FloatArray,
-    constants: FloatArray,
-    features: FloatArray,
+    c: FloatArray,
+    to_features: FloatArray,
     knots: FloatArray,
     curves: FloatArray,
     linear: FloatArray,
     pairs: FloatArray,
-    mapped: IntArray,
-    maps: FloatArray,
+    owners: IntArray,
+    surfaces: FloatArray,
     nodes: IntArray,
     leaves: FloatArray,
     roots: IntArray,
 ) -> int:
-    """Learnt.at row by row. `roots` begins with where each surface's own roots end."""
+    """`c` holds the constants, and `f` the functions' values. It is one body, as a call would show in its time."""
     p, q = x.shape[1], len(knots) - 2
-    work = np.empty(RANK + 3 * (q + 1) + p)
-    f, values, ranks = work[:RANK], work[RANK : RANK + q + 1], work[RANK + q + 1 : RANK + 2 * q + 2]
-    places, inside = work[RANK + 2 * q + 2 : RANK + 3 * q + 3], work[RANK + 3 * q + 3 :]
-    grain, origin, unit, spreads_above, floor = constants[2], constants[3], constants[4], constants[5], constants[6]
-    chance, kind = constants[19] * np.exp(-constants[1]), constants[21]
+    work = np.empty(FUNCTIONS + 3 * (q + 1) + p)
+    f, rest = work[:FUNCTIONS], work[FUNCTIONS:]
+    values, ranks, places, inside = (
+        rest[: q + 1],
+        rest[q + 1 : 2 * q + 2],
+        rest[2 * q + 2 : 3 * q + 3],
+        rest[3 * q + 3 :],
+    )
+    chance, bulk, floor, points = c[CHANCE] * np.exp(-c[LOG_RATIO]), c[BULK], c[FLOOR], len(c) - CURVE
     for i in range(len(out)):
-        slide, grown = 0.0, 1.0
+        # Extrapolation (27).
+        slide, growth = 0.0, 1.0
         for j in range(p):
-            inside[j] = clip(x[i, j], columns[j, 0], columns[j, 1])
+            inside[j] = clip(x[i, j], columns[j, LOW], columns[j, HIGH])
             distance = x[i, j] - inside[j]
-            slide += distance * columns[j, 2]
-            grown += distance * columns[j, 5] if distance > 0 else -distance * columns[j, 4]
+            slide += distance * columns[j, SLOPE]
+            growth += distance * columns[j, GROWTH_ABOVE] if distance > 0 else -distance * columns[j, GROWTH_BELOW]
         if slide != slide:
             out[i] = np.nan
             continue
 
-        for s in range(RANK):
+        # The additive functions (4): each feature's curves and ridge terms, then products, surfaces and trees.
+        for s in range(FUNCTIONS):
             f[s] = linear[0, s]
         for k in range(q + 1):
             value = 0.0
             for j in range(p):
-                value += features[k, j] * (inside[j] - columns[j, 3])
-            values[k] = np.rint(value * 1e7) / 1e7 if k == q else np.rint(value * grain) / grain if grain > 1 else value
+                value += to_features[k, j] * (inside[j] - columns[j, MIDDLE])
+            grain = INDEX_GRAIN if k == q else c[GRAIN]
+            values[k] = np.rint(value * grain) / grain if grain > 1 else value
             left, t = _locate(knots, k, values[k])
             places[k], ranks[k] = left + t, (1 - t) * curves[k, left, RANK] + t * curves[k, left + 1, RANK]
-            for s in range(RANK):
+            for s in range(FUNCTIONS):
                 f[s] += (1 - t) * curves[k, left, s] + t * curves[k, left + 1, s]
             if k < q:
                 f[CENTRE] += linear[NAMED_TERMS + k, CENTRE] * values[k]
-                for s in range(UNIT, RANK):
+                for s in range(CENTRE + 1, FUNCTIONS):
                     f[s] += linear[NAMED_TERMS + k, s] * ranks[k]
         for j in range(len(pairs)):
             for k in range(j + 1, len(pairs)):
-                for s in range(RANK):
+                for s in range(FUNCTIONS):
                     f[s] += pairs[j, k, s] * ranks[j] * ranks[k]
-        for m in range(len(mapped)):
-            u, v = places[mapped[m, 1]], places[mapped[m, 2]]
+        for m in range(len(owners)):
+            u, v = places[owners[m, 1]], places[owners[m, 2]]
             j, k = int(clip(u, 0, knots.shape[1] - 2)), int(clip(v, 0, knots.shape[1] - 2))
             u, v = u - j, v - k
-            near, far = (
-                (1 - v) * maps[m, j, k] + v * maps[m, j, k + 1],
-                (1 - v) * maps[m, j + 1, k] + v * maps[m, j + 1, k + 1],
-            )
-            f[mapped[m, 0]] += (1 - u) * near + u * far
-        values[q] = np.rint(f[CENTRE] * 1e7) / 1e7 if constants[20] else values[q]
+            near = (1 - v) * surfaces[m, j, k] + v * surfaces[m, j, k + 1]
+            far = (1 - v) * surfaces[m, j + 1, k] + v * surfaces[m, j + 1, k + 1]
+            f[owners[m, 0]] += (1 - u) * near + u * far
+        values[q] = np.rint(f[CENTRE] * INDEX_GRAIN) / INDEX_GRAIN if c[CENTRE_IS_INDEX] else values[q]
         left, t = _locate(knots, q + 1, values[q])
-        for s in range(UNIT, RANK):
+        for s in range(CENTRE + 1, FUNCTIONS):
             f[s] += (1 - t) * curves[q + 1, left, s] + t * curves[q + 1, left + 1, s]
-        for s in range(RANK if len(nodes) else 0):
-            grown_trees = total(values, nodes, leaves, roots[RANK + 1 + roots[s] : RANK + 1 + roots[s + 1]])
-            f[s] += grown_trees * np.exp(f[UNIT]) if s == CENTRE else grown_trees
+        for s in range(FUNCTIONS if len(nodes) else 0):
+            trees = total(values, nodes, leaves, roots[FUNCTIONS + 1 + roots[s] : FUNCTIONS + 1 + roots[s + 1]])
+            f[s] += trees * np.exp(f[TREE_UNIT]) if s == CENTRE else trees
 
-        carried = constants[7] * (clip(f[SPREAD], constants[9], constants[10]) - constants[8])
+        # The upper spread (14), and the named terms (17) of the later functions.
+        carried = c[CARRIED] * (clip(f[SPREAD], c[SPREAD_LEAST], c[SPREAD_MOST]) - c[SPREAD_MEAN])
         log_spread = carried + f[UPPER] + carried * (linear[1, UPPER] + carried / 2 * linear[2, UPPER])
-        centred = clip(log_spread, constants[12], constants[13]) - constants[11]
-        level, spread = 2 * np.tanh((f[CENTRE] - constants[14]) / constants[15] / 2), np.exp(log_spread)
-        for s in range(CHANCE, RANK):
+        centred, spread = clip(log_spread, c[UPPER_LEAST], c[UPPER_MOST]) - c[UPPER_MEAN], np.exp(log_spread)
+        level = TERM_BOUND * np.tanh((f[CENTRE] - c[CENTRE_MEAN]) / c[CENTRE_UNIT] / TERM_BOUND)
+        for s in range(UPPER + 1, FUNCTIONS):
             f[s] += centred * (linear[1, s] + centred / 2 * linear[2, s]) + level * linear[3, s]
 
-        high = clip(f[CENTRE] + spreads_above * spread, floor, np.inf)
-        low = floor if kind == PILE else clip(f[CENTRE] + constants[22] * spread, floor, np.inf) if kind else high
-        low_chance = clip(1 / (1 + np.exp(-f[FOOT])), 1e-12, 1.0) if kind else 1.0
-        high_chance = low_chance * clip(1 / (1 + np.exp(-f[CHANCE])), 1e-12, 1.0)
-        start = low if kind == PILE else clip(low + slide, floor, np.inf) if kind else low + slide
-        rise = clip(high + slide - low, 0.0, np.inf) if kind == PILE else grown * (high - low)
-        if not kind or chance < high_chance:
-            shape = clip(constants[16] + f[SHAPE], constants[17], constants[18])
-            scale = spread * np.exp(f[SCALE]) / (1 + shape)
-            height = excess(np.log(high_chance / chance), shape, scale)
-            if not kind and grown > 1:  # only the part beyond the tau0 quantile grows
-                start -= (grown - 1) * excess(np.log(high_chance / constants[19]), shape, scale)
-            quantile = origin + unit * (start + rise + grown * height)
-        elif chance < low_chance:
-            at = (len(constants) - 25) * (low_chance - chance) / (low_chance - high_chance)
-            k = 24 + int(clip(at, 0, len(constants) - 26))
-            quantile = origin + unit * (
-                start + rise * (constants[k] + (at + 24 - k) * (constants[k + 1] - constants[k]))
-            )
-        elif kind == PILE:
-            quantile = constants[23]
+        # The working threshold (16), the bulk's lower end, and the rate beyond each (25).
+        high = clip(f[CENTRE] + c[SPREADS_ABOVE] * spread, floor, np.inf)
+        low_rate = clip(1 / (1 + np.exp(-f[BULK_LOG_ODDS])), LEAST_RATE, 1.0) if bulk else 1.0
+        high_rate = low_rate * clip(1 / (1 + np.exp(-f[LOG_ODDS])), LEAST_RATE, 1.0)
+        if bulk == AT_POINT_MASS:
+            start, rise = floor, clip(high + slide - floor, 0.0, np.inf)
+        elif bulk == AT_LOWER_THRESHOLD:
+            low = clip(f[CENTRE] + c[BULK_SPREADS] * spread, floor, np.inf)
+            start, rise = clip(low + slide, floor, np.inf), growth * (high - low)
         else:
-            return -1  # short of the ramp, which is rare
-        out[i] = constants[0] * quantile
+            start, rise = high + slide, 0.0
+
+        # The quantile (26): in the GPD, in the bulk, or on the point mass.
+        if not bulk or chance < high_rate:
+            shape = clip(c[SHAPE_OFFSET] + f[SHAPE], c[SHAPE_LEAST], c[SHAPE_MOST])
+            scale = spread * np.exp(f[LOG_SIZE]) / (1 + shape)
+            height = excess(np.log(high_rate / chance), shape, scale)
+            if not bulk and growth > 1:  # only the part beyond the tau0 quantile grows
+                start -= (growth - 1) * excess(np.log(high_rate / c[CHANCE]), shape, scale)
+            quantile = c[ORIGIN] + c[UNIT] * (start + rise + growth * height)
+        elif chance < low_rate:
+            at = (points - 1) * (low_rate - chance) / (low_rate - high_rate)
+            k = CURVE + int(clip(at, 0, points - 2))
+            quantile = c[ORIGIN] + c[UNIT] * (start + rise * (c[k] + (at + CURVE - k) * (c[k + 1] - c[k])))
+        elif bulk == AT_POINT_MASS:
+            quantile = c[MASS]
+        else:
+            return -1  # short of the bulk, which is rare
+        out[i] = c[SIGN] * quantile
     return 0

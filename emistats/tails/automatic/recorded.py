@@ -1,4 +1,8 @@
-"""The response as it was recorded: a pile of zeros, copied rows, and values rounded to a coarse step."""
+"""The response as it was recorded: a point mass such as zeros, copied rows, and values rounded to a coarse step.
+
+Rounded values are spread over their step, as y + step U with U from -1/2 to 1/2; equation (3). Machado and Santos
+Silva (2005) draw U at random. An even sequence does it with no noise.
+"""
 
 from dataclasses import dataclass
 
@@ -7,13 +11,12 @@ import numpy as np
 from emistats.numerics.even import even_sequence
 from emistats.numerics.weighted import weighted_median
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
+from emistats.tails.automatic.hyperparameters import PREPARATION
 
-_ATOM_SHARE, _PILE_SHARE = 1 / 3, 0.05
-_COARSE = 0.05  # of a typical residual: a finer step does no harm
-_MOST_COPIES = 200_000
+_KEY_DIGITS = 11  # hides rounding error
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Recorded:
     """Distinct rows in an order of their own. Where ties had to be spread, a row stands several times."""
 
@@ -21,8 +24,8 @@ class Recorded:
     place: IntArray  # each sample row's position here
     y: FloatArray
     weights: FloatArray
-    in_body: BoolArray  # false in a pile or another atom, which has no spread
-    pile: float  # the lowest value, if it holds many rows; else -inf
+    outside_atom: BoolArray  # false in a point mass or another atom, which has no spread
+    point_mass: float  # the lowest value, if it holds many rows; else -inf
     edge: float  # where the other responses begin
     rounding: tuple[float, float] | None  # a value, and the step, if the values are coarse and evenly spaced
 
@@ -31,11 +34,13 @@ def atom_of(y: FloatArray, weights: FloatArray) -> float | None:
     """A value that holds a third of the rows, or the lowest if it holds far more than the next, as zeros do."""
     values, position = np.unique(y, return_inverse=True)
     mass = np.bincount(position, weights) / weights.sum()
-    if mass[0] >= _ATOM_SHARE or (mass[0] >= max(_PILE_SHARE, 3 * mass[1]) and mass[0] * weights.sum() >= 20):
+    stands_out = mass[0] >= max(PREPARATION.small_mass_share, PREPARATION.small_mass_ratio * mass[1])
+    if mass[0] >= PREPARATION.atom_share or (stands_out and mass[0] * weights.sum() >= PREPARATION.small_mass_rows):
         return float(values[0])
     mode = int(mass.argmax())
     # The commonest of a few counts is no atom.
-    return float(values[mode]) if mass[mode] >= max(_ATOM_SHARE, 5 * np.sort(mass)[-2]) else None
+    is_atom = mass[mode] >= max(PREPARATION.atom_share, PREPARATION.atom_ratio * np.sort(mass)[-2])
+    return float(values[mode]) if is_atom else None
 
 
 def as_recorded(y: FloatArray, weights: FloatArray, features: FloatArray, unit: float, resampled: bool) -> Recorded:
@@ -43,45 +48,63 @@ def as_recorded(y: FloatArray, weights: FloatArray, features: FloatArray, unit: 
     values, position = np.unique(y, return_inverse=True)
     mass, gaps, atom = np.bincount(position, weights).astype(float), np.diff(values), atom_of(y, weights)
     widths, free = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)), values != atom
-    step, pile = weighted_median(widths[free], mass[free]), float(values[0]) if values[0] == atom else -np.inf
+    step, point_mass = weighted_median(widths[free], mass[free]), float(values[0]) if values[0] == atom else -np.inf
 
-    # A mixture of the features that depends on neither their signs nor their order tells the rows apart.
-    key = np.round(features @ ((weights * np.sqrt(position / position.max())) @ features / weights.sum()), 11)
-    order = np.lexsort((key, y))
-    same = np.flatnonzero((np.diff(y[order]) == 0) & (np.diff(key[order]) == 0))
-    starts = np.ones(len(y), dtype=bool)
-    starts[same + 1] = np.any([column[order[same]] != column[order[same + 1]] for column in features.T], axis=0)
+    key, order, starts = _distinct_rows(y, weights, features, position)
     group, source = np.cumsum(starts) - 1, order[starts]
     weights, position = np.bincount(group, weights[order]).astype(float), position[source]
 
+    # Copies keep their weight, but all weights are divided by their design effect, so that they add no evidence.
     copied = _are_copies(weights, key[source], _is_graded(gaps, mass) | ~free[position])
     effect = np.average(np.where(copied, weights, 1.0), weights=weights * free[position]) - resampled
     draws = np.where(copied | ~free[position], 1.0, weights)
     shared = np.bincount(position, draws).astype(float)  # by how many independent rows each value is
-    coarse = step > _COARSE * unit and weighted_median(shared[free], mass[free]) >= 4
-    times = np.maximum(np.round(coarse * draws / max(1.0, draws.sum() / _MOST_COPIES)), 1).astype(np.int64)
+    is_tied = weighted_median(shared[free], mass[free]) >= PREPARATION.tied_rows
+    coarse = step > PREPARATION.coarse_step * unit and is_tied
+
+    # Each independent draw of a rounded value needs a row, to get a U of its own.
+    times = np.maximum(np.round(coarse * draws / max(1.0, draws.sum() / PREPARATION.most_copies)), 1).astype(np.int64)
     each, place = np.repeat(np.arange(len(times)), times), np.empty(len(y), dtype=np.int64)
-    place[order] = (np.cumsum(times) - times)[group] + (np.arange(len(y)) - np.flatnonzero(starts)[group]) % times[
-        group
-    ]
+    within_group = np.arange(len(y)) - np.flatnonzero(starts)[group]
+    place[order] = (np.cumsum(times) - times)[group] + within_group % times[group]
     position, y, rounding = position[each], values[position[each]], None
     if coarse:
-        # Machado and Santos Silva (2005) jitter counts at random. An even sequence does it with no noise.
-        spans = free * np.minimum(widths, np.maximum(step, widths * (shared >= 4)))
+        spans = free * np.minimum(widths, np.maximum(step, widths * (shared >= PREPARATION.tied_rows)))
         y = y + spans[position] * _within_step(shared, free, position)
-        if np.allclose(steps := (values - values[0]) / step, np.round(steps), rtol=0, atol=0.01):
+        if np.allclose(steps := (values - values[0]) / step, np.round(steps), rtol=0, atol=PREPARATION.off_lattice):
             rounding = float(values[0]), step
-    weights, edge = (weights / times)[each] / max(effect, 1.0), pile + coarse * gaps[0] / 2
-    return Recorded(source[each], place, y, weights, free[position], pile, edge, rounding)
+    return Recorded(
+        source=source[each],
+        place=place,
+        y=y,
+        weights=(weights / times)[each] / max(effect, 1.0),
+        outside_atom=free[position],
+        point_mass=point_mass,
+        edge=point_mass + coarse * gaps[0] / 2,
+        rounding=rounding,
+    )
+
+
+def _distinct_rows(
+    y: FloatArray, weights: FloatArray, features: FloatArray, position: IntArray
+) -> tuple[FloatArray, IntArray, BoolArray]:
+    """A key for each row's features, an order by response and key, and where in it each distinct row starts."""
+    # This mixture of the features depends on neither their signs nor their order.
+    key = np.round(features @ ((weights * np.sqrt(position / position.max())) @ features / weights.sum()), _KEY_DIGITS)
+    order = np.lexsort((key, y))
+    same = np.flatnonzero((np.diff(y[order]) == 0) & (np.diff(key[order]) == 0))
+    starts = np.ones(len(y), dtype=bool)
+    starts[same + 1] = np.any([column[order[same]] != column[order[same + 1]] for column in features.T], axis=0)
+    return key, order, starts
 
 
 def _is_graded(gaps: FloatArray, mass: FloatArray) -> bool:
     """Whether the values fill a scale, even or not. Neighbouring gaps of a continuous response are seldom alike."""
-    if len(gaps) < 20:
+    if len(gaps) < PREPARATION.fewest_gaps:
         return True
     # Inches that were turned into millimetres and rounded again leave gaps of up to twice their neighbours.
     unlike = np.abs(np.diff(np.log(gaps)))
-    return any(np.average(unlike < most, weights=mass[1:-1]) > share for most, share in [(0.4, 0.5), (0.75, 0.7)])
+    return any(np.average(unlike < most, weights=mass[1:-1]) > share for most, share in PREPARATION.alike_gaps)
 
 
 def _are_copies(weights: FloatArray, key: FloatArray, may_tie: BoolArray) -> BoolArray:
@@ -91,14 +114,16 @@ def _are_copies(weights: FloatArray, key: FloatArray, may_tie: BoolArray) -> Boo
     unless it is a heap or a cap.
     """
     _, pattern, responses = np.unique(key, return_inverse=True, return_counts=True)
-    return (responses[pattern] == 1) | (~may_tie & (weights <= 10 * np.median(weights)))
+    return (responses[pattern] == 1) | (~may_tie & (weights <= PREPARATION.heap_ratio * np.median(weights)))
 
 
 def _within_step(mass: FloatArray, free: BoolArray, position: IntArray) -> FloatArray:
     """Places from -1/2 to 1/2, with a density that falls or rises as the neighbouring values' counts do."""
-    logs = np.log(mass[free] + 2)
+    logs = np.log(mass[free] + PREPARATION.slope_smoothing)
     slopes = np.zeros(len(mass))
-    slopes[free] = np.clip(np.gradient(logs), -3, 3) if len(logs) > 1 else 0.0
+    slopes[free] = (
+        np.clip(np.gradient(logs), -PREPARATION.steepest_slope, PREPARATION.steepest_slope) if len(logs) > 1 else 0.0
+    )
     slopes[np.abs(slopes) < 1e-6] = 1e-6
     even = even_sequence(len(position))
     return np.log1p(even * np.expm1(slopes[position])) / slopes[position] - 0.5

@@ -6,41 +6,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from emistats.errors import typed
-from emistats.numerics.quantile_regression import Vertex
+from emistats.exceedances.rule import Exceedances
+from emistats.exceedances.sample import Rows, Sample
 from emistats.support.arrays import FloatArray
-from emistats.tails.automatic.fitting import learn
+from emistats.tails.automatic.additive.learner import folds_of
+from emistats.tails.automatic.fitting import fit_stages
 from emistats.tails.automatic.kernel import packed
-from emistats.tails.automatic.learning import folds_of
-from emistats.tails.automatic.model import Learnt
+from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import as_recorded
 from emistats.tails.base import Options, Tail
 from emistats.tails.kernels import Layout, Packed
-from emistats.tails.params import Rows, Sample, TailParams
+from emistats.tails.params import TailParams
 
 
-@dataclass(frozen=True)
-class AutomaticTail(Learnt, Tail):
+@dataclass(frozen=True, kw_only=True)
+class AutomaticTail(Stages, Tail):
     kind, revision = "automatic", 2
     has_drivers = models_piles = is_penalised = True
     usual_draws, algorithm = 59, "Fisher scoring"
-    notes = (
-        "Predictions of the automatic tail, the quantiles above among them, use a refined threshold, not the "
-        "linear one.",
-    )
 
     @classmethod
-    def fit(cls, sample: Sample, vertex: Vertex, level: float, options: Options) -> tuple[Tail, None]:
-        like = options.like if isinstance(options.like, cls) else None
-        return cls(**vars(learn(sample, vertex, level, options, like))), None
+    def fit(cls, sample: Sample, exceedances: Exceedances, options: Options) -> tuple[Tail, None]:
+        parent = options.like if isinstance(options.like, cls) else None
+        return cls(**vars(fit_stages(sample, exceedances, options, parent))), None
 
     def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
         return self.at(rows.x, threshold)
 
     def converged(self) -> bool:
-        return self.settled
+        return self.gpd.converged
+
+    def notes(self) -> tuple[str, ...]:
+        return self.threshold.notes
 
     def doubt(self, fitted: TailParams) -> str | None:
-        if not self.raised_to or (shape := np.median(fitted.shape)) < 1:
+        if not self.threshold.raised_to or (shape := np.median(fitted.shape)) < 1:
             return None
         return (
             f"the shape is {shape:.2g} even above a raised threshold, as when a few rare events lie far above all "
@@ -53,21 +53,15 @@ class AutomaticTail(Learnt, Tail):
 
     def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:
         features = self.features(sample.rows.x)
-        rows = as_recorded(sample.y, sample.weights, features[:, :-1], self.unit, False)
+        rows = as_recorded(sample.y, sample.weights, features[:, :-1], self.units.unit, False)
         folds = folds_of(self.grid, features, rows.place, self.dependence)
-        return sample.y if self.given else rows.y[rows.place], self.at(sample.rows.x, threshold, folds)
+        return self.threshold.responses(sample.y, rows.y[rows.place]), self.at(sample.rows.x, threshold, folds)
 
     def describe(self, formulas: Mapping[str, str], options: Options) -> str:
-        extras = {"smooth surfaces": self.has_maps, "boosted trees": self.has_trees}
+        extras = {"smooth surfaces": self.has_surfaces, "boosted trees": self.has_trees}
         means = " and ".join(name for name, used in extras.items() if used)
         parts = [f"{self.kind}, estimated from the data" + (f" with {means}" if means else "")]
-        if self.raised_to:
-            share = f"{100 * (1 - self.raised_to):.2g}% of the rows"
-            parts.append(
-                f"the excesses over tau0 do not follow a GPD, so its threshold was raised to one that {share} exceed"
-            )
-        if self.foot and self.foot.spreads_above is None:
-            parts.append("the point mass at the other end has a probability of its own")
+        parts += self.threshold.describe()
         if self.dependence:
             parts.append("neighbouring rows are dependent, so effects needed stronger evidence")
         if self.rounding:
@@ -78,14 +72,16 @@ class AutomaticTail(Learnt, Tail):
         return packed(self, layout)
 
     def fits_design(self, width: int, has_intercept: bool, options: Options) -> bool:
-        surfaces, grids = self.surfaces, [self.grid, self.body.centre_grid or self.grid]
+        functions, first, bulk = self.functions, self.location_scale, self.threshold.bulk
+        grids = [self.grid, first.centre_grid or self.grid]
         count, size = len(self.features.sd), max(self.grid.knots.shape[1], 2)
-        tables = [*(table for grid in grids for table in vars(grid).values()), *(each.curves for each in surfaces)]
-        forests = [self.body.forest, *(each.forest for each in surfaces)]
+        tables = [*(table for grid in grids for table in vars(grid).values()), *(each.curves for each in functions)]
+        forests = [first.forest, *(each.forest for each in functions)]
         return (
             all(table.shape == (count + 1, size) for table in tables)
-            and len(self.body.spread_summary) == len(self.standard.spread_summary) == 3
+            and len(first.spread_summary) == len(self.named_terms.spread_summary) == 3
             and all(forest.is_sound(count + 1) for forest in forests if forest)
-            and all(np.isin(each.mapped, range(count)).all() and len(each.pairs) <= count for each in surfaces)
-            and (self.foot is None or len(self.foot.curve) > 1)
+            and all(np.isin(each.surface_columns, range(count)).all() for each in functions)
+            and all(len(each.pairs) <= count for each in functions)
+            and (bulk is None or len(bulk.curve) > 1)
         )

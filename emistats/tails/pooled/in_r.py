@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from emistats.errors import keyword
+from emistats.exceedances.sample import Rows
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.tails.base import Options, Tail
 from emistats.tails.comparison import GPD_SCRIPT, Comparison, line, worst
-from emistats.tails.params import Rows, SidedTail, TailParams
+from emistats.tails.params import SidedTail, TailParams
 from emistats.tails.pooled.estimate import EXACT_UP_TO
 
 _HERE = Path(__file__).parent

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from emistats.errors import keyword
-from emistats.numerics.gpd_path import Ladder, fit_path
+from emistats.exceedances.rule import Exceedances
+from emistats.exceedances.sample import Rows, Sample
+from emistats.numerics.gpd_path import OrderStatistics, fit_path
 from emistats.numerics.mpec import Solution
 from emistats.numerics.quantile_regression import Vertex
 from emistats.numerics.splines import PairSpline, fit_pair_spline
@@ -14,7 +16,7 @@ from emistats.support.arrays import FloatArray
 from emistats.tails.base import ON_BOUND, Options, Tail
 from emistats.tails.comparison import Comparison
 from emistats.tails.kernels import Layout, Packed
-from emistats.tails.params import PlainRegression, Rows, Sample, TailParams
+from emistats.tails.params import PlainRegression, TailParams
 from emistats.tails.pooled.estimate import ExcessRule, fit_thresholds, offline_estimates, solve_at, spiked_share
 from emistats.tails.pooled.in_r import compare_exact, compare_spline
 from emistats.tails.pooled.kernel import predict
@@ -26,10 +28,6 @@ _MOST_SPIKED = 0.02
 class PooledTail(Tail):
     kind, revision = "pooled", 1
     own_excess, interpolates, usual_draws = False, True, 199
-    notes = (
-        "The pooled tail in this table is fitted at that row without the spline. It is biased where the covariates "
-        "matter, and its intervals cannot cover that bias.",
-    )
 
     rule: ExcessRule
     spline: PairSpline
@@ -40,43 +38,43 @@ class PooledTail(Tail):
     spiked_share: float
 
     @classmethod
-    def fit(cls, sample: Sample, vertex: Vertex, level: float, options: Options) -> tuple[Tail, Solution | None]:
-        x = sample.rows.x
-        thresholds = x @ vertex.beta
-        ladder = Ladder.of(sample.y, sample.weights, vertex.tolerance)
-        rule = ExcessRule.of(ladder, thresholds, vertex.tolerance, options)
+    def fit(cls, sample: Sample, exceedances: Exceedances, options: Options) -> tuple[Tail, Solution | None]:
+        x, thresholds, vertex = sample.rows.x, exceedances.u, exceedances.vertex
+        assert vertex  # other rules get a tail that models each row's own excess
+        ordered = OrderStatistics.of(sample.y, sample.weights, vertex.tolerance)
+        rule = ExcessRule.of(ordered, thresholds, vertex.tolerance, options)
 
         solution, anchor = None, None
         if options.solver == "trust-constr":
             means = sample.means().x[0]
-            solution = solve_at(means, sample, vertex, rule, level)
+            solution = solve_at(means, sample, vertex, rule, exceedances.level)
             anchor = TailParams(
-                rule.fitted_at(ladder, np.array([means @ vertex.beta])),
+                rule.fitted_at(ordered, np.array([means @ vertex.beta])),
                 solution.shape_coefficients,
                 np.exp(solution.scale_coefficients),
             )
-        distinct, position = np.unique(rule.fitted_at(ladder, thresholds), return_inverse=True)
-        fits = fit_thresholds(ladder, distinct, rule, anchor, options.rough)
+        distinct, position = np.unique(rule.fitted_at(ordered, thresholds), return_inverse=True)
+        fits = fit_thresholds(ordered, distinct, rule, anchor, options.rough)
         estimates = fits[position]
         low, high = options.shape_bounds
         on_bound = (estimates[:, 0] < low + 1e-8) | (estimates[:, 0] > high - 1e-8)
-        spiked = spiked_share(ladder, distinct, fits[:, 0], np.bincount(position, sample.weights).astype(float))
+        spiked = spiked_share(ordered, distinct, fits[:, 0], np.bincount(position, sample.weights).astype(float))
 
         first_column = int((x[:, 0] == 1).all())
         in_threshold = options.spline == "threshold" or x.shape[1] == first_column
         columns = thresholds[:, None] if in_threshold else x[:, first_column:]
         shared = options.spline != "additive"
         spline = fit_pair_spline(columns, estimates, sample.weights, options.degree, options.knots, shared)
-        counts = int(np.count_nonzero(rule.leaves_too_few(ladder, thresholds))), int(np.count_nonzero(on_bound))
+        counts = int(np.count_nonzero(rule.leaves_too_few(ordered, thresholds))), int(np.count_nonzero(on_bound))
         return cls(rule, spline, in_threshold, first_column, *counts, spiked), solution
 
     def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
         return TailParams(threshold, *self.spline(self._arguments(rows.x, threshold)).T)
 
     def exact_params(self, rows: Rows, threshold: FloatArray, sample: Sample) -> TailParams:
-        ladder = Ladder.of(sample.y, sample.weights, self.rule.tolerance)
-        distinct, position = np.unique(self.rule.fitted_at(ladder, threshold), return_inverse=True)
-        shape, scale = fit_path(ladder, distinct, self.rule.shape_bounds)
+        ordered = OrderStatistics.of(sample.y, sample.weights, self.rule.tolerance)
+        distinct, position = np.unique(self.rule.fitted_at(ordered, threshold), return_inverse=True)
+        shape, scale = fit_path(ordered, distinct, self.rule.shape_bounds)
         return TailParams(threshold, shape[position], scale[position])
 
     def as_regression(self, rows: Rows, sample: Sample) -> PlainRegression | None:
@@ -93,8 +91,14 @@ class PooledTail(Tail):
         borrowing = "excesses, given the tail of the highest threshold that leaves enough"
         return {ON_BOUND: self.rows_on_bound, f"with fewer than {options.min_exceed} {borrowing}": self.rows_borrowing}
 
+    def notes(self) -> tuple[str, ...]:
+        return (
+            "The pooled tail in this table is fitted at that row without the spline. It is biased where the "
+            "covariates matter, and its intervals cannot cover that bias.",
+        )
+
     def remedy(self) -> str:
-        return f"use {keyword('tail', 'conditional')}, which fits the excess of each row over its own threshold"
+        return f"use {keyword('tail', 'automatic')}, which fits the excess of each row over its own threshold"
 
     def refusal(self, y: FloatArray) -> str | None:
         if self.spiked_share <= _MOST_SPIKED:
@@ -132,7 +136,9 @@ class PooledTail(Tail):
     def compare_with_r(self, comparison: Comparison, options: Options) -> bool:
         sample = comparison.sample
         thresholds = sample.rows.x @ comparison.beta
-        offline = offline_estimates(Ladder.of(sample.y, sample.weights, comparison.tolerance), thresholds, self.rule)
+        offline = offline_estimates(
+            OrderStatistics.of(sample.y, sample.weights, comparison.tolerance), thresholds, self.rule
+        )
         compare_exact(comparison, self, TailParams(thresholds, *offline.T), options)
         compare_spline(comparison, self, self._arguments, offline, options)
         return True

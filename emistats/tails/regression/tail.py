@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from emistats.errors import EmiError, keyword
+from emistats.exceedances.rule import Exceedances
+from emistats.exceedances.sample import Rows, Sample
 from emistats.numerics import mpec
 from emistats.numerics.gpd_regression import fit_gpd_regression
 from emistats.numerics.quantile_regression import Vertex
 from emistats.numerics.whitening import DependentColumnsError, Whitened, whiten
 from emistats.support.arrays import FloatArray
-from emistats.tails.base import ON_BOUND, Cut, DependentTailColumnsError, Options, Tail
+from emistats.tails.base import ON_BOUND, DependentTailColumnsError, Options, Tail
 from emistats.tails.comparison import GPD_SCRIPT, Comparison, line
 from emistats.tails.kernels import Layout, Packed
-from emistats.tails.params import PlainRegression, Rows, Sample, TailParams
+from emistats.tails.params import PlainRegression, TailParams
 from emistats.tails.regression.kernel import predict
 
 _ROUNDING = 1e-8
@@ -31,12 +33,12 @@ class RegressionTail(Tail):
     shape_bounds: tuple[float, float]
 
     @classmethod
-    def fit(cls, sample: Sample, vertex: Vertex, level: float, options: Options) -> tuple[Tail, mpec.Solution | None]:
-        exceeds = vertex.residuals > vertex.tolerance
-        excess, weights = vertex.residuals[exceeds], sample.weights[exceeds]
+    def fit(cls, sample: Sample, exceedances: Exceedances, options: Options) -> tuple[Tail, mpec.Solution | None]:
+        exceeds = exceedances.counted
+        excess, weights = exceedances.excess[exceeds], exceedances.weights[exceeds]
         shape, scale = _designs(rows := sample.rows.take(exceeds))
         excess = excess if rows.offset is None else excess / np.exp(rows.offset)
-        censored = None if sample.censored is None else sample.censored[exceeds]
+        censored = None if exceedances.censored is None else exceedances.censored[exceeds]
         if weights.sum() <= (count := shape.shape[1] + scale.shape[1]):
             raise EmiError(
                 f"{weights.sum():.0f} exceedances cannot fit the {count} coefficients of {_both_formulas()}: "
@@ -44,9 +46,9 @@ class RegressionTail(Tail):
             )
         designs = _whitened("shape", shape, weights), _whitened("scale", scale, weights)
         tail = cls(*fit_gpd_regression(excess, weights, *designs, options.shape_bounds, censored), options.shape_bounds)
-        if options.solver != "trust-constr" or isinstance(vertex, Cut) or rows.offset is not None:
+        if options.solver != "trust-constr" or exceedances.vertex is None or rows.offset is not None:
             return tail, None
-        solution, solved = tail._solved(sample, vertex, level)
+        solution, solved = tail._solved(sample, exceedances.vertex, exceedances.level)
         return solved if solution.kkt_residual < mpec.KKT_TOLERANCE else tail, solution
 
     def params(self, rows: Rows, threshold: FloatArray) -> TailParams:
@@ -160,9 +162,8 @@ def compare_regression(check: Comparison, tail: Tail, options: Options) -> None:
     )
     coefficients = zip(tail.coefficients(check.columns).items(), r["coefficients"], r["unit"], strict=True)
     check.lines += [line(": ".join(name), ours, theirs, unit) for (name, ours), theirs, unit in coefficients]
-    check.add_worst(
-        "", tail.params(rows, rows.x @ check.beta)._replace(lift=check.lift), r, lambda i: f"row {check.labels[i]}"
-    )
+    ours = tail.params(rows, rows.x @ check.beta).with_rate(check.log_rate_ratio + zeros)
+    check.add_worst("", ours, r, lambda i: f"row {check.labels[i]}")
     check.notes.append(
         f"R fitted the tail with {_METHODS[int(r['method'][0])]}. For the shape, the scale and the quantile, "
         "the worst of all rows is shown."

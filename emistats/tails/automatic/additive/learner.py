@@ -1,4 +1,4 @@
-"""What each function of the automatic tail may learn from: its rows, and how far to trust each column."""
+"""What each additive function is fitted to: its rows, and how far to trust each column."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from emistats.numerics.dictionary import Candidates, Dictionary, Grid, Located
-from emistats.numerics.effects import Prior, Regression, Surface
-from emistats.numerics.forest import FOLDS, Forest, Objective, boost
-from emistats.numerics.smooths import Smooths
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
-from emistats.tails.automatic.runs import Dependence
+from emistats.tails.automatic.additive.dependence import Dependence
+from emistats.tails.automatic.additive.dictionary import Candidates, Dictionary, Grid, Located
+from emistats.tails.automatic.additive.effects import Additive, Regression
+from emistats.tails.automatic.additive.forest import Forest, Objective, boost
+from emistats.tails.automatic.additive.smooths import Smooths
+from emistats.tails.automatic.hyperparameters import SMOOTHS, TREES, Prior
 
-_FEWEST_IF_EXPECTED, _FEWEST_FOR_TREES = 600, 2500
 Scoring = Callable[[FloatArray], tuple[FloatArray, FloatArray]]  # from f to the Fisher step and its precision
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Search:
     """What is looked for. A bootstrap draw skips whatever the whole sample did not show."""
 
@@ -28,7 +28,7 @@ class Search:
     trees_expected: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Learner:
     """Rows on a dictionary's knots. `places` are their positions in `Recorded`."""
 
@@ -40,17 +40,23 @@ class Learner:
     search: Search
 
     @classmethod
-    def of(
-        cls,
-        dictionary: Dictionary,
-        features: FloatArray,
-        weights: FloatArray,
-        places: IntArray,
-        dependence: Dependence | None,
-        search: Search,
-    ) -> "Learner":
-        folds = folds_of(dictionary.grid, features, places, dependence)
-        return cls(dictionary, dictionary.grid.locate(features, folds), weights, places, dependence, search)
+    def of(cls, features: FloatArray, weights: FloatArray, places: IntArray, search: Search) -> "Learner":
+        """Rows that are taken as independent, on knots of their own."""
+        dictionary = Dictionary(features, weights)
+        rows = dictionary.grid.locate(features, folds_of(dictionary.grid, features, places, None))
+        return cls(dictionary=dictionary, rows=rows, weights=weights, places=places, dependence=None, search=search)
+
+    def moved_to(self, features: FloatArray, weights: FloatArray, places: IntArray) -> "Learner":
+        """Other rows, on the same knots."""
+        return replace(self, weights=weights, places=places).relocated(features)
+
+    def relocated(self, features: FloatArray) -> "Learner":
+        """The same rows, after a change of their features, knots or folds."""
+        grid = self.dictionary.grid
+        return replace(self, rows=grid.locate(features, folds_of(grid, features, self.places, self.dependence)))
+
+    def among_excesses(self) -> "Learner":
+        return replace(self, dependence=self.dependence and self.dependence.among_excesses())
 
     def take(self, which: BoolArray) -> "Learner":
         if which.all():
@@ -62,6 +68,10 @@ class Learner:
     def candidates(self) -> Candidates:
         return Candidates(self.dictionary, self.rows)
 
+    @cached_property
+    def share(self) -> FloatArray:
+        return self.weights / self.weights.sum()
+
     @property
     def design_effects(self) -> FloatArray:
         return self.dependence.effects if self.dependence else np.ones(self.rows.columns.shape[1])
@@ -69,7 +79,9 @@ class Learner:
     def regression(self, terms: FloatArray, prior: Prior) -> Regression:
         return Regression(terms, self.candidates, prior, self.design_effects)
 
-    def smoothed(self, base: Regression, scoring: Scoring, passes: int = 2) -> tuple[Surface, FloatArray] | None:
+    def smoothed(
+        self, base: Regression, scoring: Scoring, passes: int = SMOOTHS.passes
+    ) -> tuple[Additive, FloatArray] | None:
         """The additive fit with the smooths that it lacks, and its values at the rows, each as if left out."""
         if not self.search.smooths:
             return None
@@ -78,24 +90,34 @@ class Learner:
         step, precision = scoring(fitted)
         if not smooths.screen(step, precision):
             return None
-        surface = base.surface()
+        function = base.function()
+        # The fit so far is one free term, so that the smooths can take over from it.
         free = np.column_stack([base.fitted - np.average(base.fitted, weights=precision), np.ones(len(step))])
         for number in range(passes):
             step, precision = (step, precision) if number == 0 else scoring(fitted)
             response, fitted = fitted + step, smooths.fit(free, fitted + step, precision, resize=number == 1)
             if not smooths.chosen:
                 return None
-        (share, shift), curves, mapped, maps = smooths.parts()
-        linear = share * surface.linear
-        linear[0] += shift + share * (free[0, 0] - base.fitted[0])
-        own = np.minimum(smooths.leverage(precision / self.weights * np.minimum(self.weights, 1)), 0.3)
-        surface = Surface(linear, share * surface.curves + curves, share * surface.pairs, mapped, maps, smoothed=True)
-        return surface, fitted - own / (1 - own) * (response - fitted)
+        (share, shift), curves, surface_columns, surfaces = smooths.parts()
+        found = Additive(
+            linear=share * function.linear,
+            curves=share * function.curves + curves,
+            pairs=share * function.pairs,
+            surface_columns=surface_columns,
+            surfaces=surfaces,
+            smoothed=True,
+        )
+        leverage = smooths.leverage(precision / self.weights * np.minimum(self.weights, 1))
+        leverage = np.minimum(leverage, SMOOTHS.most_leverage)
+        left_out = fitted - leverage / (1 - leverage) * (response - fitted)
+        return found.shifted(shift + share * (free[0, 0] - base.fitted[0])), left_out
 
-    def boosted(self, objective: Objective, unit: float, expected: bool, most_rounds: int = 300) -> Forest | None:
+    def boosted(
+        self, objective: Objective, unit: float, expected: bool, most_rounds: int = TREES.most_rounds
+    ) -> Forest | None:
         """Trees for what is left, if they earn their place. Where they are `expected`, fewer rows will do."""
         expected = expected or self.search.trees_expected
-        fewest = _FEWEST_IF_EXPECTED if expected else _FEWEST_FOR_TREES
+        fewest = TREES.fewest_if_expected if expected else TREES.fewest_rows
         if not self.search.trees or len(self.weights) < fewest or not self.rows.ranks.size:
             return None
         usable = np.ptp(self.rows.columns, axis=0) > 0
@@ -104,10 +126,19 @@ class Learner:
         if not usable[:-1].any():
             return None
         effect = self.search.noise * self.design_effects[usable].max()
-        return boost(self.rows, usable, self.weights, objective, unit, effect, expected, most_rounds)
+        return boost(
+            self.rows,
+            usable=usable,
+            weights=self.weights,
+            objective=objective,
+            unit=unit,
+            design_effect=effect,
+            expected=expected,
+            most_rounds=most_rounds,
+        )
 
 
 def folds_of(grid: Grid, features: FloatArray, places: IntArray, dependence: Dependence | None) -> IntArray:
     """Dependent rows share a fold, or trees would earn their place by recalling a row's neighbours."""
     blocks = np.searchsorted(grid.knots[dependence.time], features[:, dependence.time]) if dependence else places
-    return blocks % FOLDS
+    return blocks % TREES.folds

@@ -1,4 +1,4 @@
-"""The filter of volatility=: each response is standardised by a variance that only earlier responses decide.
+"""The recursion of volatility=: each response gets a variance that only earlier responses decide.
 
     variance[t + 1] = omega + (alpha + gamma [e[t] > 0]) e[t]^2 + beta variance[t],    e = turned response - mean
 
@@ -21,7 +21,7 @@ _DECAY = 0.94  # of RiskMetrics
 
 
 @dataclass(frozen=True)
-class Volatility:
+class Garch:
     mean: float
     omega: float
     alpha: float
@@ -31,7 +31,7 @@ class Volatility:
     next: float  # and of the row after the last
 
     @classmethod
-    def fit(cls, y: FloatArray, name: str) -> "Volatility":
+    def fit(cls, y: FloatArray, name: str) -> "Garch":
         """`y` is turned, so that its large values are the bad news. NaN is a step at which nothing is learnt."""
         from arch.univariate import GARCH, ConstantMean, EWMAVariance
 

@@ -1,5 +1,7 @@
 """Smooth curves in one column and surfaces in two, as Gaussian processes on the knots of a grid.
 
+    k(a, b) = variance (1 + (a - b)^2 / (2 alpha length^2))^-alpha,    and a product of two for a surface    (8)
+
 Each is added only if its marginal likelihood earns it a place, which also sets its size and its length scale.
 """
 
@@ -8,18 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from emistats.numerics.dictionary import LEVELS, Grid, Located
 from emistats.support.arrays import FloatArray, IntArray
+from emistats.tails.automatic.additive.dictionary import LEVELS, Grid, Located
+from emistats.tails.automatic.hyperparameters import SMOOTHS
 
-_LENGTHS = {1: (0.04, 0.08, 0.16, 0.32, 0.64), 2: (0.12, 0.2, 0.35, 0.6, 1.2)}  # in widths of the column
-_BASIS = {1: 30, 2: 11}  # functions for each column
-_WAVES = 4  # for each column, in the screen
-_FINE = np.arange(1, 25)
-_COSINES = np.cos(np.pi * np.linspace(0, 1, len(LEVELS))[:, None] * _FINE)
+_LENGTHS = {1: SMOOTHS.curve_lengths, 2: SMOOTHS.surface_lengths}  # by the number of columns
+_ORDERS = np.arange(1, SMOOTHS.screen_cosines + 1)
+_COSINES = np.cos(np.pi * np.linspace(0, 1, len(LEVELS))[:, None] * _ORDERS)
+_VARIANCES = np.exp(np.linspace(*SMOOTHS.log_variances))[:, None]
 _ROWS_AT_ONCE = 10_000
-_MOST_SMOOTHS, _TRIED = 6, 2
-_EVIDENCE = 5.0  # the log Bayes factor asked of a smooth, beyond the log of the number of candidates
-_VARIANCES = np.exp(np.linspace(-2, 16, 37))[:, None]  # over that which its best direction's information allows
 
 
 @dataclass
@@ -42,34 +41,36 @@ class Smooths:
 
     def screen(self, response: FloatArray, weights: FloatArray) -> list[tuple[int, ...]]:
         """The likeliest smooths for these residuals, by their scores on a few cosines taken as orthogonal."""
-        count, order = self._rows.ranks.shape[1], np.arange(1, _WAVES + 1 if self._rows.ranks.shape[1] <= 15 else 3)
-        if not count:
+        if not (count := self._rows.ranks.shape[1]):
             return []
-        pull = weights * (response - np.average(response, weights=weights))
-        at_knots = (self._rows.hats.T @ np.column_stack([pull, weights])).reshape(count + 1, -1, 2)
+        score = weights * (response - np.average(response, weights=weights))
+        at_knots = (self._rows.hats.T @ np.column_stack([score, weights])).reshape(count + 1, -1, 2)
         tables = _COSINES - (at_knots[:, :, 1] @ _COSINES / weights.sum())[:, None]
         alone = np.einsum("jk,jkf->jf", at_knots[:, :, 0], tables) ** 2
         alone /= np.einsum("jk,jkf->jf", at_knots[:, :, 1], tables**2) + 1e-6 * weights.sum()
         odds: dict[tuple[int, ...], float] = {
-            (j,): value for j, value in enumerate(_log_odds(alone / self._dependence[:, None], 1 / _FINE))
+            (j,): value for j, value in enumerate(_log_odds(alone / self._dependence[:, None], 1 / _ORDERS))
         }
-        if 2 <= count <= 60:
+        if 2 <= count <= SMOOTHS.most_screened:
+            order = 1 + np.arange(SMOOTHS.screen_pair_cosines[count > SMOOTHS.few_columns])
             # Single precision halves the time of a step that every fit takes.
             turns = np.pi / (len(LEVELS) - 1) * self._rows.positions[:, :count].T[:, None].astype(np.float32)
-            waves = np.cos(turns * order[:, None].astype(np.float32)).reshape(-1, len(pull))
+            waves = np.cos(turns * order[:, None].astype(np.float32)).reshape(-1, len(score))
             shares = (weights / weights.sum()).astype(np.float32)
-            pull = (pull / np.sqrt(weights.sum())).astype(np.float32)
+            score = (score / np.sqrt(weights.sum())).astype(np.float32)
             waves -= (waves @ shares)[:, None]
-            squares = ((waves * pull) @ waves.T) ** 2 / (((powers := waves**2) * shares) @ powers.T + 1e-6)
+            squares = ((waves * score) @ waves.T) ** 2 / (((powers := waves**2) * shares) @ powers.T + 1e-6)
             squares = squares.reshape(count, len(order), count, -1).swapaxes(1, 2).reshape(count, count, -1)
             squares /= np.maximum.outer(self._dependence[:count], self._dependence[:count])[:, :, None]
             both = _log_odds(squares, np.outer(1.0 / order, 1.0 / order).ravel())
             odds |= {(j, k): both[j, k] for j, k in np.argwhere(np.triu(both > 0, 1)).tolist()}
         taken = [smooth.columns for smooth in self.chosen]
         likely = [
-            each for each, value in odds.items() if value > 3 and value > self._asked(each) - 2 and each not in taken
+            each
+            for each, value in odds.items()
+            if value > max(SMOOTHS.screen_evidence, self._asked(each) - SMOOTHS.screen_allowance) and each not in taken
         ]
-        return sorted(likely, key=lambda each: -odds[each])[:_TRIED]
+        return sorted(likely, key=lambda each: -odds[each])[: SMOOTHS.tried]
 
     def fit(self, free: FloatArray, response: FloatArray, weights: FloatArray, resize: bool) -> FloatArray:
         """Add all smooths that earn a place, and return f at the rows. `resize` first revisits those chosen."""
@@ -84,7 +85,7 @@ class Smooths:
             self._add()
             self.chosen.append(self._sized(smooth.columns)[1])
             self._add(self.chosen[-1].at_rows)
-        while len(self.chosen) < _MOST_SMOOTHS and (likely := self.screen(response - self._fitted, weights)):
+        while len(self.chosen) < SMOOTHS.most_smooths and (likely := self.screen(response - self._fitted, weights)):
             odds, best = max(map(self._sized, likely), key=lambda found: found[0])
             if odds < 0:
                 break
@@ -112,7 +113,7 @@ class Smooths:
 
     def _asked(self, columns: tuple[int, ...]) -> float:
         count = len(self._dependence)
-        return _EVIDENCE + np.log(count if len(columns) == 1 else count * (count - 1) / 2)
+        return SMOOTHS.evidence + np.log(count if len(columns) == 1 else count * (count - 1) / 2)
 
     def _products(self, columns: FloatArray) -> FloatArray:
         return np.concatenate([block.T @ columns for block in self._blocks])
@@ -132,7 +133,10 @@ class Smooths:
     def _sized(self, columns: tuple[int, ...]) -> tuple[float, _Smooth]:
         """The best length and variance, given the present terms, and its evidence beyond what is asked."""
         kind, effect = len(columns), self._dependence[list(columns)].max()
-        bases = [_root(_kernel(self._places[j], _LENGTHS[kind][0]), _BASIS[kind], 1e-9, scaled=False) for j in columns]
+        bases = [
+            _root(_kernel(self._places[j], _LENGTHS[kind][0]), SMOOTHS.basis_sizes[kind - 1], 1e-9, scaled=False)
+            for j in columns
+        ]
         basis = self._rows.interpolate(columns[0], bases[0])
         if kind == 2:
             basis = (basis[:, :, None] * self._rows.interpolate(columns[1], bases[1])[:, None]).reshape(len(basis), -1)
@@ -144,7 +148,7 @@ class Smooths:
         best = -np.inf, np.zeros((len(score), 0))
         for length in _LENGTHS[kind]:
             roots = [
-                _root(each.T @ _kernel(self._places[j], length) @ each, 99, 1e-6)
+                _root(each.T @ _kernel(self._places[j], length) @ each, len(LEVELS), 1e-6)
                 for j, each in zip(columns, bases, strict=True)
             ]
             root = roots[0] if kind == 1 else np.kron(*roots)
@@ -154,7 +158,7 @@ class Smooths:
             gain = variances * (score @ root @ axes) ** 2 / (1 + variances * sizes) - np.log1p(variances * sizes)
             if (odds := gain.sum(axis=1).max() / 2) > best[0]:
                 variance = variances[gain.sum(axis=1).argmax(), 0]
-                best = odds, root @ axes[:, variance * sizes > 0.05] * np.sqrt(variance / effect)
+                best = odds, root @ axes[:, variance * sizes > SMOOTHS.least_signal] * np.sqrt(variance / effect)
         at_knots = (bases[0] if kind == 1 else np.kron(*bases)) @ best[1]
         return best[0] - self._asked(columns), _Smooth(columns, at_knots, basis @ best[1])
 
@@ -169,8 +173,10 @@ def _places(knots: FloatArray) -> FloatArray:
 
 
 def _kernel(places: FloatArray, length: float) -> FloatArray:
-    """The rational quadratic, a mixture of squared exponentials of about this length."""
-    return (1 + np.subtract.outer(places, places) ** 2 / (6 * length**2)) ** -3.0
+    """The rational quadratic (8), a mixture of squared exponentials of about this length."""
+    return (
+        1 + np.subtract.outer(places, places) ** 2 / (2 * SMOOTHS.kernel_power * length**2)
+    ) ** -SMOOTHS.kernel_power
 
 
 def _root(matrix: FloatArray, most: int, least: float, scaled: bool = True) -> FloatArray:
@@ -181,5 +187,5 @@ def _root(matrix: FloatArray, most: int, least: float, scaled: bool = True) -> F
 
 def _log_odds(squares: FloatArray, spectrum: FloatArray) -> FloatArray:
     """The log Bayes factor of standard normal scores, at the best of a few prior variances along this spectrum."""
-    variances = np.array([2.0, 10.0, 50.0])[:, None] * spectrum
+    variances = np.array(SMOOTHS.screen_variances)[:, None] * spectrum
     return (squares @ (variances / (1 + variances)).T - np.log1p(variances).sum(axis=1)).max(axis=-1) / 2

@@ -1,55 +1,52 @@
-"""Bayesian additive regression on a working response, for use inside Fisher scoring.
+"""Bayesian additive regression on a working response, which is one step of Fisher scoring.
 
-    f = F a + Z b + effect_1 + ... + effect_L
+    f = F a + Z b + effect_1 + ... + effect_L  (+ smooths + trees)                      (4)
+    minimise  sum precision (working response - f)^2 / 2  -  log prior(a, b, effects)   (5)
 
-F holds a few named terms with Student t priors. Z holds one column for each covariate, with a normal
-prior whose variance is averaged over a grid that includes 0; this catches many small effects. Each
-single effect is either nothing or one candidate of a dictionary, averaged by posterior probability
-(Wang, Sarkar, Carbonetto and Stephens, 2020); these catch a few large ones.
+F holds a few named terms with Student t priors. Z holds one column for each covariate, with a normal prior whose
+variance is averaged over a grid that includes 0; this catches many small effects. Each single effect is either nothing
+or one candidate of a dictionary, averaged by posterior probability (Wang, Sarkar, Carbonetto and Stephens, 2020);
+these catch a few large ones. `Prior` holds the numbers of these priors (6). The fit is the posterior mean, by
+variational coordinate ascent.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from emistats.numerics.dictionary import Candidates, Located
-from emistats.numerics.forest import Forest
 from emistats.support.arrays import FloatArray, IntArray
+from emistats.tails.automatic.additive.dictionary import Candidates, Located
+from emistats.tails.automatic.additive.forest import Forest
+from emistats.tails.automatic.hyperparameters import EFFECTS, Prior
 
-FLAT = 1e12
-_T_DEGREES = 3
-
-
-@dataclass(frozen=True)
-class Prior:
-    named_sds: tuple[float, ...]  # the first named term is the intercept
-    ridge_sds: tuple[float, ...]
-    no_ridge: float  # the probability that b = 0
-    effect_sds: tuple[float, ...]
-    no_effect: float  # the probability that a single effect is nothing
-    most_effects: int
+_NEGLIGIBLE = -60  # log odds below this would only slow the arithmetic down
 
 
-@dataclass(frozen=True)
-class Surface:
+@dataclass(frozen=True, kw_only=True)
+class Additive:
     """A fitted f."""
 
     linear: FloatArray  # (a, b)
-    curves: FloatArray
-    pairs: FloatArray
-    mapped: IntArray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))  # pairs of columns
-    maps: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))  # a smooth surface in each, at the knots
+    curves: FloatArray  # column x knot
+    pairs: FloatArray  # the coefficient of each product of two ranks
+    surface_columns: IntArray = field(default_factory=lambda: np.empty((0, 2), dtype=np.int64))
+    surfaces: FloatArray = field(
+        default_factory=lambda: np.empty((0, 0, 0))
+    )  # one in each of those pairs, at the knots
     forest: Forest | None = None
-    smoothed: bool | None = None  # whether the curves or maps hold Gaussian-process smooths
+    smoothed: bool | None = None  # whether the curves or surfaces hold Gaussian-process smooths
 
     def __call__(self, terms: FloatArray, rows: Located) -> FloatArray:
         values = terms @ self.linear + rows.evaluate(self.curves, self.pairs)
-        values += sum(map(rows.on_map, self.mapped, self.maps))
+        values += sum(map(rows.on_surface, self.surface_columns, self.surfaces))
         return values + self.forest(rows.columns, rows.folds) if self.forest else values
 
-    def constant(self, value: float) -> "Surface":
+    def shifted(self, value: float) -> "Additive":
+        return replace(self, linear=self.linear + value * (np.arange(len(self.linear)) == 0))
+
+    def constant(self, value: float) -> "Additive":
         """A function of the same terms that is this value everywhere."""
-        return Surface(value * (np.arange(len(self.linear)) == 0), 0 * self.curves, 0 * self.pairs)
+        return Additive(linear=np.zeros(len(self.linear)), curves=0 * self.curves, pairs=0 * self.pairs).shifted(value)
 
 
 class Regression:
@@ -59,15 +56,15 @@ class Regression:
     """
 
     def __init__(self, terms: FloatArray, candidates: Candidates, prior: Prior, dependence: FloatArray) -> None:
-        self._doubt = candidates.dictionary.by_candidate(dependence)
+        self._design_effects = candidates.dictionary.by_candidate(dependence)
         # Shrinking a term is the same as narrowing its prior.
-        self._narrowed = np.append(np.ones(len(prior.named_sds)), dependence[:-1] ** -0.5)
+        self._narrowed = np.append(np.ones(len(prior.named_scales)), dependence[:-1] ** -0.5)
         terms = terms if dependence.max() == 1 else terms * self._narrowed
         self.terms, self.candidates, self.prior = terms, candidates, prior
         self.fitted = np.zeros(len(terms))
         self._linear = np.zeros(terms.shape[1])
         self._effects: list[tuple[FloatArray, FloatArray]] = []  # each one's coefficients and fitted values
-        self._named_variances = np.square(prior.named_sds)
+        self._named_variances = np.square(prior.named_scales)
         self._named_moments = self._named_variances
         self._ridge_variances = np.square([0, *prior.ridge_sds])[:, None]
         ridges = len(prior.ridge_sds)
@@ -93,7 +90,7 @@ class Regression:
         # Each candidate is judged by the part of it that the linear terms would not take over.
         covariance = block.covariance((weights * residual) @ terms)
         explained = precision * np.einsum("ij,ij->i", self._overlap @ covariance, self._overlap)
-        information = precision * np.maximum(self._norms - explained, 1e-9 * self._norms) / self._doubt
+        information = precision * np.maximum(self._norms - explained, 1e-9 * self._norms) / self._design_effects
         shrinkage = self._effect_variances / (1 + self._effect_variances * information)
         log_odds_at_zero = self._effect_log_odds + 0.5 * np.log(shrinkage / self._effect_variances)
 
@@ -102,7 +99,7 @@ class Regression:
                 residual += self._effects[number][1]
             left = residual - terms @ (covariance @ ((weights * residual) @ terms))
             coefficients, chance_of_nothing = _single_effect(
-                self.candidates.products(weights * left) / self._doubt, shrinkage, log_odds_at_zero
+                self.candidates.products(weights * left) / self._design_effects, shrinkage, log_odds_at_zero
             )
             fitted = self.candidates.rows.evaluate(*self.candidates.dictionary.combine(coefficients))
             self._effects[number : number + 1] = [(coefficients, fitted)]
@@ -117,13 +114,14 @@ class Regression:
         self.fitted = terms @ self._linear + (response - residual)
         return self.fitted
 
-    def surface(self) -> Surface:
+    def function(self) -> Additive:
         total = np.sum([coefficients for coefficients, _ in self._effects], axis=0)
-        return Surface(self._linear * self._narrowed, *self.candidates.dictionary.combine(total), smoothed=False)
+        curves, pairs = self.candidates.dictionary.combine(total)
+        return Additive(linear=self._linear * self._narrowed, curves=curves, pairs=pairs, smoothed=False)
 
     def _linear_block(self, gram: FloatArray) -> "_LinearBlock":
         # A t prior is a normal one whose precision is updated from the coefficient's second moment.
-        named = (_T_DEGREES + 1) / (_T_DEGREES * self._named_variances + self._named_moments)
+        named = (EFFECTS.t_degrees + 1) / (EFFECTS.t_degrees * self._named_variances + self._named_moments)
         return _LinearBlock(gram, named, self._ridge_variances, self._ridge_log_prior)
 
 
@@ -150,9 +148,9 @@ class _LinearBlock:
 
 
 def _single_effect(score: FloatArray, shrinkage: FloatArray, log_odds_at_zero: FloatArray) -> tuple[FloatArray, float]:
-    """Posterior mean coefficients of one effect, and the posterior probability that it is nothing."""
+    """Posterior mean coefficients of one effect, and the posterior probability that it is nothing; equation (7)."""
     log_odds = log_odds_at_zero + shrinkage * (score * score / 2)
     largest = max(float(log_odds.max()), 0.0)
-    odds, nothing = np.exp(np.maximum(log_odds - largest, -60)), np.exp(-largest)
+    odds, nothing = np.exp(np.maximum(log_odds - largest, _NEGLIGIBLE)), np.exp(-largest)
     total = odds.sum() + nothing
     return (odds * shrinkage).sum(axis=0) * (score / total), nothing / total

@@ -1,4 +1,9 @@
-"""Boosted trees by LightGBM, one model for each fold, kept as plain arrays."""
+"""Boosted trees by LightGBM, one model for each fold, kept as plain arrays.
+
+They are kept only if their out-of-fold values t go with the scores g of the fit that they would correct:
+
+    sum w (t - mean t) g / sqrt(design effect x sum w (t - mean t)^2 g^2)  >=  evidence    (9)
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,22 +13,20 @@ import numpy as np
 
 from emistats.errors import EmiError
 from emistats.numerics.compiled import kernel
-from emistats.numerics.dictionary import Located
 from emistats.numerics.weighted import weighted_quantile
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
+from emistats.tails.automatic.additive.dictionary import Located
+from emistats.tails.automatic.hyperparameters import TREES
 
-FOLDS = 4
-_BINS = 255
-_PATIENCE, _TRIAL_ROUNDS = 12, 6
-_EVIDENCE = {False: (2.0, 3.5), True: (0.0, 1.5)}  # in standard errors, of the trial and of the whole, by `expected`
+_TREES_AT_ONCE = 32  # so few stay in the cache
 _SPLIT_KEYS = ("split_feature", "threshold", "left_child", "right_child")
 _OPTIONS = {
     "objective": "none",
-    "learning_rate": 0.15,
-    "feature_fraction_bynode": 0.7,
-    "num_leaves": 20,
-    "lambda_l2": 8.0,
-    "min_sum_hessian_in_leaf": 4.0,
+    "learning_rate": TREES.learning_rate,
+    "feature_fraction_bynode": TREES.column_share,
+    "num_leaves": TREES.leaves,
+    "lambda_l2": TREES.penalty,
+    "min_sum_hessian_in_leaf": TREES.least_leaf,
     "min_data_in_leaf": 1,
     "min_data_in_bin": 1,
     "feature_pre_filter": False,
@@ -86,13 +89,14 @@ def total(row: FloatArray, nodes: IntArray, values: FloatArray, roots: IntArray)
 @kernel
 def _evaluate(columns: FloatArray, nodes: IntArray, values: FloatArray, roots: IntArray, out: FloatArray) -> None:
     out[:] = 0.0
-    for first in range(0, len(roots), 32):  # a few trees at a time stay in the cache
+    for first in range(0, len(roots), _TREES_AT_ONCE):
         for i in range(len(out)):
-            out[i] += total(columns[i], nodes, values, roots[first : first + 32])
+            out[i] += total(columns[i], nodes, values, roots[first : first + _TREES_AT_ONCE])
 
 
 def boost(
     rows: Located,
+    *,
     usable: BoolArray,
     weights: FloatArray,
     objective: Objective,
@@ -108,34 +112,35 @@ def boost(
     """
     assert rows.folds is not None
     folds, own = rows.folds, objective(np.zeros(len(weights)))[1]
+    of_trial, of_whole = TREES.evidence_if_expected if expected else TREES.evidence
     binned = _Binned(rows.columns, usable, weights, own)
 
     def in_units(values: FloatArray) -> tuple[FloatArray, FloatArray]:
         return objective(unit * values)
 
     def evidence(values: FloatArray, counted: FloatArray) -> float:
-        pull = counted * (values - np.average(values, weights=counted)) * own
-        return float(pull.sum() / np.sqrt(design_effect * pull @ (pull / weights) + 1e-300))
+        score = counted * (values - np.average(values, weights=counted)) * own
+        return float(score.sum() / np.sqrt(design_effect * score @ (score / weights) + 1e-300))
 
-    if len(np.unique(folds)) < FOLDS:
+    if len(np.unique(folds)) < TREES.folds:
         return None
-    half = _Grower(binned, weights * (folds % 2), {"learning_rate": 0.3, "feature_fraction_bynode": 1.0})
-    for _ in range(_TRIAL_ROUNDS):
+    half = _Grower(binned, weights * (folds % 2), {"learning_rate": TREES.trial_rate, "feature_fraction_bynode": 1.0})
+    for _ in range(TREES.trial_rounds):
         half.grow(in_units)
-    if evidence(half.values, weights * (1 - folds % 2)) < _EVIDENCE[expected][0]:
+    if evidence(half.values, weights * (1 - folds % 2)) < of_trial:
         return None
 
-    growers = [_Grower(binned, weights * (folds != fold), {}) for fold in range(FOLDS)]
+    growers = [_Grower(binned, weights * (folds != fold), {}) for fold in range(TREES.folds)]
     least, rounds, best = np.inf, 0, growers[0].values
     for done in range(most_rounds):
         for grower in growers:
             grower.grow(in_units)
         unseen = np.choose(folds, [grower.values for grower in growers])
-        if (loss := float(weights @ in_units(unseen)[0])) < least - 1e-4 * weights.sum() / _PATIENCE:
+        if (loss := float(weights @ in_units(unseen)[0])) < least - TREES.least_gain * weights.sum() / TREES.patience:
             least, rounds, best = loss, done, unseen
-        if done >= rounds + _PATIENCE:
+        if done >= rounds + TREES.patience:
             break
-    if not rounds or evidence(best, weights) < _EVIDENCE[expected][1]:
+    if not rounds or evidence(best, weights) < of_whole:
         return None
     return binned.forest([grower.trees(rounds) for grower in growers], unit)
 
@@ -153,7 +158,9 @@ class _Binned:
             values = self.signs[j] * columns[:, j]
             distinct = np.unique(values)
             marks = (
-                distinct if len(distinct) <= _BINS else weighted_quantile(values, weights, np.arange(1, _BINS) / _BINS)
+                distinct
+                if len(distinct) <= TREES.bins
+                else weighted_quantile(values, weights, np.arange(1, TREES.bins) / TREES.bins)
             )
             below = np.unique(np.searchsorted(distinct, marks, side="right") - 1)
             below = below[below < len(distinct) - 1]
@@ -192,7 +199,7 @@ class _Grower:
 
         def gradients(values: FloatArray, _: object) -> tuple[FloatArray, FloatArray]:
             self.values = values.copy()
-            return -self._weights * np.round(objective(values)[1], 4), self._weights  # rounding frees splits of units
+            return -self._weights * np.round(objective(values)[1], TREES.score_digits), self._weights
 
         self._booster.update(fobj=gradients)
 

@@ -12,17 +12,15 @@ from scipy import sparse
 
 from emistats.numerics.weighted import weighted_quantile
 from emistats.support.arrays import FloatArray, IntArray
+from emistats.tails.automatic.hyperparameters import EFFECTS
 
-LEVELS = np.concatenate([[0, 0.003, 0.01], np.arange(1, 32) / 32, [0.99, 0.997, 1]])
+_INTERVALS = EFFECTS.knot_intervals
+LEVELS = np.union1d(np.arange(_INTERVALS + 1) / _INTERVALS, EFFECTS.outer_knots)
 _MASS = np.gradient(LEVELS) / np.gradient(LEVELS).sum()
-_LOWER_QUARTILE, _MEDIAN, _UPPER_QUARTILE = np.searchsorted(LEVELS, [0.25, 0.5, 0.75])
-_FIRST_PERCENTILE, _LAST_PERCENTILE = np.searchsorted(LEVELS, [0.01, 0.99])
-_BENDS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])
-_LOG_OFFSETS = np.array([0.03, 0.15, 0.7, 3.0])
-_STEPS = (np.arange(2, 30) + 0.49) / 32 + 0.02 * (np.arange(2, 30) > 15) / 32  # symmetric, and at no knot
-_INDEX_SHARE = 0.15
-_PAIR_SHARE = 0.15
-_MOST_PAIRED = 50
+_LOWER_QUARTILE, _MEDIAN, _UPPER_QUARTILE = np.searchsorted(LEVELS, np.arange(1, 4) / 4)
+_LOG_FLOOR, _LOG_CEILING = np.searchsorted(LEVELS, [EFFECTS.log_floor, 1 - EFFECTS.log_floor])
+_INNER, (_INTO, _FURTHER) = np.arange(2, _INTERVALS - 2), EFFECTS.step_offsets
+_STEPS = (_INNER + _INTO) / _INTERVALS + _FURTHER * (2 * _INNER >= _INTERVALS) / _INTERVALS  # symmetric, and at no knot
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class Located:
         left, share = self.place(j)
         return table[left] + share[:, None] * np.diff(table, axis=0)[left]
 
-    def on_map(self, pair: IntArray, table: FloatArray) -> FloatArray:
+    def on_surface(self, pair: IntArray, table: FloatArray) -> FloatArray:
         """A function of two columns, from its values at pairs of knots."""
         (j, s), (k, t) = self.place(pair[0]), self.place(pair[1])
         return (1 - s) * ((1 - t) * table[j, k] + t * table[j, k + 1]) + s * (
@@ -106,18 +104,20 @@ class Dictionary:
         curves = np.concatenate([family for _, family in families], axis=2)
         curves -= (_MASS @ curves)[:, None]
         # A curve that moves few rows is scaled by its range, or it would be allowed a huge effect on them.
-        curves /= np.maximum(np.sqrt(_MASS @ curves**2), np.ptp(curves, axis=1) / 8)[:, None] + 1e-300
+        curves /= (
+            np.maximum(np.sqrt(_MASS @ curves**2), np.ptp(curves, axis=1) / EFFECTS.widest_range)[:, None] + 1e-300
+        )
         curves[np.ptp(knots, axis=1) == 0] = 0.0
         self.grid = Grid(knots, curves[:, :, 0].copy())
         self.curves, self.squares, self.rises = curves, curves**2, np.diff(curves, axis=1) ** 2
 
         covariates = len(knots) - 1
-        self.paired = covariates if 2 <= covariates <= _MOST_PAIRED else 0
+        self.paired = covariates if 2 <= covariates <= EFFECTS.most_paired else 0
         self.pairs = np.triu_indices(self.paired, 1)
         by_curve = np.concatenate([np.full(family.shape[2], share / family.shape[2]) for share, family in families])
-        by_column = np.append(np.full(covariates, 1 - _INDEX_SHARE) / max(covariates, 1), _INDEX_SHARE)
-        by_pair = np.full(len(self.pairs[0]), _PAIR_SHARE) / max(len(self.pairs[0]), 1)
-        prior = np.append((1 - _PAIR_SHARE) * np.outer(by_column, by_curve), by_pair)
+        by_column = np.append(np.full(covariates, 1 - EFFECTS.index_share) / max(covariates, 1), EFFECTS.index_share)
+        by_pair = np.full(len(self.pairs[0]), EFFECTS.pair_share) / max(len(self.pairs[0]), 1)
+        prior = np.append((1 - EFFECTS.pair_share) * np.outer(by_column, by_curve), by_pair)
         self.prior = prior / prior.sum()
         self.curve_count = len(knots) * len(by_curve)
 
@@ -173,23 +173,22 @@ def _curve_families(knots: FloatArray) -> list[tuple[float, FloatArray]]:
     rank = ((tied @ LEVELS) / tied.sum(axis=2))[:, :, None]
     value = knots[:, :, None]
     low, middle, high = value[:, :1], value[:, _MEDIAN, None], value[:, -1:]
-    tenth = np.where(high > low, (high - low) / 10, 1.0)  # stands in for a distance that ties make zero
+    stand_in = np.where(high > low, (high - low) / EFFECTS.tied_distance, 1.0)
     below, above, quartiles = (
-        np.where(distance > 0, distance, tenth)
+        np.where(distance > 0, distance, stand_in)
         for distance in (middle - low, high - middle, value[:, _UPPER_QUARTILE, None] - value[:, _LOWER_QUARTILE, None])
     )
-    standard, past = (value - middle) / quartiles, rank - _BENDS
-    # A logarithm stops falling at the last 1% of the rows, or one far row could pull it down without limit.
-    from_low = (np.maximum(value, value[:, _FIRST_PERCENTILE, None]) - low) / below
-    from_high = (high - np.minimum(value, value[:, _LAST_PERCENTILE, None])) / above
-    families = [
-        (0.25, [rank]),
-        (0.20, [np.log(from_low + _LOG_OFFSETS), np.log(from_high + _LOG_OFFSETS)]),
-        (0.10, [np.arcsinh(standard)]),
-        (0.10, [(rank - 0.5) ** 2, np.log1p(standard**2)]),  # U shapes
-        (0.10, [np.tanh(past / 0.1), np.tanh(past / 0.25)]),  # sigmoids
-        (0.12, [np.maximum(past, 0) ** 1.5, np.maximum(-past, 0) ** 1.5]),  # hinges
-        (0.08, [1.0 * (rank > _STEPS)]),
-        (0.05, [np.exp(-((past / 0.15) ** 2))]),  # bumps
-    ]
-    return [(share, np.concatenate(curves, axis=2)) for share, curves in families]
+    standard, past = (value - middle) / quartiles, rank - np.array(EFFECTS.bends)
+    from_low = (np.maximum(value, value[:, _LOG_FLOOR, None]) - low) / below
+    from_high = (high - np.minimum(value, value[:, _LOG_CEILING, None])) / above
+    families = {
+        "rank": [rank],
+        "logarithm": [np.log(distance + np.array(EFFECTS.log_offsets)) for distance in (from_low, from_high)],
+        "arcsinh": [np.arcsinh(standard)],
+        "U shape": [(rank - 0.5) ** 2, np.log1p(standard**2)],
+        "sigmoid": [np.tanh(past / width) for width in EFFECTS.sigmoid_widths],
+        "hinge": [np.maximum(side, 0) ** EFFECTS.hinge_power for side in (past, -past)],
+        "step": [1.0 * (rank > _STEPS)],
+        "bump": [np.exp(-((past / EFFECTS.bump_width) ** 2))],
+    }
+    return [(share, np.concatenate(families[name], axis=2)) for name, share in EFFECTS.family_shares]

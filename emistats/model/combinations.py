@@ -1,0 +1,78 @@
+"""Which options and services cannot go together, and why. All others can. The manual's table is made from this."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from emistats.errors import EmiError, keyword, typed
+
+
+class Conflict(NamedTuple):
+    first: str
+    others: tuple[str, ...]  # it goes with none of these
+    reason: str
+    remedy: str = "leave one out"  # {name} stands for that keyword, and {plot} for the diagnostic plot
+
+
+CONFLICTS = (
+    Conflict("threshold", ("tau0",), "both set the threshold"),
+    Conflict("censored", ("a lower tail",), "it marks lower bounds", "fit -y, with its upper tail"),
+    Conflict("volatility", ("threshold",), "the threshold must be in units of each row's volatility"),
+    Conflict("volatility", ("censored",), "the filter needs every response"),
+    Conflict("weights", ("volatility", "decluster"), "each row is one step in time"),
+    Conflict(
+        "volatility",
+        ("horizon",),
+        "it looks one row ahead, and overlapping responses would let it see the future",
+        "leave out {horizon} and keep only rows that do not overlap, or use a volatility as a covariate",
+    ),
+    Conflict(
+        "volatility",
+        ("a Dask table",),
+        "each row depends on those before it, so partitions cannot be worked apart",
+        "pass new.compute()",
+    ),
+    Conflict(
+        "a backtest",
+        ("decluster", "censored"),
+        "it counts every row's true response against its forecast",
+        "leave that out, or check the fit with {plot}",
+    ),
+    Conflict(
+        "folds",
+        ("decluster", "censored"),
+        "check loss scores a quantile against every row's true response",
+        "leave out {folds}, and use anova()",
+    ),
+    Conflict("goodness_of_fit()", ("censored",), "the test needs the true excesses", "look at the QQ plot of {plot}"),
+    Conflict("select_threshold()", ("threshold",), "it chooses the threshold", "leave out {threshold}"),
+    Conflict(
+        "solve_mpec()",
+        ("threshold", "decluster", "censored", "volatility", "an offset"),
+        "the paper's program has no place for it",
+        "fit without it",
+    ),
+    Conflict(
+        "update()",
+        ("censoring given as values",),
+        "the new rows need {censored} too",
+        "fit with the name of a column, not with values",
+    ),
+)
+
+
+def refuse_conflicts(in_use: Iterable[str], *more: str) -> None:
+    names = {*in_use, *more}
+    for conflict in CONFLICTS:
+        for other in (name for name in conflict.others if {conflict.first, name} <= names):
+            text = f"as {conflict.reason}: {conflict.remedy}".format_map(Spelt())
+            raise EmiError(f"{spelt(conflict.first)} cannot go with {spelt(other)}, {text}")
+
+
+def spelt(name: str) -> str:
+    """A keyword as this user types it. Anything else is already in words."""
+    return keyword(name) if name.isidentifier() else name
+
+
+class Spelt(dict[str, str]):
+    def __missing__(self, name: str) -> str:
+        return typed("fit.plot()", "plot(fit)") if name == "plot" else keyword(name)

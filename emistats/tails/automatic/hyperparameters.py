@@ -1,0 +1,445 @@
+"""Every constant of the automatic tail, with its meaning. They were chosen on the benchmarks.
+
+`scripts/write_tables.py` makes the manual's tables from this file. A change here is a new revision of the estimator.
+Responses are in the units of equation (2), so 1 is a typical distance from the linear median.
+"""
+
+from dataclasses import dataclass, replace
+
+FLAT = 1e12  # a prior scale that lets the data alone decide
+RIDGE_SDS = (0.02, 0.04, 0.08, 0.16, 0.3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prior:
+    """Of one additive function; equation (6)."""
+
+    named_scales: tuple[float, ...]  # of the t prior of each named term, the intercept first
+    no_ridge: float  # the probability that the ridge coefficients are all 0
+    ridge_sds: tuple[float, ...]  # otherwise their sd, each equally likely
+    no_effect: float  # the probability that a single effect is nothing
+    effect_sds: tuple[float, ...]  # otherwise the sd of its coefficient, each equally likely
+    most_effects: int
+
+
+_SPREAD = Prior(
+    named_scales=(FLAT,), no_ridge=0.7, ridge_sds=RIDGE_SDS, no_effect=0.5, effect_sds=(0.1, 0.3, 0.8), most_effects=8
+)
+_UPPER_SPREAD = replace(_SPREAD, named_scales=(FLAT, 0.2, 0.15), no_effect=0.8)
+_SHAPE = Prior(
+    named_scales=(0.12, 0.12, 0.06, 0.03),
+    no_ridge=0.9,
+    ridge_sds=(0.02, 0.05),
+    no_effect=0.8,
+    effect_sds=(0.05, 0.12),
+    most_effects=2,
+)
+_CENSORED_SHAPE = replace(_SHAPE, named_scales=(0.5, *_SHAPE.named_scales[1:]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors:
+    centre: Prior = Prior(
+        named_scales=(FLAT,),
+        no_ridge=0.2,
+        ridge_sds=(0.03, 0.1, 0.3, 1, 3, 10, 1e2, 1e4, 1e6, 1e9),
+        no_effect=0.5,
+        effect_sds=(0.15, 0.5, 2),
+        most_effects=8,
+    )
+    """The centre m."""
+    spread: Prior = _SPREAD
+    """The two-sided log spread."""
+    upper_spread: Prior = _UPPER_SPREAD
+    """Its correction above the centre."""
+    log_size: Prior = Prior(
+        named_scales=(FLAT, 0.2, 0.2, 0.08),
+        no_ridge=0.8,
+        ridge_sds=RIDGE_SDS,
+        no_effect=0.8,
+        effect_sds=(0.1, 0.3),
+        most_effects=4,
+    )
+    """The GPD's log size."""
+    shape: Prior = _SHAPE
+    """The shape, less `usual_shape`."""
+    censored_shape: Prior = _CENSORED_SHAPE
+    """The same with censored excesses, which hide what would overrule a narrow prior."""
+    rate: Prior = Prior(
+        named_scales=(FLAT, 0.05, 0.02, 0.02),
+        no_ridge=0.9,
+        ridge_sds=RIDGE_SDS,
+        no_effect=0.9,
+        effect_sds=(0.3, 1.0),
+        most_effects=6,
+    )
+    """The logit of the rate beyond a quantile or a point mass."""
+    fixed_rate: Prior = Prior(
+        named_scales=(FLAT, 0.3, 0.3, 3.0),
+        no_ridge=0.7,
+        ridge_sds=(0.05, 0.15, 0.4, 1.0),
+        no_effect=0.8,
+        effect_sds=(0.3, 1.0, 3.0),
+        most_effects=8,
+    )
+    """The same with `threshold=`, where it may range from nothing in winter to much in summer."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preparation:
+    """Columns and responses"""
+
+    most_rows: int = 100_000
+    """No function is fitted to more distinct rows than about this."""
+    digits: int = 7
+    """Columns and the index are rounded to these decimals, so that ties stay ties."""
+    most_levels: int = 30
+    """A category with more indicators than this enters through scores, if its levels are large."""
+    rows_per_level: int = 200
+    """Levels are large if there are more rows than this for each indicator."""
+    least_variance_ratio: float = 2.0
+    """A score of the spread or the far tail is kept if the levels' variance ratio is above this."""
+    least_distance: float = 0.05
+    """A floor for absolute residuals, which keeps ties from pulling a spread to zero."""
+    atom_share: float = 1 / 3
+    """The least value is a point mass if it holds this share of the weight."""
+    atom_ratio: float = 5.0
+    """The commonest value is an atom if it holds `atom_share`, and this many times the next commonest's weight."""
+    small_mass_share: float = 0.05
+    """The least value is also a point mass with this share, if it meets the next two conditions."""
+    small_mass_ratio: float = 3.0
+    """It holds this many times the weight of the next value."""
+    small_mass_rows: int = 20
+    """It holds this many rows."""
+    coarse_step: float = 0.05
+    """Values are rounded if their median step is above this, and they meet the next condition."""
+    tied_rows: int = 4
+    """The median value is shared by this many independent rows."""
+    most_copies: int = 200_000
+    """Tied rows are repeated to spread them, up to about this many rows in all."""
+    slope_smoothing: float = 2.0
+    """Added to each value's count before the slope of the log counts is taken."""
+    steepest_slope: float = 3.0
+    """The bound on that slope."""
+    off_lattice: float = 0.01
+    """Values lie on one lattice if none is further from it than this share of a step."""
+    fewest_gaps: int = 20
+    """With fewer gaps between its values, a response can tie by chance."""
+    alike_gaps: tuple[tuple[float, float], ...] = ((0.4, 0.5), (0.75, 0.7))
+    """It also can if, for either pair, the log ratio of neighbouring gaps is under the first at over the second share
+    of the weight."""
+    heap_ratio: float = 10.0
+    """A repeated row with more than this times the median weight is a heap or a cap, and no copy."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Effects:
+    """Single effects"""
+
+    t_degrees: int = 3
+    """Degrees of freedom of the named terms' t prior."""
+    knot_intervals: int = 32
+    """A column's knots are its quantiles at the multiples of one over this."""
+    outer_knots: tuple[float, ...] = (0.003, 0.01, 0.99, 0.997)
+    """And at these levels."""
+    family_shares: tuple[tuple[str, float], ...] = (
+        ("rank", 0.25),
+        ("logarithm", 0.20),
+        ("arcsinh", 0.10),
+        ("U shape", 0.10),
+        ("sigmoid", 0.10),
+        ("hinge", 0.12),
+        ("step", 0.08),
+        ("bump", 0.05),
+    )
+    """The prior probability of each family of curves, which its members share equally."""
+    bends: tuple[float, ...] = (0.2, 0.35, 0.5, 0.65, 0.8)
+    """The ranks at which sigmoids, hinges and bumps are centred."""
+    log_offsets: tuple[float, ...] = (0.03, 0.15, 0.7, 3.0)
+    """Added to the distance from either end before its logarithm is taken."""
+    log_floor: float = 0.01
+    """A logarithm stops falling at this share of the rows from its end, or one far row could pull it down."""
+    sigmoid_widths: tuple[float, ...] = (0.1, 0.25)
+    """In ranks."""
+    hinge_power: float = 1.5
+    """The power of the distance in ranks beyond a bend."""
+    bump_width: float = 0.15
+    """In ranks."""
+    step_offsets: tuple[float, float] = (0.49, 0.02)
+    """A step lies the first of these into each inner interval of knots, and above the median the second further."""
+    tied_distance: int = 10
+    """A distance between quantiles that ties make zero is replaced by the range over this."""
+    widest_range: float = 8.0
+    """A curve is scaled to an sd of 1, or less if its range would then pass this."""
+    index_share: float = 0.15
+    """The index's share of the prior probability of curves. The columns share the rest equally."""
+    pair_share: float = 0.15
+    """The prior probability of a product of two columns' ranks."""
+    most_paired: int = 50
+    """With more columns there are no products."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothing:
+    """Smooths"""
+
+    curve_lengths: tuple[float, ...] = (0.04, 0.08, 0.16, 0.32, 0.64)
+    """The length scales tried for one column."""
+    surface_lengths: tuple[float, ...] = (0.12, 0.2, 0.35, 0.6, 1.2)
+    """Those for two."""
+    kernel_power: float = 3.0
+    """The rational quadratic kernel's alpha."""
+    basis_sizes: tuple[int, int] = (30, 11)
+    """Leading eigenfunctions kept for each column of a curve, and of a surface."""
+    log_variances: tuple[float, float, int] = (-2, 16, 37)
+    """From, to and count of the log prior variances tried, times the information of the best-informed direction."""
+    least_signal: float = 0.05
+    """A direction is dropped if its prior variance times its information is no more than this."""
+    evidence: float = 5.0
+    """The log Bayes factor asked of a smooth, beyond the log of the number of candidates."""
+    most_smooths: int = 6
+    """In one function."""
+    passes: int = 2
+    """Scoring steps for the smooths. The second chooses their lengths and variances again."""
+    centre_passes: int = 3
+    """The same for the centre."""
+    most_leverage: float = 0.3
+    """The bound on a row's leverage, when its own influence is taken out of its fitted value."""
+    screen_cosines: int = 24
+    """Cosines on which the screen scores a column."""
+    screen_pair_cosines: tuple[int, int] = (4, 2)
+    """Cosines for each column of a pair, with few columns and with many."""
+    few_columns: int = 15
+    """Up to this number, columns are few."""
+    most_screened: int = 60
+    """With more columns there are no surfaces."""
+    screen_variances: tuple[float, ...] = (2.0, 10.0, 50.0)
+    """The screen's prior variances for the first cosine. The k-th has 1 / k of them."""
+    screen_evidence: float = 3.0
+    """The log Bayes factor that the screen asks at least."""
+    screen_allowance: float = 2.0
+    """The screen asks this much less than a smooth must finally show."""
+    tried: int = 2
+    """The screen's best candidates that are then fitted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trees:
+    """Trees"""
+
+    folds: int = 4
+    """One model is grown without each fold."""
+    fewest_rows: int = 2500
+    """Trees are tried from this many rows."""
+    fewest_if_expected: int = 600
+    """Or from this many where they are expected."""
+    trial_rounds: int = 6
+    """Trees in the trial on half the rows."""
+    trial_rate: float = 0.3
+    """Their learning rate."""
+    evidence: tuple[float, float] = (2.0, 3.5)
+    """The score statistic asked of the trial, and of the final trees."""
+    evidence_if_expected: tuple[float, float] = (0.0, 1.5)
+    """The same where trees are expected."""
+    learning_rate: float = 0.15
+    """LightGBM's `learning_rate`."""
+    column_share: float = 0.7
+    """Its `feature_fraction_bynode`."""
+    leaves: int = 20
+    """Its `num_leaves`."""
+    penalty: float = 8.0
+    """Its `lambda_l2`."""
+    least_leaf: float = 4.0
+    """The least weight in a leaf."""
+    bins: int = 255
+    """A column is cut at no more quantiles than this."""
+    most_rounds: int = 300
+    """Trees in one model."""
+    patience: int = 12
+    """Growth stops after this many rounds without a gain out of fold."""
+    least_gain: float = 1e-4
+    """A gain must pass this over `patience`, in mean loss."""
+    score_digits: int = 4
+    """Scores are rounded to these decimals, which frees the splits of units."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DependentRows:
+    """Dependent rows"""
+
+    shortest_run: int = 20
+    """A column is cut into runs of at least this many rows."""
+    most_runs: int = 128
+    """And into no more runs than this."""
+    fewest_runs: int = 20
+    """With fewer runs it is not searched."""
+    slow_part: int = 3
+    """The slowest one in this many cosines of the runs' scores is left out, as a smooth effect would lie there."""
+    kept_powers: tuple[int, int] = (4, 5)
+    """Of the other powers the smallest four in five are kept, as the strongest may be true cycles."""
+    trimmed_mean: float = 0.438
+    """The mean of that part of a chi-square on one degree of freedom."""
+    least_effect: float = 2.5
+    """Runs are dependent if their design effect is above this."""
+    chance_effect: float = 7.0
+    """And above exp(this / √runs)."""
+    group_rows: tuple[int, int] = (5, 50)
+    """A column's values are real groups if each has the first of these rows on average; a sole column, often a time,
+    needs the second."""
+    group_share: float = 0.04
+    """And if they explain this share of a score's variance, beyond chance."""
+    least_cluster_effect: float = 1.5
+    """A column's own design effect counts if it is above this."""
+    margin: float = 2.5
+    """The runs' effect is multiplied by this, since runs that are short beside the dependence show under half of it."""
+    fewest_sites: int = 50
+    """Rows form sites if two columns each have this many values."""
+    site_share: float = 0.5
+    """And at least this share as many as there are distinct rows of covariates."""
+    site_evidence: float = 5.0
+    """A site's rows are dependent if their design effect is this many standard errors above 1."""
+    site_margin: float = 1.5
+    """That effect is multiplied by this, since the fit has absorbed some of it."""
+    excess_power: float = 0.7
+    """Few rows of a run are excesses, so their design effects are raised to this power."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CentreAndSpread:
+    """Centre and spread"""
+
+    rounds: int = 3
+    """Scoring steps for each function."""
+    score_width: float = 0.6
+    """The width of the centre's score, in median absolute residuals."""
+    least_slope: float = 0.1
+    """A floor for the mean slope of the centre's scores, in widths."""
+    least_variance: float = 0.01
+    """A floor for the variance of any score."""
+    scale_width: float = 7.0
+    """The squared width of the spread's score, which is that of Student's t on about 4 degrees of freedom."""
+    huber_width: float = 4.0
+    """The width of the centre's trees' loss, in median absolute residuals."""
+    upper_width: float = 40.0
+    """The squared width of the upper spread's trees' loss."""
+    large_gain: float = 0.9
+    """Trees are also tried alone if they cut the mean absolute residual below this share."""
+    rounds_alone: int = 40
+    """Then with at most this many trees."""
+    carried: float = 0.85
+    """The share of the two-sided log spread that is expected to hold above the centre."""
+    least_centre_unit: float = 0.4
+    """The centre, as a term, is in units of at least this many typical residuals: one that barely moves is noise."""
+    term_bound: float = 2.0
+    """That term is bounded by this many units."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkingThreshold:
+    """Working threshold"""
+
+    least_excess: float = 1e-7
+    """In spreads. A row that is no further beyond the threshold lies on it."""
+    fewest_excesses: int = 3
+    """With fewer, or if all are equal, the fit is refused."""
+    least_distance_sd: float = 0.1
+    """A floor for the sd by which a given threshold's distance is standardised."""
+    most_rises: int = 2
+    """The threshold is raised at most this often."""
+    kept_share: float = 0.7
+    """Each level of the test keeps this share of the excesses of the one before."""
+    fewest_above: int = 40
+    """The highest level keeps at least this weight."""
+    heavy_shape: float = 0.8
+    """From this mean shape, the tail may be a few rare events above a calm body."""
+    fewest_if_heavy: int = 10
+    """Then the highest level need keep only this weight."""
+    fewest_distinct: int = 8
+    """There is no test if it keeps fewer distinct values."""
+    greatest_hazard: float = 15.0
+    """The bound on an excess's cumulative hazard in the test."""
+    test_shape_bounds: tuple[float, float] = (-0.9, 3.0)
+    """The bounds of the test's shapes."""
+    critical_value: float = 12.0
+    """Of the likelihood ratio. True GPDs pass it in under 1% of samples."""
+    bulk_points: int = 33
+    """The empirical bulk is stored at this many evenly spaced probabilities."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pareto:
+    """Generalised Pareto"""
+
+    usual_shape: float = 0.15
+    """The centre of the shape's prior."""
+    observed_share: float = 0.3
+    """The squared score's share of the information, which stops one huge excess from steering the fit."""
+    least_mean_shape: float = -0.25
+    """The expected information is taken at a shape of no less than this."""
+    full_steps: int = 8
+    """After this many rounds steps are halved, since the fit may be swinging to and fro."""
+    most_rounds: int = 31
+    """Of scoring."""
+    tolerance: float = 0.02
+    """Scoring stops when the root mean square change is below this."""
+    loose_tolerance: float = 0.1
+    """Or from `full_steps` rounds below this, with shapes held to their bounds. A fit that ends above it warns."""
+    least_tree_shape: float = 0.05
+    """The trees' loss takes a shape of at least this, since a bounded tail's score has no bound."""
+    bias: float = 3.0
+    """Maximum likelihood falls short of the shape by about this over the number of excesses."""
+    bias_excesses: float = 30.0
+    """Added to that number."""
+    bounded_odds: float = 0.6
+    """The prior odds of a tail with an end point, in a short record."""
+    bounded_mean: float = -0.4
+    """The mean of that tail's shape."""
+    bounded_sd: float = 0.3
+    """Its sd."""
+    short_record: int = 50
+    """With more excesses than this the odds fall, as a longer record overrules the usual prior by itself."""
+    odds_decay: int = 3
+    """The power at which they fall."""
+    long_record: int = 250
+    """With more excesses, no end point is considered."""
+    largest_bounded: float = 6.0
+    """Nor if an excess is over this many times its size."""
+    shape_grid: tuple[float, float, float] = (-0.975, 0.6, 0.05)
+    """From, to and step of the shapes over which both tails' likelihoods are summed."""
+    scale_grid: tuple[float, float, int] = (-7, 1.2, 42)
+    """From, to and count of the logs of the scale's distance above the least that the largest excess allows."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rate:
+    """Exceedance rate"""
+
+    most_rounds: int = 8
+    """Of scoring."""
+    fixed_rounds: int = 16
+    """The same with `threshold=`."""
+    tolerance: float = 0.05
+    """Scoring stops when the root mean square change in the logit is below this."""
+    least_information: float = 0.1
+    """A floor for a row's information, as a share of that at the overall rate."""
+    longest_step: float = 4.0
+    """With `threshold=`, the bound on a step in its place, since rates may differ a thousandfold."""
+    least_rate: float = 1e-12
+    """A floor for a predicted rate."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeyondRange:
+    """Extrapolation"""
+
+    typical_rows: int = 4
+    """The growth of the size along a column is averaged over this many rows, spread evenly through the responses."""
+    row_offset: float = 0.493
+    """Each lies this far into its part of the weight: near the middle, but on no tie."""
+    plain_growth: float = 1.15
+    """The size grows beyond an end of a column only if it is this many times that at the median."""
+
+
+PRIORS, PREPARATION, EFFECTS, SMOOTHS, TREES = Priors(), Preparation(), Effects(), Smoothing(), Trees()
+DEPENDENCE, LOCATION_SCALE, THRESHOLD = DependentRows(), CentreAndSpread(), WorkingThreshold()
+GPD, RATE, EXTRAPOLATION = Pareto(), Rate(), BeyondRange()
