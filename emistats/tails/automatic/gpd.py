@@ -46,7 +46,7 @@ class GpdResiduals(NamedTuple):
     hazards: FloatArray  # of the excesses: standard exponential if the fit is right
     weights: FloatArray
     mean_shape: float
-    design_effect: float
+    design_effect: float  # the largest among the excesses
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +118,7 @@ def fit_gpd(
         hazards=gpd.cumulative_hazard(likelihood.excess, shape, np.exp(log_size + size_shift) / (1 + shape)),
         weights=learner.weights,
         mean_shape=float(np.average(shape, weights=learner.weights)),
-        design_effect=learner.search.noise * float(learner.design_effects.max()) ** 0.5,
+        design_effect=float(learner.design_effects.max()),
     )
 
 

@@ -100,7 +100,8 @@ class Preparation:
     least_variance_ratio: float = 2.0
     """A score of the spread or the far tail is kept if the levels' variance ratio is above this."""
     least_distance: float = 0.05
-    """A floor for absolute residuals, which keeps ties from pulling a spread to zero."""
+    """Added to absolute residuals before a log is taken, and a floor for their median, so that ties cannot pull a
+    spread to zero. Its square is the floor for a distance in (12)."""
     atom_share: float = 1 / 3
     """The least value is a point mass if it holds this share of the weight."""
     atom_ratio: float = 5.0
@@ -114,7 +115,7 @@ class Preparation:
     coarse_step: float = 0.05
     """Values are rounded if their median step is above this, and they meet the next condition."""
     tied_rows: int = 4
-    """The median value is shared by this many independent rows."""
+    """The weighted median of the number of independent rows that share a value is at least this."""
     most_copies: int = 200_000
     """Tied rows are repeated to spread them, up to about this many rows in all."""
     slope_smoothing: float = 2.0
@@ -129,7 +130,8 @@ class Preparation:
     """It also can if, for either pair, the log ratio of neighbouring gaps is under the first at over the second share
     of the weight."""
     heap_ratio: float = 10.0
-    """A repeated row with more than this times the median weight is a heap or a cap, and no copy."""
+    """A repeated row with more than this times the median weight is a heap or a cap and no copy, unless its
+    covariates go with no other response."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -230,11 +232,11 @@ class Trees:
     folds: int = 4
     """One model is grown without each fold."""
     fewest_rows: int = 2500
-    """Trees are tried from this many rows."""
+    """Trees are tried from this many of the function's own rows: for the size, excesses."""
     fewest_if_expected: int = 600
     """Or from this many where they are expected."""
     trial_rounds: int = 6
-    """Trees in the trial on half the rows."""
+    """Rounds of the trial on half the rows. In any model, the last round's tree is never used."""
     trial_rate: float = 0.3
     """Their learning rate."""
     evidence: tuple[float, float] = (2.0, 3.5)
@@ -254,11 +256,11 @@ class Trees:
     bins: int = 255
     """A column is cut at no more quantiles than this."""
     most_rounds: int = 300
-    """Trees in one model."""
+    """Rounds of one model."""
     patience: int = 12
     """Growth stops after this many rounds without a gain out of fold."""
     least_gain: float = 1e-4
-    """A gain must pass this over `patience`, in mean loss."""
+    """A round is a gain if it cuts the mean loss by more than this divided by `patience`."""
     score_digits: int = 4
     """Scores are rounded to these decimals, which frees the splits of units."""
 
@@ -315,7 +317,7 @@ class CentreAndSpread:
     least_slope: float = 0.1
     """A floor for the mean slope of the centre's scores, in widths."""
     least_variance: float = 0.01
-    """A floor for the variance of any score."""
+    """A floor for the variance of the scores of the centre and the spreads."""
     scale_width: float = 7.0
     """The squared width of the spread's score, which is that of Student's t on about 4 degrees of freedom."""
     huber_width: float = 4.0
@@ -325,7 +327,7 @@ class CentreAndSpread:
     large_gain: float = 0.9
     """Trees are also tried alone if they cut the mean absolute residual below this share."""
     rounds_alone: int = 40
-    """Then with at most this many trees."""
+    """Then for at most this many rounds."""
     carried: float = 0.85
     """The share of the two-sided log spread that is expected to hold above the centre."""
     least_centre_unit: float = 0.4
@@ -341,7 +343,7 @@ class WorkingThreshold:
     least_excess: float = 1e-7
     """In spreads. A row that is no further beyond the threshold lies on it."""
     fewest_excesses: int = 3
-    """With fewer, or if all are equal, the fit is refused."""
+    """With fewer over the tail's own threshold, or if all are equal, the fit is refused."""
     least_distance_sd: float = 0.1
     """A floor for the sd by which a given threshold's distance is standardised."""
     most_rises: int = 2
@@ -361,7 +363,7 @@ class WorkingThreshold:
     test_shape_bounds: tuple[float, float] = (-0.9, 3.0)
     """The bounds of the test's shapes."""
     critical_value: float = 12.0
-    """Of the likelihood ratio. True GPDs pass it in under 1% of samples."""
+    """Of the likelihood ratio. True GPDs exceed it in under 1% of samples."""
     bulk_points: int = 33
     """The empirical bulk is stored at this many evenly spaced probabilities."""
 
@@ -419,11 +421,12 @@ class Rate:
     fixed_rounds: int = 16
     """The same with `threshold=`."""
     tolerance: float = 0.05
-    """Scoring stops when the root mean square change in the logit is below this."""
+    """Scoring stops when the root mean square change in the logit is below this. With `threshold=` it is weighted
+    by the information."""
     least_information: float = 0.1
     """A floor for a row's information, as a share of that at the overall rate."""
     longest_step: float = 4.0
-    """With `threshold=`, the bound on a step in its place, since rates may differ a thousandfold."""
+    """With `threshold=`, the floor is the absolute score over this instead, since rates may differ a thousandfold."""
     least_rate: float = 1e-12
     """A floor for a predicted rate."""
 

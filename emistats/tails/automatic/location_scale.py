@@ -2,8 +2,8 @@
 
 Each is an additive function that solves bounded estimating equations, so no error distribution is assumed:
 
-    centre          psi(t) = tanh(t / k),              t = (y - m) / s0                       (11)
-    spread s0       psi(d) = d^2 / (c + d^2) - mean,   d = |y - m| / s0, over its median      (12)
+    centre          psi(t) = tanh(t / omega),          t = (y - m) / s0                       (11)
+    spread s0       psi(d) = d^2 / (7 + d^2) - mean,   d = |y - m| / s0, over its median      (12)
     upper spread    log s = 0.85 (log s0 - mean) + f,  by (12) on the rows above the centre   (14)
 
 The upper spread is the one that later stages use, since skewness may vary too.

@@ -1,6 +1,6 @@
 """The training rows with their centre and spread, and the named terms that those give the later stages.
 
-    F = (1, l, l^2 / 2, 2 tanh(c / 2)),    l = log s less its mean,    c = m standardised    (17)
+    F = (1, l, l^2 / 2, 2 tanh(m* / 2)),    l = log s less its mean,    m* = m standardised    (17)
 
 With these the tail can grow more slowly than the body, at the cost of few coefficients.
 """

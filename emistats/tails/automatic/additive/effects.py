@@ -1,7 +1,7 @@
 """Bayesian additive regression on a working response, which is one step of Fisher scoring.
 
     f = F a + Z b + effect_1 + ... + effect_L  (+ smooths + trees)                      (4)
-    minimise  sum precision (working response - f)^2 / 2  -  log prior(a, b, effects)   (5)
+    working response = f_present + score / information  ~  N(f, 1 / precision)          (5)
 
 F holds a few named terms with Student t priors. Z holds one column for each covariate, with a normal prior whose
 variance is averaged over a grid that includes 0; this catches many small effects. Each single effect is either nothing
@@ -58,8 +58,8 @@ class Regression:
     def __init__(self, terms: FloatArray, candidates: Candidates, prior: Prior, dependence: FloatArray) -> None:
         self._design_effects = candidates.dictionary.by_candidate(dependence)
         # Shrinking a term is the same as narrowing its prior.
-        self._narrowed = np.append(np.ones(len(prior.named_scales)), dependence[:-1] ** -0.5)
-        terms = terms if dependence.max() == 1 else terms * self._narrowed
+        self._prior_shrinkage = np.append(np.ones(len(prior.named_scales)), dependence[:-1] ** -0.5)
+        terms = terms if dependence.max() == 1 else terms * self._prior_shrinkage
         self.terms, self.candidates, self.prior = terms, candidates, prior
         self.fitted = np.zeros(len(terms))
         self._linear = np.zeros(terms.shape[1])
@@ -117,7 +117,7 @@ class Regression:
     def function(self) -> Additive:
         total = np.sum([coefficients for coefficients, _ in self._effects], axis=0)
         curves, pairs = self.candidates.dictionary.combine(total)
-        return Additive(linear=self._linear * self._narrowed, curves=curves, pairs=pairs, smoothed=False)
+        return Additive(linear=self._linear * self._prior_shrinkage, curves=curves, pairs=pairs, smoothed=False)
 
     def _linear_block(self, gram: FloatArray) -> "_LinearBlock":
         # A t prior is a normal one whose precision is updated from the coefficient's second moment.

@@ -1,8 +1,8 @@
 """Boosted trees by LightGBM, one model for each fold, kept as plain arrays.
 
-They are kept only if their out-of-fold values t go with the scores g of the fit that they would correct:
+They are kept only if their out-of-fold values h go with the scores g of the fit that they would correct:
 
-    sum w (t - mean t) g / sqrt(design effect x sum w (t - mean t)^2 g^2)  >=  evidence    (9)
+    sum w (h - mean h) g / sqrt(design effect x sum w (h - mean h)^2 g^2)  >=  evidence    (9)
 """
 
 from collections.abc import Callable
@@ -108,7 +108,7 @@ def boost(
     """Trees whose values are in `unit`s, if they predict the steps out of fold beyond doubt.
 
     A few trees on half the rows must show promise first. Less is asked where trees are `expected`, because they
-    served an earlier step.
+    or smooths served an earlier step.
     """
     assert rows.folds is not None
     folds, own = rows.folds, objective(np.zeros(len(weights)))[1]

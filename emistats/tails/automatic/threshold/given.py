@@ -3,8 +3,8 @@
 That is so with threshold=, decluster= and censored=. Its distance above the centre then takes the centre's place
 among the named terms, since it says most about both the rate and the excess:
 
-    d = arcsinh((u - m) / s), standardised
-    F = (1, l, l^2 / 2, d) for the GPD,    F = (1, l, sqrt(1 + d^2) - 1, d) for the rate    (18)
+    delta = arcsinh((u - m) / s), standardised
+    F = (1, l, l^2 / 2, delta) for the GPD,    F = (1, l, sqrt(1 + delta^2) - 1, delta) for the rate    (18)
 """
 
 from dataclasses import dataclass
@@ -23,12 +23,12 @@ from emistats.tails.params import RatedTail, TailParams
 
 @dataclass(frozen=True, kw_only=True)
 class Distance:
-    """What standardises d."""
+    """What standardises delta."""
 
     is_fixed: bool  # the rule's linear fit is then of the log odds, and else of the threshold
     mean: float  # among the exceedances
     sd: float
-    seen: FloatArray  # the least and greatest d, among all rows and among the exceedances
+    seen: FloatArray  # the least and greatest delta, among all rows and among the exceedances
 
     @classmethod
     def fit(cls, is_fixed: bool, distance: FloatArray, weights: FloatArray, exceeds: BoolArray) -> "Distance":

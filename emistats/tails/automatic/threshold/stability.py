@@ -3,7 +3,7 @@
 Freed of their own scale and shape, the excesses over each of a rising series of levels get a plain GPD. Level j is
 rejected if its fit, carried up to some higher level k, is far less likely there than that level's own:
 
-    2 max over k > j of [L(k, own share) - L(j -> k)]  >=  critical value x design effect    (24)
+    2 max over k > j of [L(k, own share) - L(j -> k)]  >=  critical value x sqrt(design effect)    (24)
 """
 
 import numpy as np
@@ -46,6 +46,6 @@ def share_to_keep(found: GpdResiduals) -> float:
         passing = above[j + 1 :]
         free = own[j + 1 :] + sum(xlogy(each, each / above[j]) for each in (passing, above[j] - passing))
         statistic = 2 * np.max(free - [log_likelihood(j, k) for k in range(j + 1, count + 1)])
-        if statistic < THRESHOLD.critical_value * found.design_effect:
+        if statistic < THRESHOLD.critical_value * found.design_effect**0.5:
             return 1.0 if j == 0 else float(shares[j + 1])  # the first to pass may still hold a little of the body
     return float(shares[count])
