@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from benchmarks.page import Run, table
-from emistats.online.backtest import forecast_tests as tests
-from emistats.online.backtest.battery import Battery
-from emistats.online.backtest.lights import PERIOD, Lights
+from emistats.backtesting import forecast_tests as tests
+from emistats.backtesting.battery import Battery
+from emistats.backtesting.lights import PERIOD, Lights
 
 TESTS = {
     "kupiec": "Kupiec",

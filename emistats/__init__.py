@@ -6,6 +6,7 @@ from emistats.support.version import __version__ as __version__
 with _collector_paused():
     from emistats import datasets
     from emistats.api import anova, compare, emi, load
+    from emistats.backtesting import Backtest, Backtests, backtest
     from emistats.errors import (
         BootstrapWarning,
         CalibrationWarning,
@@ -26,7 +27,6 @@ with _collector_paused():
     from emistats.inference.profile import Profile
     from emistats.inference.threshold_choice import ThresholdChoice, select_threshold
     from emistats.inputs.reader import read_table
-    from emistats.online.backtest import Backtest, Backtests, backtest
     from emistats.online.predictor import Predictor
     from emistats.rbridge.crosscheck import CrossCheck
     from emistats.report.backtest import BacktestSummary

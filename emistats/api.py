@@ -17,7 +17,7 @@ from emistats.inference.profile import Profile
 from emistats.inputs.frame import Missing
 from emistats.model.arguments import DEFAULTS, Solver, Spline, read_arguments
 from emistats.model.fitting import fit_frame
-from emistats.model.uncertainty import CONFIDENCE, DEFAULT_METHOD, Levels, Method
+from emistats.model.measures.uncertainty import CONFIDENCE, DEFAULT_METHOD, Levels, Method
 from emistats.report.compare import Comparison, side_by_side
 from emistats.report.estimates import DIGITS, checked_digits
 from emistats.storage.saving import restore

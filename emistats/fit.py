@@ -16,11 +16,11 @@ from emistats.inference.bootstrap import Bootstrap, IntervalOptions, TableOption
 from emistats.inference.draws import DEFAULT_SEED
 from emistats.inference.profile import Profile
 from emistats.inference.resampling import DEFAULT_SCHEME, SchemeName
-from emistats.model import measures
 from emistats.model.fitted import Fitted
-from emistats.model.likelihood import Likelihood
-from emistats.model.mpec_solution import MpecSolution, solve_mpec
-from emistats.model.uncertainty import CONFIDENCE, Levels
+from emistats.model.measures import at_rows as measures
+from emistats.model.measures.likelihood import Likelihood
+from emistats.model.measures.mpec_solution import MpecSolution, solve_mpec
+from emistats.model.measures.uncertainty import CONFIDENCE, Levels
 from emistats.online.filtering import FilteringPredictor
 from emistats.online.partitions import lazy_on_dask
 from emistats.online.predictor import Predictor

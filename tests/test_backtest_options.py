@@ -13,8 +13,8 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from emistats import EmiError, EmiWarning, FormulaWarning, backtest, emi
+from emistats.backtesting import windows
 from emistats.cli import main
-from emistats.online.backtest import windows
 
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 

@@ -9,11 +9,11 @@ import pytest
 from emistats import CalibrationWarning, datasets, emi
 from emistats.exceedances.sample import Rows, Sample
 from emistats.fit import fitted_of
-from emistats.model.calibration import calibration_table, clearest_miss
-from emistats.model.counts import calibrate
-from emistats.model.residuals import Residuals
-from emistats.model.scores import excess_scores
-from emistats.model.suspects import wild_rows
+from emistats.model.checks.calibration import calibration_table, clearest_miss
+from emistats.model.checks.counts import calibrate
+from emistats.model.checks.residuals import Residuals
+from emistats.model.checks.scores import excess_scores
+from emistats.model.checks.suspects import wild_rows
 from emistats.tails.bulk import EmpiricalBulk
 from emistats.tails.params import SplicedTail, TailParams
 

@@ -9,7 +9,7 @@ from scipy import integrate
 
 from emistats import EmiError, datasets, emi
 from emistats.inference.diagnostics import intervals_estimator
-from emistats.model.residuals import anderson_darling
+from emistats.model.checks.residuals import anderson_darling
 
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 REGRESSION = {"tail": "conditional", "scale": "~ x", "solver": "newton"}

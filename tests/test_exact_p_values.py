@@ -10,9 +10,9 @@ import pytest
 import statsmodels.api as sm
 from scipy import optimize, sparse, stats
 
-from emistats.online.backtest import forecast_tests as tests
-from emistats.online.backtest.battery import Battery
-from emistats.online.backtest.exact import dynamic_quantiles
+from emistats.backtesting import forecast_tests as tests
+from emistats.backtesting.battery import Battery
+from emistats.backtesting.exact import dynamic_quantiles
 
 N, CHANCE = 11, 0.2
 FORECAST = np.random.default_rng(0).normal(size=N)

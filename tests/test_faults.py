@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import genpareto
 
 from emistats import CalibrationWarning, EmiError, emi
-from emistats.model.codes import missing_value_codes
+from emistats.model.checks.codes import missing_value_codes
 
 ONE_GPD = {"tail": "conditional", "scale": "~ 1", "solver": "newton"}
 TAILS = [{"solver": "newton"}, ONE_GPD, {"tail": "conditional"}]

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from emistats.online.backtest import forecast_tests as tests
+from emistats.backtesting import forecast_tests as tests
 
 RNG = np.random.default_rng(1)
 HITS, FORECAST = RNG.random(800) < 0.07, RNG.normal(5, 1, 800)

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import emistats
 from emistats import EmiError, backtest, compare, emi, load
 from emistats.fit import fitted_of
-from emistats.model.uncertainty import COLUMNS, Account, Uncertainty, parameters
+from emistats.model.measures.uncertainty import COLUMNS, Account, Uncertainty, parameters
 from emistats.tails.base import Tail
 from emistats.tails.kinds import KINDS
 from emistats.tails.params import TailParams

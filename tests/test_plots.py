@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from emistats import EmiError, datasets, emi, select_threshold
 from emistats.fit import fitted_of
-from emistats.model.calibration import calibration_table
+from emistats.model.checks.calibration import calibration_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 matplotlib.use("Agg")

@@ -7,13 +7,13 @@ from typing import Any, get_args
 import pandas as pd
 
 from emistats import backtest
+from emistats.backtesting.battery import PValues
 from emistats.cli import flags
 from emistats.cli.messages import say
 from emistats.cli.models import WRITE_DATA
 from emistats.cli.output import check_figure_name, print_report, save_figure
 from emistats.cli.sources import check_output, data_and_keywords, kept_columns
 from emistats.model.settings import DEFAULT_CHANCE
-from emistats.online.backtest.battery import PValues
 from emistats.report.spreadsheet import as_csv
 from emistats.support.files import replacing
 

@@ -18,11 +18,11 @@ from emistats.inference.bootstrap import degrees_of_freedom
 from emistats.inference.dependence import dependence_note
 from emistats.inference.draws import DEFAULT_SEED, checked_seed, run_draws
 from emistats.inference.resampling import DEFAULT_SCHEME, Scheme, make_scheme, resampled
+from emistats.model.checks.thin import ThinRows
 from emistats.model.estimator import estimate, find_exceedances
 from emistats.model.fitted import Fitted, require_same_rows
-from emistats.model.likelihood import Likelihood, has_likelihood
+from emistats.model.measures.likelihood import Likelihood, has_likelihood
 from emistats.model.settings import Settings
-from emistats.model.thin import ThinRows
 from emistats.numerics.whitening import DependentColumnsError, whiten
 from emistats.support.arrays import FloatArray
 from emistats.support.parallel import checked_jobs

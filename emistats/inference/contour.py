@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emistats.errors import EmiError, typed
-from emistats.model.likelihood import Likelihood
+from emistats.model.measures.likelihood import Likelihood
 from emistats.support.arrays import FloatArray
 
 _STEP = 1e-4

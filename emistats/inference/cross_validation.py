@@ -10,10 +10,10 @@ from emistats.errors import EmiError, argument
 from emistats.exceedances.sample import Sample
 from emistats.inference.draws import draw_generator
 from emistats.inference.resampling import Scheme
+from emistats.model.checks.thin import rarest_levels
 from emistats.model.combinations import refuse_conflicts
 from emistats.model.estimator import Model
 from emistats.model.fitted import Fitted, require_same_rows
-from emistats.model.thin import rarest_levels
 from emistats.numerics.quantile_regression import check_loss
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.parallel import run_tasks

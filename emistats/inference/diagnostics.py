@@ -11,10 +11,10 @@ from emistats.errors import EmiError
 from emistats.exceedances.fixed import FixedRule
 from emistats.exceedances.sample import Sample
 from emistats.inference.draws import checked_seed, run_draws, simulation_generator
+from emistats.model.checks.residuals import Residuals, anderson_darling
 from emistats.model.combinations import refuse_conflicts
 from emistats.model.estimator import Model, estimate
 from emistats.model.fitted import Fitted
-from emistats.model.residuals import Residuals, anderson_darling
 from emistats.numerics.runs import intervals_estimator
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.validators import whole_number

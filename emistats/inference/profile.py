@@ -12,9 +12,9 @@ from emistats.errors import EmiError, IntervalWarning, keyword, typed, warn
 from emistats.exceedances.sample import Rows
 from emistats.inference.contour import Contour, Target
 from emistats.inference.dependence import dependence_note
-from emistats.model.annual import Year
-from emistats.model.likelihood import Likelihood
-from emistats.model.uncertainty import (
+from emistats.model.measures.annual import Year
+from emistats.model.measures.likelihood import Likelihood
+from emistats.model.measures.uncertainty import (
     COLUMNS,
     DEFAULT_METHOD,
     Account,

@@ -11,10 +11,10 @@ from emistats.errors import CalibrationWarning, ConvergenceWarning, EmiError, We
 from emistats.exceedances.sample import Sample
 from emistats.inputs.frame import ModelFrame
 from emistats.model.arguments import DEFAULTS
+from emistats.model.checks.faults import coded_values, faults, in_words
+from emistats.model.checks.piles import pile_refusal
 from emistats.model.estimator import estimate, find_exceedances
-from emistats.model.faults import coded_values, faults, in_words
 from emistats.model.fitted import Fitted
-from emistats.model.piles import pile_refusal
 from emistats.model.samples import filter_of, sample_of
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import choose_threshold

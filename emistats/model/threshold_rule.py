@@ -10,8 +10,8 @@ import numpy as np
 
 from emistats.errors import EmiError, typed, warn
 from emistats.exceedances.sample import Sample
+from emistats.model.checks.residuals import Residuals, anderson_darling
 from emistats.model.estimator import estimate
-from emistats.model.residuals import Residuals, anderson_darling
 from emistats.model.settings import Settings
 from emistats.numerics import gpd
 from emistats.numerics.gpd_path import OrderStatistics, fit_path

@@ -11,8 +11,8 @@ from emistats.api import emi, load
 from emistats.fit import EmiFit, fit_panels, fitted_of
 from emistats.inference.bootstrap import Bootstrap, intervals_for, threshold_draws
 from emistats.inputs.formula.factors import read_new_rows
-from emistats.model.likelihood import Likelihood
-from emistats.model.residuals import Residuals
+from emistats.model.checks.residuals import Residuals
+from emistats.model.measures.likelihood import Likelihood
 from emistats.r_package.printing import term_parts
 from emistats.report.estimates import checked_digits
 from emistats.report.plots.panels import Panel

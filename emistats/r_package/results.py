@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from emistats.api import anova, compare
+from emistats.backtesting import backtest
+from emistats.backtesting.plot import forecasts
+from emistats.backtesting.result import record_of
 from emistats.fit import EmiFit
 from emistats.inference.threshold_choice import choice_panels, select_threshold
-from emistats.online.backtest import backtest
-from emistats.online.backtest.plot import forecasts
-from emistats.online.backtest.result import record_of
 from emistats.r_package.fits import as_data, with_clusters
 from emistats.r_package.printing import numbered
 from emistats.rbridge.crosscheck import CrossCheck

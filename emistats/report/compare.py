@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from emistats.model.fitted import Fitted
-from emistats.model.uncertainty import COLUMNS, Intervals
+from emistats.model.measures.uncertainty import COLUMNS, Intervals
 from emistats.report import facts
 from emistats.report.estimates import parts, percent, rounded, titles, written
 from emistats.report.formats import Report

@@ -8,7 +8,7 @@ import pandas as pd
 
 from emistats.inputs.frame import ModelFrame
 from emistats.model.fitted import Fitted
-from emistats.model.uncertainty import COLUMNS, parameters
+from emistats.model.measures.uncertainty import COLUMNS, parameters
 from emistats.support.validators import whole_number
 
 DIGITS = 2

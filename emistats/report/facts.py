@@ -8,12 +8,12 @@ from emistats.errors import counted, literal, shown
 from emistats.inputs.frame import CUTOFF
 from emistats.inputs.marks import CENSORED
 from emistats.model.arguments import DEFAULTS, keywords_of, usual_side
-from emistats.model.calibration import ALL_ROWS, calibration_table
-from emistats.model.faults import faults, in_words
+from emistats.model.checks.calibration import ALL_ROWS, calibration_table
+from emistats.model.checks.faults import faults, in_words
 from emistats.model.fitted import Fitted
-from emistats.model.likelihood import Likelihood, has_likelihood
+from emistats.model.measures.likelihood import Likelihood, has_likelihood
+from emistats.model.measures.uncertainty import Intervals
 from emistats.model.negatives import sign_fault
-from emistats.model.uncertainty import Intervals
 from emistats.numerics.mpec import KKT_TOLERANCE
 
 _MOST_VALUES = 12

@@ -2,7 +2,7 @@
 
 from emistats.inputs.frame import ModelFrame
 from emistats.model.fitted import Fitted
-from emistats.model.uncertainty import parameters, summary_levels
+from emistats.model.measures.uncertainty import parameters, summary_levels
 from emistats.report import facts
 from emistats.report.estimates import titles
 from emistats.report.markup import as_html

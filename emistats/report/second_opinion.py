@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from emistats.errors import EmiError
+from emistats.model.checks.counts import PARTS
+from emistats.model.checks.faults import faults
+from emistats.model.checks.piles import pile_refusal
 from emistats.model.contrasts import rows_at
-from emistats.model.counts import PARTS
 from emistats.model.estimator import estimate
-from emistats.model.faults import faults
 from emistats.model.fitted import Fitted
-from emistats.model.piles import pile_refusal
-from emistats.model.uncertainty import summary_levels
+from emistats.model.measures.uncertainty import summary_levels
 from emistats.report import facts
 from emistats.report.estimates import rounded
 from emistats.report.table import Figure, Row, Section

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from emistats.model.uncertainty import COLUMNS, Intervals
+from emistats.model.measures.uncertainty import COLUMNS, Intervals
 from emistats.report import facts
 from emistats.report.estimates import p_value_text, parts, percent, titles, written
 from emistats.report.formats import Report

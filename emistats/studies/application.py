@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from emistats.api import emi
+from emistats.backtesting import backtest, forecast_tests
+from emistats.backtesting.result import record_of
 from emistats.errors import EmiError
 from emistats.numerics.quantile_regression import check_loss
-from emistats.online.backtest import backtest, forecast_tests
-from emistats.online.backtest.result import record_of
 from emistats.studies import figures
 from emistats.studies.replications import AUTOMATIC, EMI, EXACT, LINEAR, METHODS
 from emistats.studies.store import Findings, Plan, Records

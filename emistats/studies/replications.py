@@ -10,8 +10,8 @@ from emistats.api import emi
 from emistats.errors import CalibrationWarning
 from emistats.exceedances.sample import Rows, Sample
 from emistats.fit import EmiFit, fitted_of
+from emistats.model.checks.faults import faults
 from emistats.model.estimator import find_exceedances
-from emistats.model.faults import faults
 from emistats.numerics.gpd_path import OrderStatistics
 from emistats.numerics.quantile_regression import quantile_regression
 from emistats.studies.designs import arse, generator, paper_model

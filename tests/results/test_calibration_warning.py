@@ -50,7 +50,7 @@ def misses(fit, data):
 @pytest.mark.parametrize("unevenness", [0.0, 0.8], ids=["unweighted", "relative"])
 def test_the_warning_names_the_clearest_miss_if_there_is_any(tau0, unevenness, monkeypatch):
     """The spread varies more and more with `a`, so the fits run from right, through doubtful, to wrong."""
-    monkeypatch.setattr("emistats.model.counts._SCORE_FALSE_ALARMS", 0)  # the counts alone
+    monkeypatch.setattr("emistats.model.checks.counts._SCORE_FALSE_ALARMS", 0)  # the counts alone
     verdicts = set()
     for seed, slope in enumerate(np.linspace(0, 2.5, 16)):
         rng = np.random.default_rng(seed)

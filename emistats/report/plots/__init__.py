@@ -7,7 +7,7 @@ from typing import Any
 
 from emistats.errors import EmiError, keyword
 from emistats.model.fitted import Fitted
-from emistats.model.uncertainty import Intervals
+from emistats.model.measures.uncertainty import Intervals
 from emistats.report.plots import checks, estimates
 from emistats.report.plots.panels import Panel
 from emistats.support.validators import choice, known_keywords

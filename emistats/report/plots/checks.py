@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import betaincinv, pdtrik
 
 from emistats.errors import EmiError
-from emistats.model.calibration import ALL_ROWS, BY_THRESHOLD, calibration_table
+from emistats.model.checks.calibration import ALL_ROWS, BY_THRESHOLD, calibration_table
+from emistats.model.checks.residuals import Residuals
 from emistats.model.fitted import Fitted
-from emistats.model.residuals import Residuals
-from emistats.model.uncertainty import CONFIDENCE
+from emistats.model.measures.uncertainty import CONFIDENCE
 from emistats.report.plots.panels import (
     BLACK,
     BLUE,

@@ -8,11 +8,11 @@ import pandas as pd
 
 from emistats.errors import EmiError, argument, keyword, shown, typed
 from emistats.inputs.date_columns import from_days, in_days
-from emistats.model.annual import Year, checked_rows_per_year
+from emistats.model.checks.residuals import Residuals
 from emistats.model.contrasts import typical_row
 from emistats.model.fitted import Fitted
-from emistats.model.residuals import Residuals
-from emistats.model.uncertainty import Intervals
+from emistats.model.measures.annual import Year, checked_rows_per_year
+from emistats.model.measures.uncertainty import Intervals
 from emistats.report.plots.panels import VERMILION, Layer, Panel, band, cloud, reference
 from emistats.support.validators import one_or_many
 

@@ -12,6 +12,13 @@ import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
+from emistats.backtesting.baseline import Baseline, find_level, read_baselines
+from emistats.backtesting.battery import PValues
+from emistats.backtesting.order import first_rows_of_dates, ordered_dates
+from emistats.backtesting.record import Plan, Record
+from emistats.backtesting.result import Backtest, Backtests
+from emistats.backtesting.summary import merged
+from emistats.backtesting.windows import Refit, Run, refit_run
 from emistats.errors import (
     CalibrationWarning,
     EmiError,
@@ -31,13 +38,6 @@ from emistats.inputs.weights import on_rows
 from emistats.model.arguments import DEFAULTS, Keywords, make_settings, read_arguments, usual_side
 from emistats.model.combinations import refuse_conflicts
 from emistats.model.settings import DEFAULT_CHANCE
-from emistats.online.backtest.baseline import Baseline, find_level, read_baselines
-from emistats.online.backtest.battery import PValues
-from emistats.online.backtest.order import first_rows_of_dates, ordered_dates
-from emistats.online.backtest.record import Plan, Record
-from emistats.online.backtest.result import Backtest, Backtests
-from emistats.online.backtest.summary import merged
-from emistats.online.backtest.windows import Refit, Run, refit_run
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.parallel import run_tasks
 from emistats.support.side import SIDES

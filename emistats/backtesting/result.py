@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from emistats.online.backtest.baseline import find_level
-from emistats.online.backtest.plot import forecasts
-from emistats.online.backtest.record import Record
-from emistats.online.backtest.summary import summarise
+from emistats.backtesting.baseline import find_level
+from emistats.backtesting.plot import forecasts
+from emistats.backtesting.record import Record
+from emistats.backtesting.summary import summarise
 from emistats.report.backtest import BacktestSummary
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import bdtrc, gammainc
 
 from emistats.exceedances.sample import Sample
-from emistats.model.residuals import Residuals
+from emistats.model.checks.residuals import Residuals
 from emistats.numerics import gpd
 from emistats.numerics.gpd_path import OrderStatistics, fit_path
 from emistats.support.arrays import BoolArray, FloatArray, IntArray

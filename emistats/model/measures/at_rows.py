@@ -6,9 +6,9 @@ import pandas as pd
 from emistats.errors import EmiError, ShapeWarning, keyword, warn
 from emistats.inputs.columns import as_frame
 from emistats.inputs.messages import first_few
-from emistats.model.annual import Year
 from emistats.model.fitted import Fitted
-from emistats.model.uncertainty import Levels
+from emistats.model.measures.annual import Year
+from emistats.model.measures.uncertainty import Levels
 from emistats.support.validators import one_or_many, probability
 from emistats.tails.params import SplicedTail
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln, xlogy
 
-from emistats.online.backtest.forecast_tests import HIT_LAGS, Outcome, forecast_column, violations_score
+from emistats.backtesting.forecast_tests import HIT_LAGS, Outcome, forecast_column, violations_score
 from emistats.support.arrays import FloatArray
 
 DRAWS = 9999

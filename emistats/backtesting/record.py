@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emistats.backtesting import forecast_tests
+from emistats.backtesting.battery import Battery, is_exact
+from emistats.backtesting.lights import Lights, periods
 from emistats.model.settings import Settings
 from emistats.numerics.quantile_regression import check_loss
-from emistats.online.backtest import forecast_tests
-from emistats.online.backtest.battery import Battery, is_exact
-from emistats.online.backtest.lights import Lights, periods
 from emistats.support.arrays import BoolArray, FloatArray
 
 SHORTFALLS = {"forecast": "expected_shortfall", "baseline": "baseline_shortfall"}  # the column of each method's

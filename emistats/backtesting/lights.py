@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emistats.online.backtest.forecast_tests import traffic_light
+from emistats.backtesting.forecast_tests import traffic_light
 from emistats.support.arrays import BoolArray, IntArray
 
 PERIOD = 250

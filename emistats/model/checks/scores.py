@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from emistats.model.residuals import Residuals
-from emistats.model.slices import SLICES, Slices, blocks, slices_of, sums_by_slice
+from emistats.model.checks.residuals import Residuals
+from emistats.model.checks.slices import SLICES, Slices, blocks, slices_of, sums_by_slice
 from emistats.support.arrays import FloatArray
 
 _FAR_HAZARDS = np.log([5.0, 200.0])

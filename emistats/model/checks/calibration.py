@@ -5,9 +5,9 @@ import pandas as pd
 
 from emistats.errors import counted
 from emistats.exceedances.sample import Sample
-from emistats.model.counts import PARTS, Calibration, calibrate
+from emistats.model.checks.counts import PARTS, Calibration, calibrate
+from emistats.model.checks.residuals import Residuals
 from emistats.model.fitted import Fitted
-from emistats.model.residuals import Residuals
 from emistats.tails.params import TailParams
 
 ALL_ROWS = "all rows"

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import gammainc, gammaincc
 
 from emistats.exceedances.sample import Sample
-from emistats.model.residuals import Residuals
-from emistats.model.scores import score_tests
-from emistats.model.slices import Slices, slices_of, sums_by_slice
+from emistats.model.checks.residuals import Residuals
+from emistats.model.checks.scores import score_tests
+from emistats.model.checks.slices import Slices, slices_of, sums_by_slice
 from emistats.numerics import gpd
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.tails.params import TailParams

@@ -6,11 +6,11 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from emistats.backtesting.exact import DRAWS
+from emistats.backtesting.forecast_tests import HIT_LAGS, Outcome, newey_west_lags
+from emistats.backtesting.lights import PERIOD, ZONES, periods
+from emistats.backtesting.record import Record
 from emistats.errors import counted, keyword
-from emistats.online.backtest.exact import DRAWS
-from emistats.online.backtest.forecast_tests import HIT_LAGS, Outcome, newey_west_lags
-from emistats.online.backtest.lights import PERIOD, ZONES, periods
-from emistats.online.backtest.record import Record
 from emistats.report.backtest import BacktestSummary
 from emistats.report.estimates import p_value_text
 from emistats.report.facts import typed_call

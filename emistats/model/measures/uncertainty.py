@@ -13,8 +13,8 @@ import pandas as pd
 from emistats.errors import EmiError, IntervalWarning, ShapeWarning, typed, warn
 from emistats.exceedances.sample import Rows
 from emistats.inputs.frame import ModelFrame
-from emistats.model.annual import Year
 from emistats.model.fitted import Fitted
+from emistats.model.measures.annual import Year
 from emistats.support.arrays import FloatArray
 from emistats.support.side import Side
 from emistats.support.validators import one_or_many, probability

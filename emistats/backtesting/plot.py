@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from emistats.online.backtest.lights import PERIOD, periods
-from emistats.online.backtest.record import Record
+from emistats.backtesting.lights import PERIOD, periods
+from emistats.backtesting.record import Record
 from emistats.report.plots.panels import ORANGE, VERMILION, Layer, Panel, cloud
 
 _SHADES = {"yellow": "#FCF3C4", "red": "#F6D5CC"}  # opaque, because EPS has no transparency

@@ -9,11 +9,11 @@ import numpy as np
 from emistats.errors import EmiError, counted, keyword, nan
 from emistats.inputs.frame import ModelFrame
 from emistats.inputs.messages import first_few
-from emistats.model.calibration import clearest_miss
-from emistats.model.codes import missing_value_codes
+from emistats.model.checks.calibration import clearest_miss
+from emistats.model.checks.codes import missing_value_codes
+from emistats.model.checks.residuals import Residuals
+from emistats.model.checks.suspects import caps, dropped_extremes, wild_rows
 from emistats.model.fitted import Fitted
-from emistats.model.residuals import Residuals
-from emistats.model.suspects import caps, dropped_extremes, wild_rows
 from emistats.support.arrays import BoolArray, IntArray
 
 

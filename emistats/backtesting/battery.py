@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from emistats.online.backtest import forecast_tests
-from emistats.online.backtest.exact import Null
-from emistats.online.backtest.forecast_tests import Outcome
+from emistats.backtesting import forecast_tests
+from emistats.backtesting.exact import Null
+from emistats.backtesting.forecast_tests import Outcome
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 
 PValues = Literal["auto", "exact", "asymptotic"]

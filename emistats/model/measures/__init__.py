@@ -1,0 +1,1 @@
+"""What a fit gives: quantiles, risk measures, levels for a year, its likelihood, and their intervals."""
