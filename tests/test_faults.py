@@ -120,17 +120,49 @@ def test_gaps_matter_only_if_they_hold_the_extremes(data, rng, response, tau0):
 @pytest.mark.parametrize(("response", "tau0", "remedy"), [("y", 0.8, "higher"), ("-y", 0.2, "lower")])
 def test_a_threshold_on_a_pile_of_zeros_is_refused(data, tail, response, tau0, remedy):
     data["y"] *= np.arange(2000) % 10 == 0
-    with pytest.raises(EmiError, match=f'point mass at 0.* Only 10.0% .* {remedy} tau0.* tail="conditional"'):
+    with pytest.raises(EmiError, match=f'point mass at 0.* Only 10.0% .* {remedy} tau0.* tail="automatic"'):
         emi(f"{response} ~ x", data, tau0, **tail)
     emi(f"{response} ~ 1", data, 0.95 if tau0 > 0.5 else 0.05, **tail)
 
 
 @pytest.mark.parametrize("formula", ["y ~ g", "y ~ g + x"])
-def test_a_pile_in_one_group_is_refused(data, formula):
+def test_a_pile_in_one_group_is_told(data, formula):
     data["g"] = np.where(np.arange(2000) < 400, "dry", "wet")
     data["y"] = (data["y"] + data["x"]) * ((data["g"] == "wet") | (np.arange(2000) % 10 == 0))
-    with pytest.raises(EmiError, match=r"point mass at 0.* in \d+ of the 2,000 rows"):
+    with pytest.warns(CalibrationWarning, match=r"point mass at 0.* in \d+ rows \(index .*\) of 2,000"):
         emi(formula, data, **ONE_GPD)
+
+
+@pytest.mark.parametrize("tail", TAILS[:2])
+def test_a_few_rows_that_are_always_zero_are_named_and_the_rest_are_fitted(rng, tail):
+    cards = np.repeat([0, 1], [150, 2850])
+    debt = cards * rng.exponential(size=3000)
+    with pytest.warns(CalibrationWarning, match=r'in 150 rows \(index 0, 1, .*Only 0.0% .*tail="automatic"'):
+        fit = emi("debt ~ cards", {"debt": debt, "cards": cards}, **tail)
+    assert fit.predict({"cards": [1]}, tau=0.99).item() == pytest.approx(np.log(100), rel=0.1)
+    assert "point mass at 0" in " ".join(str(fit.summary(2)).split())
+    assert not fit.glance()["calibrated"].item()
+
+
+def test_a_pile_that_only_just_reaches_the_threshold_is_told(rng):
+    y = rng.exponential(size=3000) * (np.arange(3000) % 6 == 0)
+    with pytest.warns(CalibrationWarning, match="point mass at 0.* all 3,000 rows. Only 16.7%"):
+        fit = emi("y ~ 1", {"y": y})
+    assert fit.predict(tau=0.99).iloc[0] == pytest.approx(np.log(100 / 6), rel=0.15)
+
+
+def test_ties_just_beyond_the_threshold_are_refused_only_at_most_rows(rng):
+    def table(share):
+        """The threshold of the group "near" lies a hair below a large tie."""
+        near = np.arange(2000) < 2000 * share
+        tied = np.where(np.arange(2000) % 6 == 0, 5, 4.99)
+        y = np.where(near, tied, rng.exponential(2.5, 2000).round(1))
+        return {"y": y, "g": np.where(near, "near", "far")}
+
+    with pytest.warns(CalibrationWarning, match=r'many ties, and at 45% of the rows .*"automatic".*index 0, 1, 2'):
+        emi("y ~ g", table(0.45))
+    with pytest.raises(EmiError, match=r"too many ties .* at 80% of the rows"):
+        emi("y ~ g", table(0.8))
 
 
 @pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")

@@ -12,6 +12,7 @@ from emistats.inputs.messages import counted, first_few
 from emistats.model.calibration import clearest_miss
 from emistats.model.codes import missing_value_codes
 from emistats.model.fitted import Fitted
+from emistats.model.piles import pile_doubt, spiked_examples
 from emistats.model.residuals import Residuals
 from emistats.model.suspects import caps, dropped_extremes, wild_rows
 from emistats.support.arrays import BoolArray, IntArray
@@ -38,8 +39,10 @@ def faults(fitted: Fitted) -> list[Fault]:
     censored = fitted.sample.censored
     found += _capped(fitted, residuals.rows, ~explained if censored is None else ~explained & ~censored)
     found += _dropped(fitted)
+    if pile := pile_doubt(fitted):
+        found.append(Fault("miss", f"the response {fitted.frame.response!r} {pile}"))
     if doubt := fitted.model.tail.doubt(tail):
-        found.append(Fault("miss", doubt))
+        found.append(Fault("miss", doubt + spiked_examples(fitted)))
     if miss := clearest_miss(fitted, sample, tail, residuals):
         found.append(Fault("miss", f"{miss}; {'if that remains, ' if found else ''}{fitted.model.tail.remedy()}"))
     return found

@@ -1,4 +1,4 @@
-"""A pile of ties at the least response, such as zero claims, on which the linear threshold has come to lie."""
+"""Piles of ties, such as zero claims, on which or just short of which the linear threshold has come to lie."""
 
 import math
 
@@ -6,27 +6,55 @@ import numpy as np
 from scipy.special import gammaincc
 
 from emistats.errors import keyword
+from emistats.inputs.messages import first_few, rows_affected
 from emistats.model.fitted import Fitted
 from emistats.support.arrays import BoolArray
 
+_FAR_TOO_FEW = 0.6  # of the exceedances that the tail assumes
+_SEARCHED = 2000  # rows, since each takes a fit
+
 
 def pile_refusal(fitted: Fitted) -> str | None:
-    """Why the threshold is not exceeded with the chance that the tail assumes, as the rest of a sentence."""
-    models_piles = fitted.model.tail.models_piles
-    if fitted.settings.is_fixed or models_piles or (rows := _rows_within_pile(fitted)) is None:
+    """Why most rows can have no sensible quantile, as the rest of a sentence about the response."""
+    if (rows := _rows_within_pile(fitted)) is None:
         return None
-    sample, settings, side, tail = fitted.sample, fitted.settings, fitted.settings.side, fitted.model.tail
-    pile = side.turned(sample.y.min())
-    share = np.average(sample.y[rows] > sample.y.min(), weights=sample.weights[rows])
-    where = f"all {fitted.nobs:,} rows" if rows.all() else f"{rows.sum():,} of the {fitted.nobs:,} rows"
+    is_most = np.average(rows, weights=fitted.sample.weights) > 0.5
+    is_far_off = _share_leaving(fitted, rows) < _FAR_TOO_FEW * fitted.settings.chance
+    return _in_words(fitted, rows) if is_most and is_far_off else None
+
+
+def pile_doubt(fitted: Fitted) -> str | None:
+    """The same for any rows whose threshold is exceeded less often than the tail assumes."""
+    rows = _rows_within_pile(fitted)
+    return None if rows is None else _in_words(fitted, rows)
+
+
+def spiked_examples(fitted: Fitted) -> str:
+    """Some rows whose own GPD is a spike, where a spline hides that from the fitted shapes."""
+    if not fitted.model.tail.interpolates:
+        return ""
+    shape = fitted.model.exact_params(fitted.sample.rows.take(slice(_SEARCHED)), fitted.sample).shape
+    labels = fitted.frame.index[np.flatnonzero(shape >= 1)[:5]].tolist()
+    return f" (such a shape is found at index {first_few(labels)})" if labels else ""
+
+
+def _share_leaving(fitted: Fitted, rows: BoolArray) -> float:
+    sample = fitted.sample
+    return float(np.average(sample.y[rows] > sample.y.min(), weights=sample.weights[rows]))
+
+
+def _in_words(fitted: Fitted, rows: BoolArray) -> str:
+    settings, side, tail = fitted.settings, fitted.settings.side, fitted.model.tail
+    pile, share = side.turned(fitted.sample.y.min()), _share_leaving(fitted, rows)
+    where = f"all {fitted.nobs:,} rows" if rows.all() else f"{rows_affected(fitted.frame.index, rows)} of {len(rows):,}"
     _, further = side.ordered(("lower", "higher"))
     past = f" ({side.direction} {side.level_beyond(math.floor(1000 * share) / 1000):g})" if share >= 1e-3 else ""
     formulas = " with no scale or shape formula" if tail.formulas else ""
     return (
-        f"has a point mass at {pile:g}, which holds the tau0={settings.tau0:g} quantile in {where}. Only {share:.1%} "
-        f"of those are {side.direction} {pile:g}, where the {tail.kind} tail would assume "
-        f"{100 * settings.chance:.3g}%, so its quantiles would be wrong: use a {further} tau0{past}, or "
-        f"{keyword('tail', 'conditional')}{formulas}"
+        f"has a point mass at {pile:g}, whose ties hold the tau0={settings.tau0:g} quantile in {where}. Only "
+        f"{share:.1%} of those are {side.direction} {pile:g}, where the {tail.kind} tail assumes "
+        f"{100 * settings.chance:.3g}%, so its quantiles are wrong in such rows: use a {further} tau0{past}, or "
+        f"{keyword('tail', 'automatic')}{formulas}"
     )
 
 
@@ -36,6 +64,8 @@ def _rows_within_pile(fitted: Fitted) -> BoolArray | None:
     A slope that is shared with other rows tilts the threshold through the pile, so rows just above it are tried too.
     """
     sample, model = fitted.sample, fitted.model
+    if fitted.settings.is_fixed or model.tail.models_piles:
+        return None
     pile, threshold, total = sample.y.min(), sample.rows.x @ model.beta, sample.weights.sum()
     rows = threshold <= pile + model.tolerance
     if not rows.any() or sample.weights[sample.y == pile].sum() < 2:

@@ -19,7 +19,7 @@ from emistats.tails.pooled.estimate import ExcessRule, fit_thresholds, offline_e
 from emistats.tails.pooled.in_r import compare_exact, compare_spline
 from emistats.tails.pooled.kernel import predict
 
-_MOST_SPIKED = 0.02
+_FEW_SPIKED, _MOST_SPIKED = 0.02, 0.5  # the shares of rows beyond which a fit is doubted, and refused
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,17 @@ class PooledTail(Tail):
             return None
         return (
             f"has too many ties for the pooled tail: it takes {len(np.unique(y))} distinct values in {len(y)} rows, "
-            f"and at {self.spiked_share:.0%} of the rows a point mass just beyond the threshold forces a shape of 1 "
-            f"or more: use {keyword('tail', 'conditional')}, or spread the ties by adding noise the size of the "
-            "rounding"
+            f"and {self._spikes()}"
+        )
+
+    def doubt(self, fitted: TailParams) -> str | None:
+        return f"the response has many ties, and {self._spikes()}" if self.spiked_share > _FEW_SPIKED else None
+
+    def _spikes(self) -> str:
+        return (
+            f"at {self.spiked_share:.0%} of the rows a point mass just beyond the threshold forces a shape of 1 or "
+            f"more, which can make quantiles far too extreme there and in rows like them: use "
+            f"{keyword('tail', 'automatic')}, or spread the ties by adding noise the size of the rounding"
         )
 
     def solve(self, row: Rows, sample: Sample, vertex: Vertex, level: float) -> tuple[Solution, TailParams]:
