@@ -176,6 +176,49 @@ def test_a_row_without_values_starts_no_table(read, row):
     assert len(read(f"{csv(claims())}{row}\n{csv(claims(20, 1), header=False)}")) == 81
 
 
+@pytest.mark.parametrize("options", [{"missing": "open"}, {"missing": {"loss": "open"}, "header": 1}, {"text": "loss"}])
+@pytest.mark.parametrize("rows", [[3, 40], [0, 30, 31], [50]])
+@pytest.mark.parametrize("gap", ["", "\n"])
+@pytest.mark.filterwarnings("ignore::emistats.ReadWarning")
+def test_a_word_for_an_amount_starts_no_table(read, rows, gap, options):
+    lines = [f"{gap}C{k},Fife,open\n" if k in rows else f"C{k},Fife,{k}.5\n" for k in range(1, 501)]
+    text = "claim,county,loss\n" + "".join(lines)
+    assert list(read(text).claim) == list(read(text, **options).claim) == [f"C{k}" for k in range(1, 501)]
+    assert len(list(stream_rows(io.BytesIO(text.encode()), ["loss"], **options))) == 500
+
+
+def test_declared_markers_are_no_names(read):
+    text = "a,b,c\n" + "1,2,3\n" * 20 + "calm,dry,lost\n" + "4,5,6\n" * 20
+    assert read(text, missing=["calm", "dry", "lost"]).sum().tolist() == [100, 140, 180]
+
+
+def test_files_joined_with_their_names_are_one_table(read):
+    with pytest.warns(ReadWarning, match="skipped 1 row"):
+        assert len(read(f"{csv(claims())}\n{csv(claims(40, 1))}")) == 100
+
+
+def test_shorter_identifiers_after_an_empty_line_are_no_years(read):
+    assert len(read("id,x\n" + "".join(f"{500100 + k},1.5\n" for k in range(20)) + "\n7001,2.5\n7002,3.5\n")) == 22
+
+
+def test_many_rows_of_values_are_no_units(read):
+    days = ["unknown"] * 15 + [f"{day:%F}" for day in pd.date_range("2020-01-01", periods=60)]
+    with pytest.warns(ReadWarning, match="does not fit the dates"):
+        assert len(read(csv(claims(75).assign(region=days)))) == 75
+
+
+def test_a_few_of_many_columns_that_add_up_make_no_total(read):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.poisson(0.7, (80, 300))).add_prefix("q")
+    table.insert(0, "note", [f"remark {k}" if k % 4 == 3 else "none given" for k in range(80)])
+    assert len(read(csv(table))) == 80
+
+
+def test_halving_doses_are_no_subtotals(read):
+    table = pd.DataFrame({"dose": [1, 0.5, 0.25, 0.125, 0.0625, 0.03125] * 8, "growth": claims(48).loss})
+    assert len(read(csv(table))) == 48
+
+
 def test_a_new_page_goes_on_and_a_second_table_can_be_asked_for(read):
     with pytest.warns(ReadWarning, match="skipped 1 row"):
         assert len(read(f"t,a,b\n{MONTHS}\nt,a,b\n203001,1,2\n")) == 481

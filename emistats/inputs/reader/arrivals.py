@@ -80,7 +80,7 @@ def table_rows(rows: Iterator[Row], names: list[str], numeric: list[int], option
                 held.append(row)
                 continue
             between = [each for each in held if any(each.cells)]
-            if recent and has_value(row.cells) and starts_table(names, list(recent)[-_RECENT:], between, row):
+            if recent and has_value(row.cells) and starts_table(names, list(recent)[-_RECENT:], between, row, options):
                 left = len(between) + 1 + sum(any(each.cells) for each in rows)
                 warn(second_table_note([*between, row][0], left), ReadWarning)
                 return

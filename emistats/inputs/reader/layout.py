@@ -25,6 +25,7 @@ _SUMMARY = re.compile(
 )
 _QUALIFIERS = "<>=\u2264\u2265~+* "  # as in >900, which is a value of sorts
 _SHOWN_ROWS = 10
+_MOST_FACTS = 10  # rows with values under the names, such as each station's latitude
 
 
 @dataclass
@@ -134,7 +135,7 @@ def find_layout(rows: list[Row], options: Options, *, whole: bool = True) -> Lay
     second: list[Row] = []
     if options.skip is None:
         top = sum(row.line < options.header for row in rows) if options.header else 0
-        end = top + first_table_end(rows[top:])
+        end = top + first_table_end(rows[top:], options)
         rows, second = rows[:end], rows[end:]
     below = [row for row in rows if row.line > options.header] if options.header else rows
     profile = Profile(below or rows, options.all_markers)
@@ -149,7 +150,7 @@ def find_layout(rows: list[Row], options: Options, *, whole: bool = True) -> Lay
             end -= 1
         if has_namesake := end < len(body) and profile.is_namesake(body[end:], body[start:end]):
             end += 1
-        if start == end:
+        if start == end or sum(profile.count(row)[0] > 0 for row in body[:start]) > _MOST_FACTS:
             start = 0
         inner = {row.line: row for row in body[start:end] if is_interjection(row, names, profile)}
         skipped = [*skipped, *body[:start], *inner.values(), *body[end:]]

@@ -1,29 +1,33 @@
 """Where a second table begins under the first."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
 from emistats.inputs.numbers import GAPS
-from emistats.inputs.reader.rows import VALUES, Row, cell_kind, has_value
+from emistats.inputs.reader.options import Options
+from emistats.inputs.reader.rows import Row, cell_kind, has_value
 
 _LOOK = 10  # rows
+_ENOUGH_SIGNS = 3
+_YEAR = re.compile(r"(?:1[6-9]|20)\d\d")
 
 
-def first_table_end(rows: Sequence[Row]) -> int:
+def first_table_end(rows: Sequence[Row], options: Options) -> int:
     """How many rows stand above a second table and its title; all, if there is none."""
-    names: Row | None = None
+    names: list[str] = []
     table: list[Row] = []
     between: list[Row] = []
     for at, row in enumerate(rows):
         if row.cells[0].startswith("#") or not has_value(row.cells):
             between.append(row)
             continue
-        if between or (table and (row.line > table[-1].line + 1 or len(row.cells) != len(table[-1].cells))):
-            if not (names and _is_table(table, len(rows) - at)):
-                if header := _header(between, row):
-                    names, table = header, []
-            elif starts_table(names.cells, table[-_LOOK:], between, row):
+        is_break = between or (table and (row.line > table[-1].line + 1 or len(row.cells) != len(table[-1].cells)))
+        if is_break and (not table or starts_table(names, table[-_LOOK:], between, row, options)):
+            if names and _is_table(table, len(rows) - at):
                 return at - len(between)
+            if header := _header(between, row, options):
+                names, table = header.cells, []
         table.append(row)
         between = []
     return len(rows)
@@ -37,35 +41,43 @@ def _is_table(rows: list[Row], rest: int) -> bool:
     return is_even and (rest <= len(rows) + 1 or (len(head) == _LOOK and not are_facts))
 
 
-def starts_table(names: list[str], above: Sequence[Row], between: Sequence[Row], row: Row) -> bool:
+def starts_table(names: list[str], above: Sequence[Row], between: Sequence[Row], row: Row, options: Options) -> bool:
     """Whether `row`, which has values, is of another table than those `above`."""
-    if not between and row.line == above[-1].line + 1:
-        return False
-    header = _header(between, row)
+    last, header = above[-1], _header(between, row, options)
     top = (header or row).line
     comments = sum(each.line < top and each.cells[0].startswith("#") for each in between)
-    is_apart = top > above[-1].line + comments + 1
+    is_apart = top > last.line + comments + 1
     keys, key = [each.cells[0] for each in above[-_LOOK:]], row.cells[0]
     is_keyed = len(keys) > 2 and all(len(a) == len(b) and a < b and a[:1].isdigit() for a, b in pairwise(keys))
     # Years under months, as 1990 after 201912.
-    if is_keyed and key[:1].isdigit() and len(keys[-1]) - 1 > len(key) > 3 and "." not in key + keys[-1]:
+    if is_keyed and (header or is_apart) and _YEAR.fullmatch(key) and _YEAR.match(keys[-1]) and len(keys[-1]) > 5:
         return True
     if header is None:
         return False
-    if list(filter(None, header.cells)) == list(filter(None, names)):  # a new page, if the first column runs on
-        return is_apart and not (is_keyed and len(key) == len(keys[-1]) and key > keys[-1])
-    # With nothing to set them apart, words such as "trace" may be a row of the table.
-    is_named_alike = not set(header.cells).isdisjoint(filter(None, names))
-    follows_values = len(header.cells) > 1 and all(cell_kind(cell) in VALUES for cell in above[-1].cells)
-    is_other_width = len(header.cells) == len(row.cells) != len(above[-1].cells)
-    return is_apart or is_named_alike or is_other_width or (follows_values and header.cells[0][:1].isalpha())
+    if len(header.cells) == len(row.cells) != len(last.cells):
+        return True
+    has_title = any(each.line < top and sum(map(bool, each.cells)) == 1 for each in between)
+    if list(filter(None, header.cells)) == list(filter(None, names)):  # a new page, unless something starts anew
+        return is_apart and (len(key) != len(keys[-1]) or key <= keys[-1] if is_keyed else has_title)
+    # Words such as "pending" may stand in a row of the table, so no one sign will do.
+    known = dict(enumerate(names))
+    words = sum(
+        cell[:1].isalpha() and _is_word(cell, options) and has_value([value]) and known.get(j) not in options.text
+        for j, (cell, value) in enumerate(zip(header.cells, last.cells, strict=False))
+    )
+    is_named_alike = any(cell == known.get(j) for j, cell in enumerate(header.cells) if cell)
+    return words + is_apart + has_title + 2 * is_named_alike >= _ENOUGH_SIGNS
 
 
-def _header(between: Sequence[Row], row: Row) -> Row | None:
+def _is_word(cell: str, options: Options) -> bool:
+    return cell not in GAPS and cell not in options.all_markers
+
+
+def _header(between: Sequence[Row], row: Row, options: Options) -> Row | None:
     """The first of the rows without values that could name the columns of `row`."""
     filled = sum(map(bool, row.cells))
     for each in between:
-        words = [cell for cell in each.cells if cell not in GAPS]
+        words = [cell for cell in each.cells if _is_word(cell, options)]
         is_as_wide = abs(len(each.cells) - len(row.cells)) <= 1 and len(words) >= max(filled - 1, 1)
         is_title = len(words) == 1 and (each.cells[0] or len(row.cells) != 2)
         over_values = [name for name, cell in zip(each.cells[::-1], row.cells[::-1], strict=False) if has_value([cell])]

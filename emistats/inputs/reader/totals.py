@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import comb
 
 from emistats.inputs.numbers import GAPS
 from emistats.inputs.reader.rows import cell_kind, floats_in
@@ -19,6 +20,7 @@ _MOST_INSPECTED = 2000  # labels of a column that are each looked at
 _MOST_STARTS = 200  # earlier totals, after each of which a sum may begin
 _MOST_MISSES = 3  # of a label, before it counts as an ordinary one
 _BY_CHANCE = 1e-3
+_ONE_COLUMN_IN = 5  # a total adds up in at least this share of its numbers; the others may be rates or labels
 
 Mark = tuple[int, str]  # a column and its label
 # How far a row's label sets it apart.
@@ -120,7 +122,7 @@ def _never_adjacent(codes: np.ndarray, code: int, uses: int) -> bool:
 
 class _Sums:
     def __init__(self, values: np.ndarray) -> None:
-        self.values = values
+        self.values, self.filled = values, np.isfinite(values).sum(axis=1)
         known = np.where(np.isfinite(values), values, 0)
         self.above = np.zeros((len(values) + 1, 2, values.shape[1]))  # the sums, and the counts of their terms
         np.cumsum(known, axis=0, out=self.above[1:, 0])
@@ -134,7 +136,8 @@ class _Sums:
         miss, step = abs(sums - self.values[row]), np.maximum(self.step, 1e-12 * abs(sums))
         # Each term was rounded on its own, but small whole numbers are counts, which add up exactly.
         rounding = np.where((step < 1) | (abs(sums) > 100 * terms), step * np.sqrt(terms), 0)
-        rounding += 0.5 * ((step < 1) & (self.values[row] % 1 == 0))  # a total may be shown without its fraction
+        # A large total may be shown without its fraction.
+        rounding += 0.5 * ((step < 1) & (self.values[row] % 1 == 0) & (abs(sums) > 10))
         agrees = (miss <= rounding) & (terms >= fewest) & (sums != 0)
         chances = np.where(agrees, np.minimum((2 * miss + step) / abs(sums), 1), 1).prod(axis=1)
         best = int(chances.argmin())
@@ -157,6 +160,8 @@ def _search(sums: _Sums, labels: _Labels, rows: list[int], upward: bool) -> tupl
         is_named = any(labels.marks[row][mark] == _SAYS_SO for mark in marks)
         fewest = 1 if is_named and len(starts) > 1 else 2  # a group may have one row
         chance, columns, terms = sums.agreement(row, sign * (here - np.array(starts)), fewest)
+        if not is_named and _ONE_COLUMN_IN * columns < sums.filled[row]:  # of many columns, some agree by chance
+            chance *= comb(sums.filled[row], columns)
         is_match = chance < (1 if is_named else 0.1 if terms > 2 else _BY_CHANCE)
         (hits if is_match else misses).update(marks)
         if is_match:
@@ -170,15 +175,17 @@ def _search(sums: _Sums, labels: _Labels, rows: list[int], upward: bool) -> tupl
     for row, (chance, columns, terms) in matches.items():
         # A label that honest rows also bear sets nothing apart.
         ranks = [rank for mark, rank in labels.marks.get(row, {}).items() if 2 * hits[mark] > labels.uses[mark]]
-        rank, filled = max(ranks, default=_ORDINARY), np.isfinite(sums.values[row]).sum()
+        rank, filled = max(ranks, default=_ORDINARY), sums.filled[row]
         tries = 1 if row in ends else strange if rank == _STRANGE else labels.count
         is_unlikely = terms > 2 and chance * tries < _BY_CHANCE
         is_coded = rank == _END_CODE and any(hits[mark] == labels.uses[mark] > 2 for mark in labels.marks[row])
-        if rank == _SAYS_SO or is_coded or (rank == _STRANGE and (is_pattern or chance * tries < 10 * _BY_CHANCE)):
+        is_set_apart = is_coded or (rank == _STRANGE and (is_pattern or chance * tries < 10 * _BY_CHANCE))
+        is_whole = columns > 1 or (columns == filled and (rank == _OWN_NAME or filled < sums.values.shape[1]))
+        is_likely = is_set_apart or (is_unlikely and is_whole)
+        if rank == _SAYS_SO or (is_likely and _ONE_COLUMN_IN * columns >= filled):
             totals.append(row)
-        elif is_unlikely:
-            is_whole = columns > 1 or (columns == filled and (rank == _OWN_NAME or filled < sums.values.shape[1]))
-            (totals if is_whole else doubtful).append(row)
+        elif is_likely or is_unlikely:
+            doubtful.append(row)
     named = [row for row in rows if _SAYS_SO in labels.marks.get(row, {}).values() and row not in totals]
     if named:  # such as the total of a table that has since lost rows
         others = np.nan_to_num(np.delete(sums.values, named + totals, axis=0))
