@@ -1,19 +1,19 @@
 """Users' tables and columns, turned into numbers, booleans and categories."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from emistats.errors import EmiError, nan, typed
+from emistats.errors import EmiError, FormulaWarning, nan, typed, warn
 from emistats.inputs.date_columns import read_moments, typed_moments
 from emistats.inputs.dates import TIME_TYPES, date_readings, first_time
 from emistats.inputs.labels import matched, merged, refuse_units
 from emistats.inputs.messages import absent_column, as_typed, first_few, rows_affected
-from emistats.inputs.numbers import are_codes, number_in
+from emistats.inputs.numbers import are_calendar_numbers, are_codes, number_in
 from emistats.inputs.other_frames import converted
 from emistats.inputs.reader import read_table
 from emistats.support.arrays import BoolArray, FloatArray
@@ -22,6 +22,8 @@ from emistats.support.limits import MAX_CATEGORY_LEVELS
 # A float64, int64, bool or datetime64 ndarray, a BooleanArray (booleans with gaps) or a Categorical.
 Column = Any
 Kind = Literal["number", "boolean", "label", "date"]
+# How a formula uses a column: as a term, in arithmetic, where any label will do, or tested against a number or text.
+Use = Literal["term", "arithmetic", "label", "number", "text"]
 
 
 def as_frame(data: object, argument: str = "data") -> pd.DataFrame:
@@ -57,12 +59,10 @@ def column_of(frame: pd.DataFrame, name: str, argument: str = "data") -> pd.Seri
     return column
 
 
-def clean(series: pd.Series, name: str, *, text_is_label: bool = False, takes_dates: bool = False) -> Column:
-    """Read a training column, which may share memory with `series`.
-
-    Text that spells numbers becomes numbers, unless it holds codes, or the formula or `read_table` has declared it
-    a category. Labels that look the same become one level.
-    """
+def clean(
+    series: pd.Series, name: str, uses: Collection[Use] = (), *, text_is_label: bool = False, takes_dates: bool = False
+) -> Column:
+    """Read a training column, which may share memory with `series`. Labels that look the same become one level."""
     if takes_dates and _holds_dates(series, name):
         return clean_as("date", series, name)
     if isinstance(series.dtype, pd.CategoricalDtype):
@@ -72,9 +72,8 @@ def clean(series: pd.Series, name: str, *, text_is_label: bool = False, takes_da
     codes, distinct = _factorize(series, name)
     if distinct and all(isinstance(value, bool | np.bool_) for value in distinct):
         return _booleans(_spread(codes, distinct))
-    texts = [value.strip() for value in distinct if isinstance(value, str)]
-    is_declared = not takes_dates and (name in series.attrs.get("text", ()) or are_codes(texts))
-    if (text_is_label or is_declared) and not all(types.is_number(value) for value in distinct):
+    is_label = text_is_label or (not takes_dates and _are_labels(distinct, series, name, uses))
+    if is_label and not all(map(types.is_number, distinct)):
         return _categorical(codes, merged(distinct), sort=True)
     _refuse_dates(distinct, name)
     head = distinct[:MAX_CATEGORY_LEVELS]
@@ -91,6 +90,26 @@ def clean(series: pd.Series, name: str, *, text_is_label: bool = False, takes_da
             f"if the column holds categories, write factor({as_typed(name)})"
         )
     return _categorical(codes, merged(distinct), sort=True)
+
+
+def _are_labels(distinct: list[Any], series: pd.Series, name: str, uses: Collection[Use]) -> bool:
+    """Whether text is a category even if it spells numbers: it is declared or holds codes, and is not computed with."""
+    texts = [value.strip() for value in distinct if isinstance(value, str) and value.strip()]
+    is_declared = name in series.attrs.get("text", ())
+    if "arithmetic" in uses or not (is_declared or are_codes(texts)):
+        return False
+    if "text" in uses or None in map(_number, texts):
+        return True
+    if "term" not in uses:
+        return "number" not in uses
+    if is_declared or not are_calendar_numbers(texts):
+        return True
+    warn(
+        f"column {name!r} has leading zeros, as in {min(texts)!r}, and was read as numbers: write "
+        f"factor({as_typed(name)}) for a category, or as.numeric({as_typed(name)}) to confirm the slope",
+        FormulaWarning,
+    )
+    return False
 
 
 def clean_as(kind: Kind, series: pd.Series, name: str, levels: Sequence[Any] = ()) -> Column:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from emistats.errors import EmiError, FormulaWarning, keyword, warn
 from emistats.inputs.calendar import Calendar, has_dates_within_years, own_days, steps_of
-from emistats.inputs.columns import Column, Kind, as_frame, clean, column_of, gaps, kind_of
+from emistats.inputs.columns import Column, Kind, Use, as_frame, clean, column_of, gaps, kind_of
 from emistats.inputs.formula.design import Design
-from emistats.inputs.formula.expressions import Expression, Rows, evaluate, only_in_as_numeric
+from emistats.inputs.formula.expressions import Expression, Rows, evaluate, only_in_as_numeric, syntax_tree, uses_in
 from emistats.inputs.formula.factors import Factor, needed_gaps, read_new_rows, select_rows
 from emistats.inputs.formula.terms import RightSide, parse_model, parse_one_sided
 from emistats.inputs.marks import CENSORED, TIME
@@ -225,10 +225,15 @@ def _read_columns(
     inferred = {name for e in expressions for name in e.variables if name != e.declared_category}
     removed = dict.fromkeys(name for side in sides for name in side.named if name not in variables)
     dated = only_in_as_numeric(expressions)
+    uses: dict[str, set[Use]] = {name: set() for name in variables}
+    for each in expressions:
+        for name, use in uses_in(syntax_tree(each.code), "arithmetic" if each is response else "term"):
+            uses[name].add(use)
     needed = {
-        name: clean(column_of(frame, name), name, text_is_label=name not in inferred, takes_dates=name in dated).copy()
-        for name in variables
+        name: clean(column_of(frame, name), name, use, text_is_label=name not in inferred, takes_dates=name in dated)
+        for name, use in uses.items()
     }
+    needed = {name: column.copy() for name, column in needed.items()}
     return needed, {name: _removed_column(frame, name) for name in removed}
 
 

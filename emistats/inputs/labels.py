@@ -20,6 +20,7 @@ _WITH_UNIT = re.compile(
     r"(?P<number>[-+\u2212]?(?:\d[\d.,' ]*)?[.,]?\d) ?"
     r"(?P<after>(?:(?:[^\W\d_]|[°%‰*$€£/])+(?:\^?[23])?[. ]?){0,3})"
 )
+_BAND = re.compile(r"\d ?(?:[-\u2013]|to) ?\d")
 _MAGNITUDES = {"k", "m", "b", "t", "mn", "mm", "bn", "tn", "thousand", "million", "billion"}
 _ORDINALS = {"st", "nd", "rd", "th"}
 _FEW_LEVELS, _MANY_NUMBERS = 4, 20
@@ -64,11 +65,13 @@ def matched(labels: list[Any], levels: Sequence[Any], name: str) -> list[Any]:
 
 
 def refuse_units(distinct: Sequence[Any], name: str) -> None:
-    """Amounts such as 5 mm or 12.4K are no categories. Classes such as 1A, 2nd or 3M beside 10Y are."""
+    """Amounts such as 5 mm or 12.4K are no categories. Classes such as 1A, 2nd, 9-11years or 3M beside 10Y are."""
     found = [each for value in distinct if len(str(value)) < 60 and (each := _WITH_UNIT.fullmatch(as_seen(str(value))))]
     dressed = [each for each in found if each["after"] or each["before"]]
     units = sorted({each["after"] or each["before"] for each in dressed})
     if len(distinct) < 3 or 2 * len(found) <= len(distinct) or not units or _ORDINALS.issuperset(units):
+        return
+    if len(distinct) <= _MANY_NUMBERS and any(_BAND.search(str(value)) for value in distinct):
         return
     numbers = {each["number"] for each in found}
     has_fraction = any("." in number or "," in number for number in numbers)
@@ -77,6 +80,6 @@ def refuse_units(distinct: Sequence[Any], name: str) -> None:
         return
     cause = f"column {name!r} has values that are not numbers, such as {dressed[0].string!r}, for the unit or suffix"
     remedy = f"make them plain numbers in one unit; if the column holds categories, write factor({as_typed(name)})"
-    if len(distinct) > _FEW_LEVELS or 2 * len(dressed) <= len(found):
+    if len(distinct) > _MANY_NUMBERS or 2 * len(dressed) <= len(found):
         raise EmiError(f"{cause} {first_few(units)}: {remedy}")
     warn(f"{cause} {first_few(units)}, so each is a category. For a slope, {remedy}", FormulaWarning)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from emistats.errors import EmiError, keyword
@@ -87,6 +88,16 @@ def is_code(cell: str) -> bool:
 def are_codes(cells: Sequence[str]) -> bool:
     """Whether a column holds codes. A fraction among them shows that the zeros only pad numbers."""
     return any(map(is_code, cells)) and not any(map(_FRACTION.fullmatch, cells))
+
+
+def are_calendar_numbers(cells: Sequence[str]) -> bool:
+    """Whether codes may be months, days, hours, weeks, minutes or days of the year, padded with zeros."""
+    if not all(len(cell) <= 3 and cell.isdecimal() for cell in cells):
+        return False
+    values = sorted(set(map(int, cells)))
+    if max(map(len, cells)) == 3:
+        return len(values) > 100 and values[-1] <= 366
+    return values[-1] <= 31 or (values[-1] < 60 and len({b - a for a, b in pairwise(values)}) == 1)
 
 
 def marked_values(markers: Collection[str]) -> list[float]:

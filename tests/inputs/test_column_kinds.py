@@ -43,6 +43,53 @@ def test_codes_in_memory_and_padded_numbers():
         fit.predict({"g": ["1"]})
 
 
+def padded(tmp_path, values, digits=2):
+    """A table with the numbers themselves, and the same as read from a file that pads them."""
+    plain = with_cells(list(values), 800)
+    plain.assign(g=[f"{value:0{digits}}" for value in plain.g]).to_csv(tmp_path / "a.csv", index=False)
+    return plain, read_table(tmp_path / "a.csv")
+
+
+def assert_same_design(formula, ours, theirs):
+    assert_array_equal(*(model_frame(formula, data).matrices["threshold"] for data in (ours, theirs)))
+
+
+@pytest.mark.parametrize(
+    ("values", "digits"), [(range(1, 13), 2), ([12, 1, 2], 2), (range(0, 60, 15), 2), (range(1, 366), 3)]
+)
+def test_padded_calendar_numbers_are_a_slope_with_a_warning(tmp_path, values, digits):
+    plain, table = padded(tmp_path, values, digits)
+    with pytest.warns(FormulaWarning, match=r"'g' has leading zeros.*factor\(g\).*as.numeric\(g\)"):
+        assert_same_design("y ~ g", table, plain)
+    assert width(table, "y ~ as.numeric(g)") == 2
+    assert width(table, "y ~ factor(g)") == width(read_table(tmp_path / "a.csv", text="g")) == len(values)
+
+
+@pytest.mark.parametrize("digits", [2, 5])
+@pytest.mark.parametrize(
+    "terms", ["sin(2*pi*g/12)", "I(g > 6)", "bs(g, df=4)", "g + I(g^2)", "I(g %in% c(1, 12))", "cut(g, c(0, 6, 12))"]
+)
+def test_a_formula_computes_with_padded_numbers(tmp_path, terms, digits):
+    plain, table = padded(tmp_path, range(1, 13), digits)
+    assert_same_design(f"y ~ {terms}", table, plain)
+    fit = emi(f"y ~ {terms}", table)
+    assert_array_equal(fit.predict(table), fit.predict(plain))
+    assert_allclose(fit.predictor()({"g": "03"}), fit.predict({"g": [3]}).item())
+
+
+def test_padded_numbers_as_a_response_and_as_labels(tmp_path):
+    plain, table = padded(tmp_path, range(1, 13))
+    assert_array_equal(model_frame("g ~ y", table).y, plain.g)
+    assert_array_equal(model_frame("y ~ I(g == '03')", table).matrices["threshold"][:, 1], plain.g == 3)
+    assert "factor(g)[T.02]" in model_frame("y ~ factor(g)", table).columns["threshold"]
+
+
+def test_identifiers_stay_categories_where_no_zero_is_left(tmp_path):
+    _, table = padded(tmp_path, [2134, 10001, 60601, 94105], 5)
+    assert (width(table), width(table[table.g != "02134"])) == (4, 3)
+    assert width(padded(tmp_path, range(1, 21), 3)[1]) == 20
+
+
 @pytest.mark.parametrize(
     ("form", "unit"),
     [
@@ -55,15 +102,17 @@ def test_codes_in_memory_and_padded_numbers():
     ],
 )
 def test_amounts_are_no_categories(form, unit):
-    data = with_cells([form.format(k) for k in range(1, 9)])
+    with pytest.warns(FormulaWarning, match=f"unit or suffix '{unit}', so each is a category"):
+        assert width(with_cells([form.format(k) for k in range(1, 9)])) == 8
+    data = with_cells([form.format(k) for k in range(1, 31)])
     with pytest.raises(EmiError, match=f"unit or suffix '{unit}'.*factor"):
         width(data)
-    assert width(data, "y ~ factor(g)") == 8
+    assert width(data, "y ~ factor(g)") == 30
 
 
 def test_mixed_magnitudes_are_refused_and_a_few_doses_are_told():
     with pytest.raises(EmiError, match="'K', 'M'"):
-        width(with_cells(["900", "12K", "15K", "3M", "40K", "7M"]))
+        width(with_cells(["900", "3M", "7M", *(f"{k}K" for k in range(12, 40))]))
     with pytest.warns(FormulaWarning, match="each is a category"):
         assert width(with_cells(["5 mg", "10 mg", "20 mg"])) == 3
 
@@ -74,6 +123,11 @@ def test_mixed_magnitudes_are_refused_and_a_few_doses_are_told():
 )
 def test_classes_stay_categories(labels):
     assert width(with_cells(labels.split())) == len(labels.split())
+
+
+@pytest.mark.parametrize("band", ["1-2 days", "1\u20132 days", "1 to 2 days"])
+def test_bands_with_a_unit_are_categories(band):
+    assert width(with_cells(["<1 days", band, "3 days", "4 days", ">4 days"])) == 5
 
 
 @pytest.mark.parametrize(

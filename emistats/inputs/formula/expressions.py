@@ -18,7 +18,7 @@ import pandas as pd
 from patsy import PatsyError
 
 from emistats.errors import EmiError, FormulaWarning, nan, warn
-from emistats.inputs.columns import Column, gaps, plain_label
+from emistats.inputs.columns import Column, Use, gaps, plain_label
 from emistats.inputs.formula.categories import Categories
 from emistats.inputs.formula.cycles import coverage_doubt
 from emistats.inputs.formula.functions import CATEGORY_MAKERS, CONSTANTS, FUNCTIONS, LEARNING, numbers, sequence
@@ -179,6 +179,24 @@ def only_in_as_numeric(expressions: Iterable[Expression]) -> set[str]:
             case ast.Call(args=[ast.Name() as column]) if function_name(node) in ("as.numeric", "as.integer", "is.na"):
                 wrapped[column.id] += 1
     return {unalias(name) for name, count in wrapped.items() if count == uses[name]}
+
+
+def uses_in(node: ast.AST, use: Use) -> Iterator[tuple[str, Use]]:
+    """Each mention of a column under `node`, whose own value has this `use`."""
+    match node:
+        case ast.Name() if node.id.startswith(COLUMN):
+            yield unalias(node.id), use
+        case ast.Compare(ops=[ast.Eq() | ast.NotEq() | ast.In()]):
+            has_text = any(isinstance(each, ast.Constant) and isinstance(each.value, str) for each in ast.walk(node))
+            use = "text" if has_text or len(columns_in(node)) > 1 else "number"
+        case ast.Call() if function_name(node) in (*CATEGORY_MAKERS, "interaction", "is.na"):
+            use = "label"
+        case ast.Call() if function_name(node) in ("I", "ifelse"):
+            pass
+        case ast.Call() | ast.BinOp() | ast.UnaryOp() | ast.BoolOp() | ast.Compare():
+            use = "arithmetic"
+    for child in ast.iter_child_nodes(node):
+        yield from uses_in(child, use)
 
 
 def _variables(node: ast.AST, label: str, depth: int) -> list[str]:

@@ -16,6 +16,7 @@ from emistats.inputs.numbers import (
     GAPS,
     Number,
     ambiguous_number,
+    are_calendar_numbers,
     are_codes,
     implied_decimal,
     marked_values,
@@ -72,7 +73,7 @@ def typed_table(given: list[str], columns: Sequence[Any], source: Source) -> pd.
     # Only now is every column's evidence about the decimal mark in.
     values = {name: each.values() if isinstance(each, _Cells) else each for name, each in read.items()}
     table = pd.DataFrame(values, copy=False)
-    if declared := [name for name, each in read.items() if isinstance(each, _Cells) and each.is_text]:
+    if declared := [name for name, each in read.items() if isinstance(each, _Cells) and each.is_category()]:
         table.attrs["text"] = declared  # so that no fit reads them as numbers
     unnamed = [name for name, written in zip(names, given, strict=True) if not written]
     for name in unnamed:
@@ -123,6 +124,9 @@ class _Cells:
             kept = np.array([cell not in gaps for cell in self.all_cells], dtype=bool)
             self.cells = [cell for cell in self.all_cells if cell not in gaps]
             self.codes = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[self.all_codes]
+
+    def is_category(self) -> bool:
+        return self.is_text and (self.name in self.source.options.text or not are_calendar_numbers(self.cells))
 
     def values(self) -> Any:
         if self.is_text:
