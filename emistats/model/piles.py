@@ -10,7 +10,8 @@ from emistats.inputs.messages import first_few, rows_affected
 from emistats.model.fitted import Fitted
 from emistats.support.arrays import BoolArray
 
-_FAR_TOO_FEW = 0.6  # of the exceedances that the tail assumes
+_MOST_ROWS = 2 / 3
+_FAR_TOO_FEW = 0.5 + 1e-9  # of the exceedances that the tail assumes
 _SEARCHED = 2000  # rows, since each takes a fit
 
 
@@ -18,7 +19,7 @@ def pile_refusal(fitted: Fitted) -> str | None:
     """Why most rows can have no sensible quantile, as the rest of a sentence about the response."""
     if (rows := _rows_within_pile(fitted)) is None:
         return None
-    is_most = np.average(rows, weights=fitted.sample.weights) > 0.5
+    is_most = np.average(rows, weights=fitted.sample.weights) > _MOST_ROWS
     is_far_off = _share_leaving(fitted, rows) < _FAR_TOO_FEW * fitted.settings.chance
     return _in_words(fitted, rows) if is_most and is_far_off else None
 
