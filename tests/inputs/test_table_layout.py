@@ -187,6 +187,19 @@ def test_a_word_for_an_amount_starts_no_table(read, rows, gap, options):
     assert len(list(stream_rows(io.BytesIO(text.encode()), ["loss"], **options))) == 500
 
 
+@pytest.mark.parametrize("row", ["Moray,open,lost,late", "\nFife,open,lost,late"])
+def test_several_words_in_a_record_start_no_table(read, row):
+    rows = "Fife,1,2,3\n" * 20
+    with pytest.warns(ReadWarning, match="does not fit the numbers"):
+        assert len(read(f"county,a,b,c\n{rows}{row}\n{rows}")) == 41
+
+
+@pytest.mark.parametrize("rows", ["calm,dry,lost\n", "lost,lost,dry\ncalm,dry,lost\n"])
+def test_words_alone_start_no_table(read, rows):
+    with pytest.warns(ReadWarning, match="does not fit the numbers"):
+        assert len(read("a,b,c\n" + "1,2,3\n" * 20 + rows + "4,5,6\n" * 20)) == 40 + rows.count("\n")
+
+
 def test_declared_markers_are_no_names(read):
     text = "a,b,c\n" + "1,2,3\n" * 20 + "calm,dry,lost\n" + "4,5,6\n" * 20
     assert read(text, missing=["calm", "dry", "lost"]).sum().tolist() == [100, 140, 180]

@@ -45,8 +45,9 @@ def starts_table(names: list[str], above: Sequence[Row], between: Sequence[Row],
     """Whether `row`, which has values, is of another table than those `above`."""
     last, header = above[-1], _header(between, row, options)
     top = (header or row).line
-    comments = sum(each.line < top and each.cells[0].startswith("#") for each in between)
-    is_apart = top > last.line + comments + 1
+    before = [each for each in between if each.line < top]
+    titles = [each for each in before if not each.cells[0].startswith("#")]
+    is_apart = top > last.line + len(before) + 1
     keys, key = [each.cells[0] for each in above[-_LOOK:]], row.cells[0]
     is_keyed = len(keys) > 2 and all(len(a) == len(b) and a < b and a[:1].isdigit() for a, b in pairwise(keys))
     # Years under months, as 1990 after 201912.
@@ -56,17 +57,21 @@ def starts_table(names: list[str], above: Sequence[Row], between: Sequence[Row],
         return False
     if len(header.cells) == len(row.cells) != len(last.cells):
         return True
-    has_title = any(each.line < top and sum(map(bool, each.cells)) == 1 for each in between)
     if list(filter(None, header.cells)) == list(filter(None, names)):  # a new page, unless something starts anew
-        return is_apart and (len(key) != len(keys[-1]) or key <= keys[-1] if is_keyed else has_title)
+        if is_keyed:
+            return (is_apart or bool(titles)) and (len(key) != len(keys[-1]) or key <= keys[-1])
+        return bool(titles)
     # Words such as "pending" may stand in a row of the table, so no one sign will do.
     known = dict(enumerate(names))
+    cells = [(j, cell) for j, cell in enumerate(header.cells[: len(last.cells)]) if _is_word(cell, options)]
+    if any(cell != known.get(j) and [cell] == each.cells[j : j + 1] for j, cell in cells for each in above[-_LOOK:]):
+        return False  # it bears a label of the rows above
     words = sum(
-        cell[:1].isalpha() and _is_word(cell, options) and has_value([value]) and known.get(j) not in options.text
-        for j, (cell, value) in enumerate(zip(header.cells, last.cells, strict=False))
+        cell[0].isalpha() and has_value([last.cells[j]]) and known.get(j) not in options.text for j, cell in cells
     )
-    is_named_alike = any(cell == known.get(j) for j, cell in enumerate(header.cells) if cell)
-    return words + is_apart + has_title + 2 * is_named_alike >= _ENOUGH_SIGNS
+    has_title = any(sum(map(bool, each.cells)) == 1 for each in titles)
+    is_named_alike = any(cell == known.get(j) for j, cell in cells)
+    return min(words, 2) + is_apart + has_title + 2 * is_named_alike >= _ENOUGH_SIGNS
 
 
 def _is_word(cell: str, options: Options) -> bool:
