@@ -13,7 +13,7 @@ MARKET = datasets.load_market()
 @pytest.mark.parametrize(
     ("mistake", "python", "r"),
     [
-        (lambda fit: fit.tail_coefficients, 'tail="conditional" and scale="~ x"', '"conditional" and scale = ~ x'),
+        (lambda fit: fit.tail_coefficients, 'tail="regression" and scale="~ x"', '"regression" and scale = ~ x'),
         (lambda fit: fit.bootstrap(2, "cluster", cluster="g"), "cluster=data['g']", 'cluster = data[["g"]]'),
         (lambda fit: fit.solve_mpec(MARKET), "new.iloc[[i]]", "newdata[i, ]"),
         (lambda fit: compare([fit, fit]), "compare(*fits)", "do.call(compare, fits)"),

@@ -12,7 +12,7 @@ from emistats.exceedances.sample import Sample
 from emistats.inputs.frame import ModelFrame
 from emistats.model.arguments import DEFAULTS
 from emistats.model.checks.faults import coded_values, faults, in_words
-from emistats.model.checks.piles import pile_refusal
+from emistats.model.checks.point_masses import point_mass_refusal
 from emistats.model.estimator import estimate, find_exceedances
 from emistats.model.fitted import Fitted
 from emistats.model.samples import filter_of, sample_of
@@ -45,7 +45,7 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
         settings = replace(settings, rule=settings.rule.settled(partial(find_exceedances, sample, settings, start)))
         model = estimate(sample, settings, start)
         fitted = Fitted(frame, settings, model, len(sample.y), filter=filter)
-        if refusal := pile_refusal(fitted) or model.tail.refusal(frame.y):
+        if refusal := point_mass_refusal(fitted) or model.tail.refusal(frame.y):
             raise EmiError(f"the response {frame.response!r} {refusal}")
         found = faults(fitted)
     if model.solver and not model.solver.converged:

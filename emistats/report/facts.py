@@ -22,19 +22,17 @@ _MOST_VALUES = 12
 def call(fitted: Fitted) -> str:
     """The call that gives this fit, with the options that differ from their defaults."""
     settings, frame = fitted.settings, fitted.frame
-    usual = usual_side(0.5 if settings.automatic_tau0 else settings.tau0)
-    options = DEFAULTS | keywords_of(settings) | frame.extra
+    setter, value = settings.rule.argument
+    options = DEFAULTS | keywords_of(settings) | frame.extra | {"tau0": DEFAULTS["tau0"]}
+    options[setter] = "auto" if settings.automatic_tau0 else value
+    usual = usual_side(0.5 if settings.automatic_tau0 else options["tau0"])
     options["weights"] = frame.weights_name or (None if frame.weights is None else ...)
     options["side"] = None if settings.side.name == usual else settings.side.name
-    options["tau0"] = "auto" if settings.automatic_tau0 else settings.tau0
     options.pop(CUTOFF, None)
     if not settings.rule.is_joint and {options["scale"], options["shape"]} == {"~ 1"}:
         options |= {name: DEFAULTS[name] for name in ("tail", "scale", "shape")}
     options["censored"] = ... if options["censored"] == CENSORED else options["censored"]
-    if settings.rule.is_fixed:
-        options["side"] = None if settings.side.name == "upper" else settings.side.name
-        del options["tau0"]
-    changed = {name: value for name, value in options.items() if name == "tau0" or value != DEFAULTS[name]}
+    changed = {name: value for name, value in options.items() if name == setter or value != DEFAULTS[name]}
     return typed_call("emi", frame.formula, changed)
 
 

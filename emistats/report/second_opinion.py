@@ -7,7 +7,7 @@ import numpy as np
 from emistats.errors import EmiError
 from emistats.model.checks.counts import PARTS
 from emistats.model.checks.faults import faults
-from emistats.model.checks.piles import pile_refusal
+from emistats.model.checks.point_masses import point_mass_refusal
 from emistats.model.contrasts import rows_at
 from emistats.model.estimator import estimate
 from emistats.model.fitted import Fitted
@@ -30,7 +30,7 @@ def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], list[str
         other = replace(
             fitted, settings=settings, model=estimate(fitted.sample, settings, fitted.model.threshold.coefficients)
         )
-        if refusal := pile_refusal(other):
+        if refusal := point_mass_refusal(other):
             raise EmiError(f"the response {refusal}")
         is_sound = facts.converged(other) and all(fault.cause != "miss" for fault in faults(other))
     except (EmiError, MemoryError, np.linalg.LinAlgError) as error:

@@ -62,7 +62,7 @@ class Tail(ABC):
     own_excess: ClassVar[bool] = True  # it models each row's excess over that row's threshold
     interpolates: ClassVar[bool] = False  # `params` only approximates `exact_params`
     has_drivers: ClassVar[bool] = False  # a summary must show how it varies, since no coefficient does
-    models_piles: ClassVar[bool] = False  # it stays right where the linear threshold lies on a point mass
+    models_point_mass: ClassVar[bool] = False  # it stays right where the linear threshold lies on a point mass
     is_penalised: ClassVar[bool] = False  # priors pull its shape, which resampling alone cannot show
     usual_draws: ClassVar[int] = USUAL_DRAWS  # fewer where each is slow
     algorithm: ClassVar[str] = "Newton's method"

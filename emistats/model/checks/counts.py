@@ -70,7 +70,7 @@ def calibrate(
     seen, seen_lumps = counted[:, : len(beyond)], counted[:, len(beyond) :]
     size, size_lumps = _by_group(tests.slices, [weights, weights * lumps]).T[:, :, None]
     due = size * chance / rarities
-    if chances.min() < chance:  # within a pile
+    if chances.min() < chance:  # within a point mass
         due = chance * _by_group(tests.slices, [weights * tail.expected_share(each) for each in log_ratios])
     constant = np.append(False, np.repeat(tests.slices.min(axis=1) == tests.slices.max(axis=1), len(PARTS)))
     seen[constant] = due[constant] = 0

@@ -11,6 +11,7 @@ from emistats.inputs.frame import ModelFrame
 from emistats.inputs.messages import first_few
 from emistats.model.checks.calibration import clearest_miss
 from emistats.model.checks.codes import missing_value_codes
+from emistats.model.checks.point_masses import point_mass_doubt, spiked_examples
 from emistats.model.checks.residuals import Residuals
 from emistats.model.checks.suspects import caps, dropped_extremes, wild_rows
 from emistats.model.fitted import Fitted
@@ -38,8 +39,10 @@ def faults(fitted: Fitted) -> list[Fault]:
     censored = fitted.sample.censored
     found += _capped(fitted, residuals.rows, ~explained if censored is None else ~explained & ~censored)
     found += _dropped(fitted)
+    if mass := point_mass_doubt(fitted):
+        found.append(Fault("miss", f"the response {fitted.frame.response!r} {mass}"))
     if doubt := fitted.model.tail.doubt(tail):
-        found.append(Fault("miss", doubt))
+        found.append(Fault("miss", doubt + spiked_examples(fitted)))
     if miss := clearest_miss(fitted, sample, tail, residuals):
         found.append(Fault("miss", f"{miss}; {'if that remains, ' if found else ''}{fitted.model.tail.remedy()}"))
     return found

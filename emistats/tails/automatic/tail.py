@@ -22,7 +22,7 @@ from emistats.tails.params import TailParams
 @dataclass(frozen=True, kw_only=True)
 class AutomaticTail(Stages, Tail):
     kind, revision = "automatic", 2
-    has_drivers = models_piles = is_penalised = True
+    has_drivers = models_point_mass = is_penalised = True
     usual_draws, algorithm = 59, "Fisher scoring"
 
     @classmethod
