@@ -25,7 +25,7 @@ def call(fitted: Fitted) -> str:
     setter, value = settings.rule.argument
     options = DEFAULTS | keywords_of(settings) | frame.extra | {"tau0": DEFAULTS["tau0"]}
     options[setter] = "auto" if settings.automatic_tau0 else value
-    usual = usual_side(0.5 if settings.automatic_tau0 else options["tau0"])
+    usual = usual_side(0.5 if isinstance(typed_tau0 := options["tau0"], str) else typed_tau0)
     options["weights"] = frame.weights_name or (None if frame.weights is None else ...)
     options["side"] = None if settings.side.name == usual else settings.side.name
     options.pop(CUTOFF, None)
