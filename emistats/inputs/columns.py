@@ -13,7 +13,7 @@ from emistats.inputs.date_columns import read_moments, typed_moments
 from emistats.inputs.dates import TIME_TYPES, date_readings, first_time
 from emistats.inputs.labels import matched, merged, refuse_units
 from emistats.inputs.messages import absent_column, as_typed, first_few, rows_affected
-from emistats.inputs.numbers import are_calendar_numbers, are_codes, number_in
+from emistats.inputs.numbers import are_calendar_numbers, are_codes, is_code, may_be_amounts, number_in
 from emistats.inputs.other_frames import converted
 from emistats.inputs.reader import read_table
 from emistats.support.arrays import BoolArray, FloatArray
@@ -98,18 +98,21 @@ def _are_labels(distinct: list[Any], series: pd.Series, name: str, uses: Collect
     is_declared = name in series.attrs.get("text", ())
     if "arithmetic" in uses or not (is_declared or are_codes(texts)):
         return False
-    if "text" in uses or None in map(_number, texts):
+    if "text" in uses:
         return True
-    if "term" not in uses:
-        return "number" not in uses
-    if is_declared or not are_calendar_numbers(texts):
-        return True
+    is_doubtful = not is_declared and may_be_amounts(texts)
+    if None in map(_number, texts):
+        return not is_doubtful
+    if "term" not in uses or not is_doubtful:
+        return "term" in uses or "number" not in uses
+    is_label = not are_calendar_numbers(texts) and len(texts) <= MAX_CATEGORY_LEVELS
     warn(
-        f"column {name!r} has leading zeros, as in {min(texts)!r}, and was read as numbers: write "
-        f"factor({as_typed(name)}) for a category, or as.numeric({as_typed(name)}) to confirm the slope",
+        f"column {name!r} has leading zeros, as in {next(filter(is_code, sorted(texts)))!r}, and was read as "
+        f"{f'a category of {len(texts):,} levels' if is_label else 'numbers'}: write factor({as_typed(name)}) for a "
+        f"category, or as.numeric({as_typed(name)}) for a slope",
         FormulaWarning,
     )
-    return False
+    return is_label
 
 
 def clean_as(kind: Kind, series: pd.Series, name: str, levels: Sequence[Any] = ()) -> Column:

@@ -23,7 +23,7 @@ _WITH_UNIT = re.compile(
 _BAND = re.compile(r"\d ?(?:[-\u2013]|to) ?\d")
 _MAGNITUDES = {"k", "m", "b", "t", "mn", "mm", "bn", "tn", "thousand", "million", "billion"}
 _ORDINALS = {"st", "nd", "rd", "th"}
-_FEW_LEVELS, _MANY_NUMBERS = 4, 20
+_FEW_LEVELS, _MANY_NUMBERS, _MOST_CLASSES = 4, 20, 50
 
 
 @lru_cache(maxsize=4096)
@@ -80,6 +80,12 @@ def refuse_units(distinct: Sequence[Any], name: str) -> None:
         return
     cause = f"column {name!r} has values that are not numbers, such as {dressed[0].string!r}, for the unit or suffix"
     remedy = f"make them plain numbers in one unit; if the column holds categories, write factor({as_typed(name)})"
-    if len(distinct) > _MANY_NUMBERS or 2 * len(dressed) <= len(found):
+    # Classes are numbered in a row, and have a letter or an open end: 1A to 24A, or 1 years to 30+ years.
+    whole = {int(number) for number in numbers if number.isdecimal()}
+    are_numbered = len(whole) == len(numbers) <= _MOST_CLASSES and max(whole) <= len(whole) + 1
+    are_numbered &= all(len(unit) == 1 and unit.isupper() for unit in units) or any(
+        "+" in str(each) for each in distinct
+    )
+    if (len(distinct) > _MANY_NUMBERS and not are_numbered) or 2 * len(dressed) <= len(found):
         raise EmiError(f"{cause} {first_few(units)}: {remedy}")
     warn(f"{cause} {first_few(units)}, so each is a category. For a slope, {remedy}", FormulaWarning)

@@ -100,6 +100,14 @@ def are_calendar_numbers(cells: Sequence[str]) -> bool:
     return values[-1] <= 31 or (values[-1] < 60 and len({b - a for a, b in pairwise(values)}) == 1)
 
 
+def may_be_amounts(cells: Sequence[str]) -> bool:
+    """Whether codes, but for a stray word, may be padded measurements: those fill their range, and ZIP codes do not."""
+    whole = [cell for cell in cells if cell.removeprefix("-").isdecimal() and len(cell) < 10]
+    if 10 * len(whole) < 9 * len(set(cells)) or not (values := set(map(int, whole))):
+        return False
+    return are_calendar_numbers(whole) or (len(values) > 20 and 3 * len(values) > max(values) - min(values))
+
+
 def marked_values(markers: Collection[str]) -> list[float]:
     """The markers of a gap that are numbers, so that -999 also finds -999.0."""
     return [float(marker) for marker in markers if _BARE.fullmatch(marker)]

@@ -163,3 +163,25 @@ def test_a_number_that_spells_two_levels_is_refused():
     assert fit.predict({"g": [251]}).equals(fit.predict({"g": ["251"]}))
     with pytest.raises(EmiError, match=r"250\.1 could be any of the levels '250\.1', '250\.10'.*text="):
         fit.predict({"g": [250.10]})
+
+
+@pytest.mark.parametrize(
+    ("values", "digits", "read_as", "columns"), [(90, 2, "a category of 90", 90), (2500, 5, "numbers", 2)]
+)
+def test_padded_measurements_change_no_meaning_in_silence(tmp_path, values, digits, read_as, columns):
+    (path := tmp_path / "ages.csv").write_text("y,g\n" + "".join(f"{i},{i % values:0{digits}}\n" for i in range(3000)))
+    with pytest.warns(FormulaWarning, match=f"was read as {read_as}"):
+        assert width(read_table(path)) == columns
+
+
+def test_a_word_among_padded_months_is_named():
+    with pytest.raises(EmiError, match=r"not numbers .'unknown'"):
+        width(with_cells([*(f"{month:02}" for month in range(1, 13)), "unknown"]))
+
+
+@pytest.mark.parametrize(
+    "labels", [[f"{i}A" for i in range(1, 25)], [*(f"{i} years" for i in range(1, 30)), "30+ years"]]
+)
+def test_many_numbered_classes_are_a_category(labels):
+    with pytest.warns(FormulaWarning, match="each is a category"):
+        assert width(with_cells(labels)) == len(labels)

@@ -303,3 +303,10 @@ def test_a_mangled_file_gives_a_table_or_our_own_error(read, seeds=range(300)):
                 assert isinstance(read(content, **options), pd.DataFrame)
             with suppress(EmiError):
                 list(stream_rows(io.BytesIO(content), ["loss"], **options))
+
+
+@pytest.mark.filterwarnings("ignore::emistats.ReadWarning")
+def test_a_row_of_words_under_a_blank_line_stays_if_its_identifier_goes_on(read):
+    rows = [f"C{i:03},{i}.5,{2 * i},{i % 7}" for i in range(120)]
+    rows[70] = "\nC070,pending,unknown,tbd"
+    assert len(read("id,paid,reserve,age\n" + "\n".join(rows))) == 120

@@ -10,6 +10,7 @@ from emistats.inputs.reader.rows import Row, cell_kind, has_value
 
 _LOOK = 10  # rows
 _ENOUGH_SIGNS = 3
+_DIGITS = re.compile(r"\d+")
 _YEAR = re.compile(r"(?:1[6-9]|20)\d\d")
 
 
@@ -55,6 +56,9 @@ def starts_table(names: list[str], above: Sequence[Row], between: Sequence[Row],
         return True
     if header is None:
         return False
+    patterns = {_DIGITS.sub("0", each) for each in (*keys, header.cells[0])}
+    if len(patterns) == 1 and "0" in patterns.pop() and len(header.cells) == len(last.cells):
+        return False  # its first cell is one more identifier, as C700 after C699
     if len(header.cells) == len(row.cells) != len(last.cells):
         return True
     if list(filter(None, header.cells)) == list(filter(None, names)):  # a new page, unless something starts anew

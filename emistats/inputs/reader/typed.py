@@ -16,10 +16,10 @@ from emistats.inputs.numbers import (
     GAPS,
     Number,
     ambiguous_number,
-    are_calendar_numbers,
     are_codes,
     implied_decimal,
     marked_values,
+    may_be_amounts,
     number_in,
     plain_decimal,
     unit_of,
@@ -126,7 +126,7 @@ class _Cells:
             self.codes = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[self.all_codes]
 
     def is_category(self) -> bool:
-        return self.is_text and (self.name in self.source.options.text or not are_calendar_numbers(self.cells))
+        return self.is_text and (self.name in self.source.options.text or not may_be_amounts(self.cells))
 
     def values(self) -> Any:
         if self.is_text:
