@@ -6,7 +6,18 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import accuracy, backtest_size, calibration, coverage, diagnostics, fields, formulas, page, structure
+from benchmarks import (
+    accuracy,
+    backtest_size,
+    calibration,
+    coverage,
+    diagnostics,
+    fields,
+    formulas,
+    groups,
+    page,
+    structure,
+)
 from benchmarks.harness import speed
 from benchmarks.page import TIMINGS, Run
 from emistats import EmiWarning
@@ -29,10 +40,13 @@ STUDIES: dict[str, Callable[[Run], str]] = {
     "floods": fields.floods,
     "markets": fields.markets,
     "claims": fields.claims,
+    "sites": groups.at_sites,
+    "panels": groups.on_panels,
+    "stations": groups.stations,
     "formulas": formulas.agreement,
     "speed": speed,
 }
-NEED_DATA = ("real", "real-large")
+NEED_DATA = ("real", "real-large", "stations")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -46,6 +46,7 @@ def emi(
     threshold: float | str | None = None,
     decluster: int | Literal["auto"] | None = None,
     time: str | None = None,
+    group: str | None = None,
     censored: object = None,
     volatility: VolatilityName | None = None,
 ) -> EmiFit:
@@ -91,10 +92,14 @@ def emi(
         In place of `tau0`, a number in the response's units, or a column's name. The formula then models the chance
         of exceeding it. With this, `decluster` or `censored`, "pooled" means one GPD for all excesses.
     decluster : int or "auto", optional
-        Keep only the peak of each cluster, which ends after this many rows without an exceedance. "auto" takes the
+        Keep only the peak of each cluster, which ends after this many steps without an exceedance. "auto" takes the
         number from the extremal index. Every result then counts a cluster once.
     time : str, optional
         The column or index of dates, which gives the rows' order, the missing dates and the rows in a year.
+        A counter gives the order alone. Intervals then resample blocks of dates.
+    group : str, optional
+        The column or index that labels each row's station, firm or person. Years, clusters and filters then run
+        within each group, intervals resample groups, and the automatic tail gives each group a level and a scale.
     censored : str or array, optional
         A column's name, or a value for each row: True where the response is only a lower bound.
     volatility : str, optional

@@ -15,7 +15,7 @@ from emistats.inference import diagnostics
 from emistats.inference.bootstrap import Bootstrap, IntervalOptions, TableOptions, bootstrap, intervals_for
 from emistats.inference.draws import DEFAULT_SEED
 from emistats.inference.profile import Profile
-from emistats.inference.resampling import DEFAULT_SCHEME, SchemeName
+from emistats.inference.schemes import DEFAULT_SCHEME, SchemeName
 from emistats.model.fitted import Fitted
 from emistats.model.measures import at_rows as measures
 from emistats.model.measures.likelihood import Likelihood
@@ -109,7 +109,7 @@ class EmiFit:
         return coefficients
 
     @property
-    def volatility(self) -> pd.Series | None:
+    def volatility(self) -> pd.Series | pd.DataFrame | None:
         """The coefficients of the volatility filter, if there is one: mean, omega, alpha, gamma and beta."""
         return self._fitted.filter.coefficients()
 
@@ -307,10 +307,11 @@ class EmiFit:
 
     def annual_return_level(
         self, new: object = None, period: Levels = None, *, rows_per_year: float | None = None
-    ) -> float | pd.Series:
+    ) -> float | pd.Series | pd.DataFrame:
         """The one level that is exceeded once in `period` years on average, over rows whose tails differ.
 
-        Each row that exceeds the level counts, or with `decluster=` each cluster.
+        Each row that exceeds the level counts, or with `decluster=` each cluster. With `group=`, each group among the
+        rows gets its own level, and rows that name none get that of a new group.
 
         Parameters
         ----------
@@ -323,8 +324,8 @@ class EmiFit:
 
         Returns
         -------
-        float or Series
-            A number for one period, and a Series for a list.
+        float or Series or DataFrame
+            A number for one period, and a Series for a list. Groups add a dimension, with a row for each.
 
         Examples
         --------
@@ -343,7 +344,8 @@ class EmiFit:
         tau : float or list of float, optional
             The quantile levels. By default 0.99, or 0.01 for a lower tail.
         new : DataFrame or dict, optional
-            That one row's covariates, if the model has any.
+            That one row's covariates, if the model has any. With `group=`, it may be one row for each of several
+            groups, and by default is for all.
 
         Returns
         -------
@@ -430,12 +432,14 @@ class EmiFit:
         n_boot : int, optional
             The number of draws. By default 59 for the automatic tail, 199 for the pooled and 399 for the regression.
         scheme : str
+            "auto" follows the rows: "cluster" with `group=`, "block" with `time=`, "two-way" for both where groups
+            and dates each have shocks, and else "halves".
             For independent rows, "halves" (without replacement), "pairs" (with it) or "weights" (exponential).
             "cluster" draws whole clusters, and "block" runs of a time series.
         cluster : str or array, optional
-            For "cluster": a label for each row, or the name of a column that the fit uses.
+            For "cluster": a label for each row, or the name of a column that the fit uses. By default the groups.
         block_length : float, optional
-            For "block": the mean length. By default it is estimated.
+            For "block": the mean length, in rows or in dates. By default it is estimated.
         seed : int or None
             The same seed gives the same draws for any `n_jobs`. None picks one.
         n_jobs : int, optional

@@ -207,7 +207,7 @@ def _measures(fit: EmiFit, data: pd.DataFrame, option: str) -> dict[str, float]:
     chances = [0.15, 0.09, 0.01, 0.001] if option == "special" else [0.005, 0.001]  # the first two are short of the GPD
     *_, near, far = taus = [round(1 - chance, 3) if sign > 0 else chance for chance in chances]
     value = float(np.round(sign * (sign * fit.predict(new, near)).max(), 1))
-    halves = fit.bootstrap(5, seed=1)
+    halves = fit.bootstrap(5, "halves", seed=1)
     boots = {
         "halves": halves,
         "blocks": fit.bootstrap(5, "block", block_length=25, seed=1),

@@ -17,7 +17,17 @@ DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
 def priors() -> str:
-    header = ["prior", "of", "named scales", "no ridge", "ridge sds", "no effect", "effect sds", "most effects"]
+    header = [
+        "prior",
+        "of",
+        "named scales",
+        "no ridge",
+        "ridge sds",
+        "no effect",
+        "effect sds",
+        "most effects",
+        "group scale",
+    ]
     rows = [
         [f"`{name}`", meaning, *map(written, dataclasses.astuple(prior))]
         for name, prior, meaning in documented(hyperparameters.PRIORS)

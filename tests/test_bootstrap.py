@@ -107,8 +107,8 @@ def test_blocks_allow_for_serial_dependence_and_the_summary_names_them():
     pairs, block = (dependent.bootstrap(100, scheme) for scheme in ("pairs", "block"))
     assert block.draws["Intercept"].std() > 2 * pairs.draws["Intercept"].std()
     assert block.block_length > 15
-    assert 'scheme="block"' in dependence_note(fitted_of(dependent))
-    assert dependence_note(fitted_of(emi("y ~ 1", {"y": noise}))) is None
+    assert 'scheme="block"' in dependence_note(fitted_of(dependent), Pairs())
+    assert dependence_note(fitted_of(emi("y ~ 1", {"y": noise})), Pairs()) is None
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from benchmarks.designs import DESIGNS
 from emistats import CalibrationWarning, datasets, emi
 from emistats.studies.designs import arse, generator
-from emistats.tails.automatic.additive.dictionary import Candidates, Dictionary
+from emistats.tails.automatic.additive.dictionary import Candidates, Dictionary, Membership
 
 LEVELS = [0.8, 0.99, 0.999]
 
@@ -31,7 +31,7 @@ def test_the_implicit_dictionary_equals_its_explicit_matrix():
     rng = np.random.default_rng(0)
     columns, weights = np.column_stack([rng.lognormal(size=(80, 3)), rng.integers(0, 3, 80)]), rng.random(80)
     dictionary = Dictionary(columns, weights)
-    rows = dictionary.grid.locate(columns)
+    rows = dictionary.grid.locate(columns, Membership())
     matrix = np.array([rows.evaluate(*dictionary.combine(unit)) for unit in np.eye(len(dictionary.prior))])
     candidates = Candidates(dictionary, rows)
     np.testing.assert_allclose(candidates.products(weights), matrix @ weights, atol=1e-10)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from emistats import EmiError, emi
+from emistats import EmiError, EmiWarning, emi
 
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning", "ignore:with only 2 clusters")
 REGRESSION = {"tail": "regression", "scale": "~ x"}
@@ -87,13 +87,13 @@ def test_a_draws_chance_of_a_peak_has_the_variance_of_a_share():
     assert chances.std() == pytest.approx(stats.beta.std(n * share, n * (1 - share)), rel=0.25)
 
 
-def test_the_automatic_run_counts_dropped_rows_as_steps_in_time():
-    """Storms lie far apart only if the dropped rows count, as calm rows in their place would."""
+def test_the_automatic_run_says_so_if_only_storms_were_recorded():
     rng = np.random.default_rng(0)
     storms = [[*(3 + rng.exponential(size=rng.integers(1, 5))), 1, *[np.nan] * rng.geometric(0.05)] for _ in range(80)]
     y = pd.Series(np.concatenate(storms))
-    gappy, filled = (emi("y ~ 1", {"y": each}, threshold=3, decluster="auto") for each in (y, y.fillna(1)))
-    assert_allclose(gappy.tail_coefficients, filled.tail_coefficients, rtol=1e-6)
+    with pytest.warns(EmiWarning, match=rf"leaves out the {y.isna().mean():.0%} of the time that has no response"):
+        emi("y ~ 1", {"y": y}, threshold=3, decluster="auto")
+    assert emi("y ~ 1", {"y": y.fillna(1)}, threshold=3, decluster="auto").glance()["n.exceed"].item() < 100
 
 
 def test_the_fewest_exceedances_are_counted_with_their_weights_and_without_the_censored():

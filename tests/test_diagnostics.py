@@ -10,6 +10,7 @@ from scipy import integrate
 from emistats import EmiError, datasets, emi
 from emistats.inference.diagnostics import intervals_estimator
 from emistats.model.checks.residuals import anderson_darling
+from emistats.numerics.runs import Timeline
 
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
 REGRESSION = {"tail": "conditional", "scale": "~ x", "solver": "newton"}
@@ -56,9 +57,10 @@ def test_a_moving_maximum_has_the_inverse_of_its_window_as_index(window):
 
 @given(st.lists(st.integers(1, 50), min_size=2, max_size=30))
 def test_the_index_is_a_share_and_ignores_the_direction_of_time(gaps):
-    times = np.cumsum(gaps)
-    assert 0 < intervals_estimator(times) <= 1
-    assert intervals_estimator(-times[::-1]) == pytest.approx(intervals_estimator(times))
+    steps = np.arange(sum(gaps) + 1)
+    line, exceeds = Timeline(steps, 0 * steps, steps, 0.0 * steps), np.isin(steps, np.cumsum(gaps))
+    assert 0 < intervals_estimator(line, exceeds) <= 1
+    assert intervals_estimator(line, exceeds[::-1]) == pytest.approx(intervals_estimator(line, exceeds))
 
 
 @pytest.mark.r
@@ -68,7 +70,7 @@ def test_the_index_agrees_with_evd(tau0, tau):
     river.loc[100:130, "flow"] = np.nan
     fit = emi("flow ~ rain_prev3", river, tau0, tail="conditional")
     beyond = np.sign(tau0 - 0.5) * (river["flow"] - fit.predict(river, tau))
-    text = " ".join(map(str, beyond.fillna(-1)))
+    text = " ".join(map(str, beyond.dropna()))
     script = 'cat(format(evd::exi(scan(file("stdin"), quiet = TRUE), 0, r = 0), digits = 15))'
     found = subprocess.run(["Rscript", "-e", script], input=text, capture_output=True, text=True, check=True)
     assert fit.extremal_index(tau) == pytest.approx(float(found.stdout), rel=1e-12)

@@ -27,7 +27,7 @@ from emistats import (
     read_table,
     select_threshold,
 )
-from emistats.numerics.runs import peaks
+from emistats.numerics.runs import Timeline, peaks
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 pytestmark = pytest.mark.filterwarnings("ignore::emistats.CalibrationWarning")
@@ -126,8 +126,9 @@ def test_peaks_are_those_that_a_walk_through_the_rows_finds(excess, run):
         elif value > 0 and value > excess[expected[-1]]:
             expected[-1] = time
         short = 0 if value > 0 else short + 1
-    times = np.flatnonzero(np.array(excess) > 0)
-    assert list(times[peaks(times, np.array(excess)[times], run)]) == expected
+    steps, excess = np.arange(len(excess)), np.array(excess)
+    found = peaks(Timeline(steps, 0 * steps, steps, 0.0 * steps), excess > 0, excess, np.array([run]))
+    assert list(steps[found]) == expected
 
 
 @pytest.mark.r
@@ -150,8 +151,9 @@ def test_time_gives_the_order_and_the_gaps():
     by_time = emi("y ~ . - u", shuffled, threshold=8, decluster=3, time="date")
     pd.testing.assert_series_equal(by_time.predict(tau=0.999), with_gaps.predict(tau=0.999))
     assert not emi("y ~ s", kept, threshold=8, decluster=3).params.equals(by_time.params)
-    with pytest.raises(EmiError, match="Series"):
-        by_time.bootstrap(2, "cluster", cluster=np.arange(len(kept)) // 20)
+    weeks = pd.Series(shuffled.index // 7, shuffled.index)
+    by_position, by_label = (by_time.bootstrap(2, "cluster", cluster=each).draws for each in (weeks.to_numpy(), weeks))
+    pd.testing.assert_frame_equal(by_position, by_label)
 
 
 DAYS = pd.date_range("1990", "2009-12-31")
@@ -175,7 +177,7 @@ DAYS = pd.date_range("1990", "2009-12-31")
     ],
     ids=lambda each: each if np.isscalar(each) else "",
 )
-@pytest.mark.filterwarnings("ignore:the dates span")
+@pytest.mark.filterwarnings("ignore:the dates span", "ignore:about 200 rows share a date")
 def test_time_gives_the_rows_in_a_year(times, count):
     fit = emi(
         "y ~ 1", {"t": times, "y": np.random.default_rng(0).exponential(size=len(times))}, time="t", solver="newton"
@@ -335,7 +337,8 @@ def test_threshold_choice_is_in_the_datas_units_and_goes_as_high_as_they_allow()
         ({"decluster": 0}, "decluster must be a whole number"),
         ({"decluster": 2, "weights": "u"}, "cannot go with"),
         ({"decluster": 2, "time": "year"}, "one series"),
-        ({"time": "s"}, "are no years"),
+        ({"time": "label"}, "no dates"),
+        ({"group": 3}, "group must be the name"),
         ({"time": "label"}, "no dates"),
     ],
 )

@@ -334,7 +334,7 @@ def test_files_of_every_format_version_open_whole(version, name):
     fit = load(SAVED / f"version{version}" / f"{name}.emi")
     rows = pd.read_csv(SAVED / f"version{version}" / "predictions.csv")
     np.testing.assert_allclose(fit.predict(rows), rows[name], rtol=1e-9)
-    with pytest.warns(RevisionWarning) if name == "automatic" else contextlib.nullcontext():
+    with pytest.warns(RevisionWarning) if name == "automatic" and version < 3 else contextlib.nullcontext():
         assert np.isfinite(fit.bootstrap(5).conf_int()).all(axis=None)
 
 
@@ -342,6 +342,15 @@ def test_files_of_every_format_version_open_whole(version, name):
 def test_files_saved_without_their_data_open(name):
     rows = pd.read_csv(SAVED / "version2" / "predictions.csv")
     np.testing.assert_allclose(load(SAVED / "version2" / f"{name}-no-data.emi").predict(rows), rows[name], rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["groups", "groups-no-data"])
+@pytest.mark.filterwarnings("ignore:.*is a new site")
+def test_a_grouped_file_keeps_its_groups_filters_and_years(name):
+    fit = load(SAVED / "version3" / f"{name}.emi")
+    rows = pd.read_csv(SAVED / "version3" / "groups.csv", parse_dates=["date"])
+    np.testing.assert_allclose(fit.predict(rows), rows["quantile"], rtol=1e-9)
+    np.testing.assert_allclose(fit.forecast(new=rows[:3][["site", "x"]])["quantile"], rows["forecast"][:3], rtol=1e-9)
 
 
 def test_a_version_1_spline_that_lost_its_first_column_predicts_what_it_did():

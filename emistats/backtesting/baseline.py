@@ -11,7 +11,7 @@ import pandas as pd
 from emistats.errors import EmiError, argument, counted, keyword, typed
 from emistats.inputs.columns import as_numbers, column_of
 from emistats.inputs.messages import rows_affected
-from emistats.support.arrays import BoolArray
+from emistats.support.arrays import BoolArray, IntArray
 from emistats.support.side import Side
 
 
@@ -45,16 +45,16 @@ class Baseline(NamedTuple):
 
 
 def read_baselines(
-    forecasts: object, shortfalls: object, taus: list[float], table: pd.DataFrame, first: int
+    forecasts: object, shortfalls: object, taus: list[float], table: pd.DataFrame, rows: IntArray
 ) -> list[Baseline | None]:
-    """For each level, the baseline from row `first` on, or None where it is to be quantile regression."""
+    """For each level, the baseline at these rows of the user's table, or None if it is to be quantile regression."""
     if forecasts is None:
         if shortfalls is not None:
             raise EmiError(f"{keyword('baseline_shortfall')} needs its quantiles: give {keyword('baseline')} too")
         return [None] * len(taus)
 
     def read(name: str, given: object) -> list[pd.Series]:
-        return [_on_forecast_rows(name, each, table, first) for each in _by_level(name, given, taus)]
+        return [_on_forecast_rows(name, each, table, rows) for each in _by_level(name, given, taus)]
 
     means = [None] * len(taus) if shortfalls is None else read("baseline_shortfall", shortfalls)
     return [Baseline(*pair) for pair in zip(read("baseline", forecasts), means, strict=True)]
@@ -91,8 +91,8 @@ def _by_level(name: str, given: Any, taus: list[float]) -> list[Any]:
     return parts
 
 
-def _on_forecast_rows(name: str, given: Any, table: pd.DataFrame, first: int) -> pd.Series:
-    index = table.index[first:]
+def _on_forecast_rows(name: str, given: Any, table: pd.DataFrame, rows: IntArray) -> pd.Series:
+    index = table.index[rows]
     if isinstance(given, str):
         given = column_of(table, given)
     if not isinstance(given, pd.Series):
@@ -102,12 +102,15 @@ def _on_forecast_rows(name: str, given: Any, table: pd.DataFrame, first: int) ->
                 f"{len(table):,} rows of data or of the {len(index):,} that are forecast"
             )
         given = pd.Series(given)
-    elif not (given.index.equals(table.index) or given.index.equals(index)):
+        given = given.iloc[rows if len(given) == len(table) else np.argsort(np.argsort(rows))]
+    elif given.index.equals(table.index):
+        given = given.iloc[rows]
+    elif not given.index.equals(index):
         if not (given.index.is_unique and index.is_unique and given.index.nlevels == index.nlevels):
             raise EmiError(
                 f"the index of {name} does not match that of data, or has repeated labels: give it the same index, "
                 f"or pass {name}.to_numpy() to match rows by position"
             )
         given = given.reindex(index)
-    values = as_numbers(given.iloc[-len(index) :].set_axis(index), str(given.name or name))
+    values = as_numbers(given.set_axis(index), str(given.name or name))
     return pd.Series(values.copy(), index, name=given.name)

@@ -10,9 +10,10 @@ import pandas as pd
 from emistats.backtesting import forecast_tests
 from emistats.backtesting.battery import Battery, is_exact
 from emistats.backtesting.lights import Lights, periods
+from emistats.model.checks.shocks import move_together
 from emistats.model.settings import Settings
 from emistats.numerics.quantile_regression import check_loss
-from emistats.support.arrays import BoolArray, FloatArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
 
 SHORTFALLS = {"forecast": "expected_shortfall", "baseline": "baseline_shortfall"}  # the column of each method's
 
@@ -31,13 +32,15 @@ class Plan:
     keywords: dict[str, Any]  # those that the user gave
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Record:
     plan: Plan
     forecasts: pd.DataFrame
     depth: FloatArray
     dates: pd.Index | None  # of the forecast rows; text in a 360-day calendar
     shared_dates: bool
+    groups: pd.Categorical | None  # of the forecast rows
+    given_at: IntArray  # their positions in the user's table
     n_windows: int
     troubles: dict[str, str]  # what went wrong in the refits, by kind
     far: pd.DataFrame  # for each forecast row and numeric variable, whether it lay far outside its window's range
@@ -97,8 +100,25 @@ class Record:
         observed, quantile, shortfall = columns
         return forecast_tests.fz0(observed, quantile, shortfall, self.chance)
 
+    @cached_property
+    def steps(self) -> IntArray:
+        """The time of each tested row: its number, or with groups that of its date."""
+        return np.flatnonzero(self.tested) if self.groups is None else pd.factorize(self.dates)[0][self.tested]
+
+    @cached_property
+    def hits_share_dates(self) -> bool:
+        """Whether rows of one date may exceed their forecasts together, which the tests of counts do not allow for."""
+        if self.groups is None:
+            return self.shared_dates
+        return move_together((self.hits("forecast") - self.hits("forecast").mean())[None], self.steps)
+
+    def by_group(self) -> pd.DataFrame:
+        assert self.groups is not None
+        counts = pd.Series(self.hits("forecast")).groupby(self.groups[self.tested], observed=True).agg(["sum", "size"])
+        return pd.DataFrame({"exceeded": counts["sum"], "rows": counts["size"]})
+
     def lights(self, name: str) -> Lights:
-        return Lights(self.hits(name), np.flatnonzero(self.tested), self.chance, self.plan.horizon)
+        return Lights(self.hits(name), self.steps, self.chance, self.plan.horizon)
 
     def zone(self, name: str) -> str:
         return self.lights(name).zone()
@@ -129,16 +149,22 @@ class Record:
 
     @cached_property
     def outcomes(self) -> dict[str, forecast_tests.Outcome]:
-        horizon, compare = self.plan.horizon, forecast_tests.diebold_mariano
-        battery = Battery(self.column("forecast"), np.flatnonzero(self.tested), self.chance, horizon, self.is_exact)
-        outcomes = battery.run(self.hits("forecast"), self.depth[self.tested])
-        outcomes["diebold_mariano"] = compare(self.losses("forecast"), self.losses("baseline"), horizon)
+        horizon, dates = self.plan.horizon, np.unique(self.steps, return_inverse=True)[1]
+
+        def compare(ours: FloatArray, theirs: FloatArray) -> forecast_tests.Outcome:
+            """Each date is one observation, however its rows hang together."""
+            by_date = np.bincount(dates, ours).astype(float), np.bincount(dates, theirs).astype(float)
+            return forecast_tests.diebold_mariano(*by_date, horizon)
+
+        # Groups are laid end to end, so that a lag is a group's own earlier row.
+        order = slice(None) if self.groups is None else np.argsort(self.groups.codes[self.tested], kind="stable")
+        battery = Battery(self.column("forecast")[order], self.steps[order], self.chance, horizon, self.is_exact)
+        outcomes = battery.run(self.hits("forecast")[order], self.depth[self.tested][order])
+        outcomes["diebold_mariano"] = compare(self.losses("forecast"), self.losses("baseline"))
         if "baseline" in self.scored:
             ours, theirs = map(self.joint_losses, self.scored)
             undefined = forecast_tests.Outcome(undefined="a joint score is undefined")
-            outcomes["diebold_mariano_joint"] = (
-                undefined if np.isnan(ours + theirs).any() else compare(ours, theirs, horizon)
-            )
+            outcomes["diebold_mariano_joint"] = undefined if np.isnan(ours + theirs).any() else compare(ours, theirs)
         return outcomes
 
     def tests(self) -> pd.DataFrame:

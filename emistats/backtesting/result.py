@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from emistats.backtesting.baseline import find_level
-from emistats.backtesting.plot import forecasts
+from emistats.backtesting.plot import panels_of
 from emistats.backtesting.record import Record
 from emistats.backtesting.summary import summarise
 from emistats.report.backtest import BacktestSummary
@@ -139,7 +139,7 @@ class Backtest:
         """
         from emistats.report.plots.drawing import draw  # matplotlib is slow to import
 
-        return draw([forecasts(self._record)], ax, stacked=True)
+        return draw(panels_of(self._record), ax, stacked=True)
 
     def __repr__(self) -> str:
         record = self._record
@@ -267,7 +267,7 @@ class Backtests(Mapping[float, Backtest]):
         """
         from emistats.report.plots.drawing import draw  # matplotlib is slow to import
 
-        return draw([forecasts(record_of(each)) for each in self.values()], ax, stacked=True)
+        return draw([panel for each in self.values() for panel in panels_of(record_of(each))], ax, stacked=True)
 
     def __repr__(self) -> str:
         return "\n".join(map(repr, self.values()))

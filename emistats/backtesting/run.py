@@ -14,7 +14,7 @@ from typing_extensions import Unpack
 
 from emistats.backtesting.baseline import Baseline, find_level, read_baselines
 from emistats.backtesting.battery import PValues
-from emistats.backtesting.order import first_rows_of_dates, ordered_dates
+from emistats.backtesting.order import first_rows_of_dates, rows_in_time
 from emistats.backtesting.record import Plan, Record
 from emistats.backtesting.result import Backtest, Backtests
 from emistats.backtesting.summary import merged
@@ -34,6 +34,7 @@ from emistats.inputs.columns import as_frame, column_of
 from emistats.inputs.formula.expressions import only_in_as_numeric
 from emistats.inputs.formula.terms import parse_model
 from emistats.inputs.messages import as_typed
+from emistats.inputs.record.marks import labels_of, named
 from emistats.inputs.weights import on_rows
 from emistats.model.arguments import DEFAULTS, Keywords, make_settings, read_arguments, usual_side
 from emistats.model.combinations import refuse_conflicts
@@ -105,11 +106,12 @@ def backtest(
     formula : str
         As in `emi`. Each row's covariates must be known before its response.
     data : DataFrame or dict or path
-        As in `emi`, with the rows oldest first.
+        As in `emi`, with the rows oldest first. With `group=` and `time=` they may come in any order, and all
+        groups of a date are forecast together.
     tau : float or list of float
         The quantile levels. Each window is fitted once for all. Below 0.5 means the lower tail, with `tau0=0.2`.
     window : int
-        The rows in each fit.
+        The rows in each fit, of all groups together.
     step : int
         The rows that each fit forecasts.
     expanding : bool
@@ -123,8 +125,8 @@ def backtest(
     baseline_shortfall : str or Series or array or list or dict, optional
         Their expected shortfalls, in the same forms.
     horizon : int
-        A row's response spans it and the next `horizon - 1` rows. Windows then stop that many rows short of their
-        first forecast, and the tests allow for the overlap.
+        A row's response spans it and the next `horizon - 1` rows of its group. Windows then stop that many dates
+        short of their first forecast, and the tests allow for the overlap.
     p_values : str
         "exact" (enumerated, or simulated with a fixed seed) or "asymptotic". "auto" is exact where fewer than 20
         exceedances are expected or the horizon exceeds 1.
@@ -161,23 +163,25 @@ def backtest(
     if keywords["weights"] is not None and not isinstance(keywords["weights"], str):
         weights = on_rows(keywords.pop("weights"), table.index, "weights", "data", "a column's name")
 
-    dates = ordered_dates(table, variables - dated)
+    order, dates = rows_in_time(table, variables - dated, settings.time, settings.group)
+    as_given, table, weights = table, table.iloc[order], None if weights is None else weights.iloc[order]
     new_dates = first_rows_of_dates(dates, len(table))
     shared_dates = len(new_dates) < len(table) - 1
-    if shared_dates and horizon > 1:
+    if shared_dates and horizon > 1 and not settings.group:
         raise EmiError(
             f"{keyword('horizon')} counts rows, but some rows share a date, so windows could see the future: "
-            "backtest each series on its own, with one row for each date"
+            f"name each series with {keyword('group')}, or backtest each on its own"
         )
-    origins = _origins(plan, new_dates, len(table))
-    rivals = read_baselines(baseline, baseline_shortfall, taus, table, origins[0])
+    origins, lasts = _origins(plan, new_dates, len(table))
+    rivals = read_baselines(baseline, baseline_shortfall, taus, as_given, order[origins[0] :])
+    groups = labels_of(named(table, settings.group), settings.group)[origins[0] :] if settings.group else None
     complete = table[list(variables)].iloc[origins[0] :].notna().all(axis="columns").to_numpy()
     for supplied in filter(None, rivals):
         supplied.check(complete, settings.side)  # before the long work
     _warn_of_baseline_terms(formula, variables, rivals)
 
     work = partial(refit_run, formula, taus, baseline is None, keywords)
-    runs = list(_runs(plan, table, weights, origins))
+    runs = list(_runs(plan, table, weights, origins, lasts))
     windows = [refits for run in run_tasks(work, runs, n_jobs, "backtest") for refits in run]
     finest = max(dates, key=pd.Index.nunique)[origins[0] :] if dates else None
     results, alarms = {}, {}
@@ -185,9 +189,18 @@ def backtest(
         own_plan = replace(plan, tau=level)
         forecasts, depth = _forecasts(own_plan, refits, rival, table.index[origins[0] :])
         troubles, kinds = _troubles(refits, table.index[origins])
-        name = rival.label if rival else None
         record = Record(
-            own_plan, forecasts, depth, finest, shared_dates, len(refits), troubles, _far_rows(refits), name
+            plan=own_plan,
+            forecasts=forecasts,
+            depth=depth,
+            dates=finest,
+            shared_dates=shared_dates,
+            groups=groups,
+            given_at=order[origins[0] :],
+            n_windows=len(refits),
+            troubles=troubles,
+            far=_far_rows(refits),
+            baseline=rival.label if rival else None,
         )
         results[level], alarms[level] = Backtest(record), [(kinds[each], troubles[each]) for each in troubles]
     for kind, message in merged(alarms):
@@ -278,21 +291,26 @@ def _read_formula(formula: str, table: pd.DataFrame) -> tuple[str, set[str], set
     return typed, set(variables), set(only_in_as_numeric([response, *right.factors]))
 
 
-def _origins(plan: Plan, new_dates: IntArray, n: int) -> IntArray:
-    """The first row that each window forecasts. One that would part rows of the same date moves to the next date."""
-    positions = np.unique(np.searchsorted(new_dates, np.arange(plan.window + plan.horizon - 1, n, plan.step)))
-    origins = new_dates[positions[positions < len(new_dates)]]
+def _origins(plan: Plan, new_dates: IntArray, n: int) -> tuple[IntArray, IntArray]:
+    """The first row that each window forecasts, and the end of the rows whose responses are known by then.
+
+    A window that would part rows of the same date moves on to the next date.
+    """
+    ends = np.unique(np.searchsorted(new_dates, np.arange(plan.window, n, plan.step)))
+    ends = ends[ends + plan.horizon - 1 < len(new_dates)]
+    origins = new_dates[ends + plan.horizon - 1]
     if not len(origins):
         wait = f" and a horizon of {plan.horizon:,}" if plan.horizon > 1 else ""
         raise EmiError(
             f"data has {counted(n, 'row')}, which leaves nothing to forecast after a window of {plan.window:,}"
             f"{wait}: shorten the window, or add later rows"
         )
-    return origins
+    return origins, new_dates[ends]
 
 
-def _runs(plan: Plan, table: pd.DataFrame, weights: pd.Series | None, origins: IntArray) -> Iterator[Run]:
-    lasts = origins - (plan.horizon - 1)  # later responses are not yet known at the origin
+def _runs(
+    plan: Plan, table: pd.DataFrame, weights: pd.Series | None, origins: IntArray, lasts: IntArray
+) -> Iterator[Run]:
     firsts = np.zeros_like(origins) if plan.expanding else lasts - plan.window
     spans = np.column_stack([firsts, lasts, origins, np.append(origins[1:], len(table))])
     for first in range(0, len(spans), _WINDOWS_IN_A_RUN):

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from emistats.backtesting.exact import DRAWS
 from emistats.backtesting.forecast_tests import HIT_LAGS, Outcome, newey_west_lags
@@ -41,6 +42,7 @@ def summarise(records: list[Record], by_level: bool) -> BacktestSummary:
         frames.append(frame.assign(tau=tau)[["tau", *frame]] if by_level else frame)
     about = [("Call", _call(records[0], list(levels) if by_level else plan.tau)), ("Windows", _windows(records[0]))]
     about += _joined(merged({tau: [("Rows", _rows(each))] for tau, each in levels.items()}))
+    about += _joined(merged({tau: _groups(each) for tau, each in levels.items()}))
     troubles = _joined(merged({tau: list(each.troubles.items()) for tau, each in levels.items()}))
     notes = merged({tau: [("", note) for note in _notes(each)] for tau, each in levels.items()})
     named = f"{', '.join(f'{tau:.10g}' for tau in levels)} quantile{'s' * (len(levels) > 1)}"
@@ -127,7 +129,8 @@ def _windows(result: Record) -> str:
     level = "tau0 chosen in each" if settings.automatic_tau0 else settings.rule.call
     refits = f"refitted after {counted(plan.step, 'row')}{whole}"
     if plan.horizon > 1:
-        refits += f", each stopping {counted(plan.horizon - 1, 'row')} short of its first forecast"
+        unit = "date" if settings.group else "row"
+        refits += f", each stopping {counted(plan.horizon - 1, unit)} short of its first forecast"
     return f"{result.n_windows:,}, {size}, {refits}; {settings.tail.kind} tail, {level}"
 
 
@@ -144,9 +147,23 @@ def _rows(result: Record) -> str:
     return text
 
 
+def _groups(result: Record) -> list[tuple[str, str]]:
+    if result.groups is None:
+        return []
+    table = result.by_group()
+    worst = table.iloc[int(np.argmin(bdtrc(table["exceeded"] - 1, table["rows"], result.chance)))]
+    counts = f"{worst['exceeded']:,} where {worst['rows'] * result.chance:.3g} are expected"
+    most = f", of which {worst.name} exceeds most: {counts}" * bool(worst["exceeded"])
+    return [("Groups", f"{result.plan.settings.group}; {len(table):,}{most}")]
+
+
 def _span(result: Record, rows: slice) -> str:
     first, last = map(str, result.labels[rows][[0, -1]])
-    return f"rows {first} to {last}" if result.dates is None else f"{first[:10]} to {last[:10]}"
+    return (
+        f"rows {first} to {last}"
+        if result.dates is None
+        else f"{first[:10]} to {last[:10]}".replace(".0 ", " ").removesuffix(".0")
+    )
 
 
 def _periods(result: Record) -> str:
@@ -210,10 +227,14 @@ def _notes(result: Record) -> list[str]:
     for reason in dict.fromkeys(each.undefined for each in outcomes.values() if each.undefined):
         names = [_NAMES[name] for name, each in outcomes.items() if each.undefined == reason]
         notes.append(f"Undefined, because {reason}: {', '.join(names)}.")
-    if result.shared_dates:
+    if result.hits_share_dates:
         notes.append(
             "Warning: some rows share a date. The tests and the traffic light take rows as successive and "
-            "independent, so they overstate the evidence if such rows move together: backtest each series on its own."
+            f"independent, so they overstate the evidence if such rows move together: name each series with "
+            f"{keyword('group')}, or backtest each on its own."
+            if result.groups is None
+            else "Warning: groups exceed their forecasts on the same dates. Diebold-Mariano allows for that, but the "
+            "other tests and the traffic light take rows as independent, and overstate the evidence."
         )
     if tied := result.n_tied:
         notes.append(
@@ -228,7 +249,7 @@ def _notes(result: Record) -> list[str]:
         )
     if result.plan.keywords.get("weights") is not None:
         notes.append("Weights enter the fits only: each forecast counts once.")
-    lags = counted(newey_west_lags(result.nobs, result.plan.horizon), "lag")
+    lags = counted(newey_west_lags(len(np.unique(result.steps)), result.plan.horizon), "lag")
     return [
         *notes,
         f"The baseline is {_baseline(result)}.",

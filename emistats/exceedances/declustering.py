@@ -9,10 +9,10 @@ import numpy as np
 from emistats.errors import counted
 from emistats.exceedances.sample import Rows, Sample, Series
 from emistats.numerics import runs
-from emistats.support.arrays import BoolArray, FloatArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
 
 ThresholdAt = Callable[[Rows], FloatArray]
-RatesOf = Callable[[Series, BoolArray], FloatArray | None]  # each step's rate of exceedance, unless all are equal
+RatesOf = Callable[[Series, BoolArray], FloatArray | None]  # each row's rate of exceedance, unless all are equal
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Declustering:
     notes: ClassVar[tuple[str, ...]] = ()
     lump: ClassVar[float] = 2.0  # exceedances that were not reduced to peaks may come in pairs
 
-    run: int | str | None = None
+    run: int | tuple[int, ...] | str | None = None  # "auto" is settled as one for each group
 
     def settled(self, sample: Sample, u: ThresholdAt, tolerance: float, rates: RatesOf) -> "Declustering":
         """With "auto" replaced by a number."""
@@ -40,7 +40,10 @@ class Declustering:
         """By how much the rate of what counts falls short of the rate of exceedances."""
         return None
 
-    def describe(self, count: int) -> str:
+    def by_group(self, line: runs.Timeline) -> IntArray:
+        return np.broadcast_to(np.array(self.run or 0), line.groups[-1] + 1)
+
+    def describe(self, count: int, step: str) -> str:
         return ""
 
 
@@ -53,20 +56,20 @@ class Runs(Declustering):
     lump = 1.0
 
     def settled(self, sample: Sample, u: ThresholdAt, tolerance: float, rates: RatesOf) -> Declustering:
-        if isinstance(self.run, int):
+        if not isinstance(self.run, str):
             return self
         series = sample.series
         assert series
         exceeds = series.y - u(series.rows) > tolerance
-        return replace(self, run=runs.automatic_run(series.times[exceeds], rates(series, exceeds)))
+        line, by_row = series.timeline, rates(series, exceeds)
+        found = [runs.automatic_run(line.of_group(each), exceeds, by_row) for each in range(line.groups[-1] + 1)]
+        return replace(self, run=found[0] if len(found) == 1 else tuple(found))
 
     def counted(self, sample: Sample, u: ThresholdAt, tolerance: float) -> BoolArray:
         series = sample.series
-        assert series and isinstance(self.run, int)
-        excess = series.y - u(series.rows)
-        counted = excess > tolerance
-        counted[counted] = runs.peaks(series.times[counted], excess[counted], self.run)
-        return counted[sample.places]
+        assert series
+        excess, line = series.y - u(series.rows), series.timeline
+        return runs.peaks(line, excess > tolerance, excess, self.by_group(line))[sample.places]
 
     def for_checks(self, y: FloatArray, sample: Sample, u: ThresholdAt, tolerance: float) -> FloatArray:
         return np.where(self.counted(sample, u, tolerance), y, np.minimum(y, u(sample.rows)))
@@ -74,10 +77,11 @@ class Runs(Declustering):
     def log_rate_ratio(self, rows: Rows, peak_share: float) -> FloatArray:
         return np.full(len(rows), np.log(peak_share))
 
-    def describe(self, count: int) -> str:
-        assert isinstance(self.run, int)
-        return f", in {counted(count, 'cluster')} that end after {counted(self.run, 'row')} short of it"
+    def describe(self, count: int, step: str) -> str:
+        runs = np.unique(np.array(self.run))
+        least = f"{runs[0]:,} to " * (len(runs) > 1)
+        return f", in {counted(count, 'cluster')} that end after {least}{counted(int(runs[-1]), step)} short of it"
 
 
-def declustering(run: int | str | None) -> Declustering:
+def declustering(run: int | tuple[int, ...] | str | None) -> Declustering:
     return Declustering() if run is None else Runs(run)

@@ -14,6 +14,8 @@ from emistats.exceedances.sample import Rows, Sample, Series
 from emistats.numerics.logistic import logistic_regression
 from emistats.support.arrays import BoolArray, FloatArray
 
+NEARLY_ALL = 1 - 1e-9  # stands in for a rate of 1, whose log odds are infinite
+
 
 @dataclass(frozen=True, kw_only=True)
 class FixedRule(Rule):
@@ -24,13 +26,14 @@ class FixedRule(Rule):
     typical_of = " of the exceedances"
 
     value: float | str  # in the response's own sign, or the column that `Rows.cutoff` holds
+    is_dated: bool = False  # then the rows may be a list of peaks, all of which exceed it
 
     @property
     def keywords(self) -> dict[str, Any]:
         return super().keywords | {"threshold": self.value}
 
     def settled(self, fit: Callable[[], Exceedances]) -> Rule:
-        return replace(self, tau0=self.side.level_beyond(fit().rate))
+        return replace(self, tau0=self.side.level_beyond(min(fit().rate, NEARLY_ALL)))
 
     def fit(self, sample: Sample, start: FloatArray | None) -> Exceedances:
         x, tolerance = sample.rows.x, 1e-12 * float(np.median(np.abs(sample.y)))
@@ -38,7 +41,9 @@ class FixedRule(Rule):
         self._check(sample, sample.y - found.u > tolerance)
         if not found.counted.any():
             return found
-        log_odds = logistic_regression(x, found.passes, sample.weights, start)
+        log_odds = logistic_regression(
+            x, np.minimum(found.passes, NEARLY_ALL) if found.counted.all() else found.passes, sample.weights, start
+        )
         return replace(found, threshold=replace(found.threshold, coefficients=log_odds))
 
     def threshold(self, rows: Rows, coefficients: FloatArray) -> FloatArray:
@@ -88,23 +93,25 @@ class FixedRule(Rule):
 
     def describe(self, beyond: str, share: float) -> str:
         where = f"the column {self.value}" if isinstance(self.value, str) else f"{self.value:g}"
-        return f"{where}; {beyond} ({100 * share:.3g}%)"
+        peaks = ", as in a list of peaks, so the log odds mean nothing" * bool(share == 1)
+        return f"{where}; {beyond} ({100 * share:.3g}%){peaks}"
 
     def axis_label(self, response: str) -> str:
         return f"Threshold ({self.value})"
 
-    def _rates_by_step(self, series: Series, exceeds: BoolArray) -> FloatArray | None:
+    def _rates_by_row(self, series: Series, exceeds: BoolArray) -> FloatArray | None:
         """Or a season would pass for a cluster."""
         if not 0 < exceeds.mean() < 1:
             return None
         beta = logistic_regression(series.rows.x, 1.0 * exceeds, np.ones(len(exceeds)), None)
-        return np.interp(np.arange(series.times[-1] + 1), series.times, expit(series.rows.x @ beta))
+        return expit(series.rows.x @ beta)
 
     def _check(self, sample: Sample, exceeds: BoolArray) -> None:
-        if exceeds.all():
+        if exceeds.all() and not self.is_dated:
             raise EmiError(
                 f"all {len(exceeds):,} rows lie {self.side.direction} {self.name}, so the chance of exceeding it is "
-                f"not known: move it into the {self.side.name} tail, or check {keyword('side')}"
+                f"not known: move it into the {self.side.name} tail, or check {keyword('side')}. For a list of peaks, "
+                f"give their dates with {keyword('time')}"
             )
         if sample.censored is not None and (count := np.count_nonzero(sample.censored & ~exceeds)):
             raise EmiError(

@@ -176,12 +176,12 @@ class Rule(ABC):
     def _declustered(self, sample: Sample, coefficients: FloatArray, tolerance: float) -> Threshold:
         """The threshold with its clusters settled, and the share of the exceedances that are their peaks."""
         u = partial(self.threshold, coefficients=coefficients)
-        rule = replace(self, clusters=self.clusters.settled(sample, u, tolerance, self._rates_by_step))
+        rule = replace(self, clusters=self.clusters.settled(sample, u, tolerance, self._rates_by_row))
         counted, exceeds = rule.clusters.counted(sample, u, tolerance), sample.y - u(sample.rows) > tolerance
         share = float(sample.weights @ counted / (sample.weights @ exceeds + 1e-300))
         return Threshold(rule, coefficients, tolerance, share)
 
-    def _rates_by_step(self, series: Series, exceeds: BoolArray) -> FloatArray | None:
+    def _rates_by_row(self, series: Series, exceeds: BoolArray) -> FloatArray | None:
         return None
 
 

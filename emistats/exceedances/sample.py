@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emistats.numerics.runs import Timeline
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 
 
@@ -22,24 +23,36 @@ class Rows:
     offset: FloatArray | None = None  # of the log scale
     cutoff: FloatArray | None = None  # a threshold that was given as a column, in the response's own sign
     filtered: FloatArray | None = None  # the turned mean and the volatility by which the response was standardised
+    group: IntArray | None = None  # each row's among the fit's groups; -1, or None for all, is a new group
 
     def __len__(self) -> int:
         return len(self.x)
 
     def take(self, which: IntArray | BoolArray | slice) -> "Rows":
-        return self.map(lambda design: design[which])
+        return Rows(*(None if each is None else each[which] for each in vars(self).values()))  # type: ignore[arg-type]
 
-    def map(self, change: Callable[[FloatArray], FloatArray]) -> "Rows":
-        return Rows(*(None if each is None else change(each) for each in vars(self).values()))  # type: ignore[arg-type]
+    @property
+    def are_alike(self) -> bool:
+        return all(bool((each == each[0]).all()) for each in vars(self).values() if each is not None)
+
+    @classmethod
+    def stacked(cls, parts: list["Rows"]) -> "Rows":
+        fields = zip(*(vars(each).values() for each in parts), strict=True)
+        return cls(*(None if each[0] is None else np.concatenate(each) for each in fields))  # type: ignore[arg-type]
+
+    def averaged(self, average: Callable[[FloatArray], FloatArray]) -> "Rows":
+        """Made-up rows, which belong to no group."""
+        numbers = {name: each for name, each in vars(self).items() if each is not None and name != "group"}
+        return Rows(**{name: average(each) for name, each in numbers.items()})  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
 class Series:
-    """All training rows in time order. A resample cannot tell by itself which of its rows are peaks."""
+    """All training rows, with their times. A resample cannot tell by itself which of its rows are peaks."""
 
     rows: Rows
     y: FloatArray
-    times: IntArray  # in steps of one row, so that gaps count
+    timeline: Timeline
 
 
 @dataclass(frozen=True)
@@ -68,4 +81,4 @@ class Sample:
         """One row: the weighted mean of each design column."""
         share = self.weights[None, :] / self.weights.sum()
         # Averaging distances from the first row keeps the intercept exactly 1.
-        return self.rows.map(lambda design: design[:1] + share @ (design - design[:1]))
+        return self.rows.averaged(lambda design: design[:1] + share @ (design - design[:1]))

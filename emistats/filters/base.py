@@ -33,11 +33,15 @@ class Filter:
         """The filter once it has seen the responses of these later rows too."""
         return self
 
-    def coefficients(self) -> pd.Series | None:
+    def faults(self) -> list[str]:
+        """What is wrong with it at the training rows, each with its remedy."""
+        return []
+
+    def coefficients(self) -> pd.Series | pd.DataFrame | None:
         return None
 
-    def next_state(self) -> dict[str, float]:
-        """What a forecast shows of it."""
+    def forecast_columns(self, table: pd.DataFrame) -> dict[str, FloatArray]:
+        """What a forecast for these rows shows of it."""
         return {}
 
     def describe(self) -> list[tuple[str, str]]:

@@ -17,7 +17,8 @@ from emistats.exceedances.sample import Rows, Sample
 from emistats.inference.bootstrap import degrees_of_freedom
 from emistats.inference.dependence import dependence_note
 from emistats.inference.draws import DEFAULT_SEED, checked_seed, run_draws
-from emistats.inference.resampling import DEFAULT_SCHEME, Scheme, make_scheme, resampled
+from emistats.inference.resampling import Pairs, Scheme, resampled
+from emistats.inference.schemes import DEFAULT_SCHEME, make_scheme
 from emistats.model.checks.thin import ThinRows
 from emistats.model.estimator import estimate, find_exceedances
 from emistats.model.fitted import Fitted, require_same_rows
@@ -76,10 +77,11 @@ def anova_table(fits: list[Fitted], n_boot: object, options: dict[str, Any]) -> 
     rows: list[tuple[float, float, float, str]] = [(np.nan, np.nan, np.nan, "")]
     for pair in pairwise(fits):
         small, large, hypothesis = _nested(*pair)
-        scheme = make_scheme(
-            large, options.get("scheme", DEFAULT_SCHEME), options.get("cluster"), options.get("block_length")
-        )
-        if not scheme.keeps_dependence and (note := dependence_note(large, "this p-value may be too small")):
+        name, length = options.get("scheme", DEFAULT_SCHEME), options.get("block_length")
+        if name == DEFAULT_SCHEME and length is None and not large.terms.groups and not dependence_note(large, Pairs()):
+            name = "halves"  # dates alone are no reason to give up the likelihood
+        scheme = make_scheme(large, name, options.get("cluster"), length)
+        if note := dependence_note(large, scheme, "this p-value may be too small"):
             warn(note, IntervalWarning)
         if (thin := ThinRows(large)).causes and len(thin.causes) > len(ThinRows(small).causes):
             raise EmiError(f"no test is possible, as {thin.caution('the terms under test')}")

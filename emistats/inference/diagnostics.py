@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, keyword, warn
 from emistats.exceedances.fixed import FixedRule
 from emistats.exceedances.sample import Sample
 from emistats.inference.draws import checked_seed, run_draws, simulation_generator
@@ -15,6 +15,8 @@ from emistats.model.checks.residuals import Residuals, anderson_darling
 from emistats.model.combinations import refuse_conflicts
 from emistats.model.estimator import Model, estimate
 from emistats.model.fitted import Fitted
+from emistats.model.samples import warn_of_order
+from emistats.model.years import warn_of_sparse_record
 from emistats.numerics.runs import intervals_estimator
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.support.validators import whole_number
@@ -56,16 +58,21 @@ def extremal_index(fitted: Fitted, tau: float | None) -> float:
     level = fitted.settings.tau0 if tau is None else tau
     tail = fitted.in_sample[1]
     quantile = tail.start if tau is None else tail.quantile(fitted.settings.log_ratio(level))
-    times = fitted.frame.steps[sample.y > quantile + model.tolerance]
-    if len(times) < 2:
+    exceeds, record = sample.y > quantile + model.tolerance, fitted.frame.record
+    if (count := np.bincount(record.groups[record.used], exceeds).max()) < 2:
         raise EmiError(
             f"the extremal index needs 2 responses beyond their fitted {level:g} quantile and there are "
-            f"{len(times)}: ask for a level nearer tau0={fitted.settings.tau0:g}"
+            f"{count:.0f}{' at most in a group' * bool(fitted.terms.groups)}: ask for a level nearer "
+            f"tau0={fitted.settings.tau0:g}"
         )
-    steps = fitted.frame.steps
+    warn_of_order(fitted.frame, "the extremal index")
+    warn_of_sparse_record(fitted.terms, "the extremal index")
+    if record.shares_dates and not fitted.terms.groups:
+        warn(
+            f"the extremal index takes the rows as one series, but some share a date: name each with {keyword('group')}"
+        )
     chances = tail.start_share if tau is None else tail.expected_share(fitted.settings.log_ratio(tau))
-    by_step = np.interp(np.arange(steps[-1] + 1), steps, fitted.settings.rule.modelled_rates(chances))
-    return intervals_estimator(times, by_step)
+    return intervals_estimator(record.timeline, exceeds, fitted.settings.rule.modelled_rates(chances))
 
 
 def _one_row_each(sample: Sample, model: Model) -> Sample:

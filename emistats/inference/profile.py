@@ -12,6 +12,7 @@ from emistats.errors import EmiError, IntervalWarning, keyword, typed, warn
 from emistats.exceedances.sample import Rows
 from emistats.inference.contour import Contour, Target
 from emistats.inference.dependence import dependence_note
+from emistats.inference.resampling import Pairs
 from emistats.model.measures.annual import Year
 from emistats.model.measures.likelihood import Likelihood
 from emistats.model.measures.uncertainty import (
@@ -66,7 +67,7 @@ class Profile(Uncertainty):
         notes = [
             "These intervals hold the threshold fixed, and the chance of exceeding it; the bootstrap includes that "
             "error. The standard errors and p-values come from the observed information.",
-            dependence_note(self._fitted),
+            dependence_note(self._fitted, Pairs()),
         ]
         return Account("Likelihood", self._source(), "profile intervals", [note for note in notes if note])
 
@@ -114,7 +115,10 @@ class Profile(Uncertainty):
             interval[:] = measure(tail), error, *(tail.threshold + limits)
         return found
 
-    def _annual_at(self, year: Year, level: float, method: Method) -> FloatArray:
+    def _annual_at(self, years: list[Year], level: float, method: Method) -> list[FloatArray]:
+        return [self._of_year(each, level, method) for each in years]
+
+    def _of_year(self, year: Year, level: float, method: Method) -> FloatArray:
         contour = self._contour(level, method)
         tail = self._fitted.model.params(year.rows)
         estimate = self._likelihood.estimate

@@ -13,6 +13,7 @@ _MONTH_NAMES = "january february march april may june july august september octo
 _MONTHS = {name[:size]: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for size in (3, 4, 9)}
 _MONTH = f"(?P<m>{'|'.join(_MONTHS)})\\.?"
 _YEAR = r"(?P<y>[12]\d{3})"
+_ISO = r"(?P<y>0(?!000)\d{3})-(?P<m>\d\d)-(?P<d>\d\d)"  # no other form is known for a date before the year 1000
 _ANY_YEAR = r"(?P<y>[12]\d{3}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _TIME = (
@@ -22,6 +23,7 @@ _TIME = (
 _FORMS = [
     re.compile(_WEEKDAY + form + _TIME, re.IGNORECASE | re.ASCII)
     for form in [
+        _ISO,
         rf"{_YEAR}(?P<mark>[-/.])(?P<m>\d\d?)(?P=mark)(?P<d>\d\d?)",
         rf"(?!\d\.\d\d?\.\d\d$)(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)(?P=mark) ?{_ANY_YEAR}",
         rf"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[- /]?{_MONTH}[-, /]*{_ANY_YEAR}",
@@ -83,7 +85,7 @@ def date_readings(cells: Sequence[str]) -> list[pd.DatetimeIndex]:
 def iso_dates(cells: Sequence[str]) -> pd.DatetimeIndex | None:
     """The dates if all are valid and have one plain ISO 8601 form, which needs no look at each."""
     shape = cells[0].encode().translate(_DIGITS_AS_ZERO)
-    if shape not in (_ISO_DAY, _ISO_DAY + b" 00:00", _ISO_DAY + b" 00:00:00") or min(cells) < "1":
+    if shape not in (_ISO_DAY, _ISO_DAY + b" 00:00", _ISO_DAY + b" 00:00:00") or min(cells) < "0001":
         return None
     if "".join(cells).encode().translate(_DIGITS_AS_ZERO) != shape * len(cells):
         return None
@@ -136,7 +138,7 @@ def _moment(parts: Parts, dayfirst: bool) -> datetime.datetime | None:
     if "a" in known:
         known["d"], known["m"] = (known["a"], known["b"]) if dayfirst else (known["b"], known["a"])
     year, hour = int(known["y"]), int(known.get("H", 0))
-    if year < 100:
+    if len(known["y"]) == 2:
         year += 2000 if year <= _LAST_YEAR_OF_THIS_CENTURY else 1900
     month = 3 * int(known["q"]) - 2 if "q" in known else _MONTHS.get(known["m"]) or int(known["m"])
     if "half" in known:

@@ -3,20 +3,35 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError, FormulaWarning, counted, keyword, warn
-from emistats.inputs.calendar import Calendar, has_dates_within_years, own_days, steps_of
-from emistats.inputs.columns import Column, Kind, Use, as_frame, clean, column_of, gaps, kind_of
+from emistats.exceedances.sample import are_counts
+from emistats.inputs.columns import Column, Kind, Use, as_frame, clean, clean_as, column_of, gaps, kind_of
 from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import Expression, Rows, evaluate, only_in_as_numeric, syntax_tree, uses_in
 from emistats.inputs.formula.factors import Factor, needed_gaps, read_new_rows, select_rows
 from emistats.inputs.formula.terms import RightSide, parse_model, parse_one_sided
-from emistats.inputs.marks import CENSORED, TIME
 from emistats.inputs.messages import first_few, rows_affected
+from emistats.inputs.record.calendar import Calendar, own_days
+from emistats.inputs.record.marks import (
+    COUNTER,
+    GROUP,
+    MARKS,
+    POSITION,
+    TIME,
+    codes_among,
+    has_named,
+    named,
+    times_in,
+    with_marks,
+)
+from emistats.inputs.record.structure import Record, calendars_of, rows_by_group
+from emistats.inputs.record.undeclared import Undeclared, find_undeclared
 from emistats.inputs.weights import read_weights
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.support.validators import choice
@@ -39,9 +54,38 @@ class Terms:
     weights_name: str | None  # set when the weights are a column
     missing: str  # what was asked for incomplete rows
     least_sign: int = field(default=-1, kw_only=True)  # of the least response; the value itself would be a row's
-    calendar: Calendar | None = field(default=None, kw_only=True)  # from time=, or from a dated index
+    calendar: Calendar | None = field(default=None, kw_only=True)  # from time= or a dated index; a typical group's
     is_dated: bool = field(default=False, kw_only=True)  # some column has several dates a year
     is_reordered: bool = field(default=False, kw_only=True)  # time= put the rows in another order
+    group: str | None = field(default=None, kw_only=True)  # the column that group= names
+    groups: list[Any] | None = field(default=None, kw_only=True)  # its labels among the rows used
+    calendars: list[Calendar | None] | None = field(default=None, kw_only=True)  # of each of those groups
+    undeclared: Undeclared | None = field(default=None, kw_only=True)  # where there is no time= and no dated index
+    blank_share: float = field(default=0.0, kw_only=True)  # of the rows given, which lack a response
+
+    @property
+    def group_count(self) -> int:
+        return len(self.groups) if self.groups else 1
+
+    @property
+    def group_index(self) -> pd.Index:
+        return pd.Index(self.groups, name=self.group)
+
+    @property
+    def group_calendars(self) -> list[Calendar | None]:
+        return self.calendars or [self.calendar]
+
+    def groups_of(self, table: pd.DataFrame) -> tuple[pd.Categorical, IntArray]:
+        """The labels of a table that has the groups' column, and their codes, which are -1 for a new group."""
+        assert self.group and self.groups
+        labels = clean_as("label", named(table, self.group), self.group, self.groups)
+        return labels, codes_among(labels, self.groups)
+
+    def times_of(self, table: pd.DataFrame, time: str | None) -> FloatArray | None:
+        """Those of other rows, if they have any, on the scale of the training rows'."""
+        if not has_named(table, time):
+            return None if COUNTER in self.marks else own_days(table)
+        return times_in(with_marks(table, time=time, group=None, censored=None, like=self.marks))
 
     @property
     def rows_per_year(self) -> float | None:
@@ -49,7 +93,7 @@ class Terms:
 
     @property
     def marks(self) -> list[str]:
-        return [name for name in (TIME, CENSORED) if name in self.named]
+        return [name for name in MARKS if name in self.named]
 
     @property
     def columns(self) -> dict[str, list[str]]:
@@ -99,6 +143,7 @@ class ModelFrame(Terms):
     used: BoolArray
     n_missing: int
     n_zero_weight: int
+    undeclared_days: FloatArray | None = field(default=None, kw_only=True)  # they are never saved
 
     @property
     def index(self) -> pd.Index:
@@ -108,13 +153,18 @@ class ModelFrame(Terms):
     def weights(self) -> FloatArray | None:
         return None if self.all_weights is None else self.all_weights[self.used]
 
-    @property
-    def steps(self) -> IntArray:
-        """The time of each used row, in rows. A dropped row is a gap, and so with time= is a date without one."""
-        if TIME not in self.marks:
-            return np.flatnonzero(self.used)
-        days = self.data[TIME].to_numpy()
-        return steps_of(days[~np.isnan(days)])[self.used[~np.isnan(days)]]
+    @cached_property
+    def record(self) -> Record:
+        positions = np.full(len(self.data), np.nan) if self.is_reordered else None  # older files lack them
+        return Record(
+            groups=_codes(self.data, self.groups),
+            count=self.group_count,
+            times=times_in(self.data),
+            used=self.used,
+            # A dated index gives the length of a year, but only time= gives the dates that have no row.
+            calendars=self.group_calendars if TIME in self.marks else [None] * self.group_count,
+            positions=self.data[POSITION].to_numpy() if POSITION in self.marks else positions,
+        )
 
     @classmethod
     def of(cls, terms: Terms, data: pd.DataFrame, weights: FloatArray | None) -> "ModelFrame":
@@ -134,6 +184,7 @@ def model_frame(
     weights: object = None,
     missing: str = "drop",
     hidden: Sequence[str] = (),
+    group: str | None = None,
 ) -> ModelFrame:
     """Read `formula`, and the one-sided formulas in `extra` by role, on the same rows of `data`.
 
@@ -151,12 +202,8 @@ def model_frame(
         raise EmiError("data has no rows: check the filter or the file that it came from")
 
     all_weights = None if weights is None else read_weights(weights, frame)
-    days = frame[TIME].to_numpy() if TIME in frame.columns else own_days(frame)
-    if is_reordered := TIME in frame.columns and not frame[TIME].dropna().is_monotonic_increasing:
-        order = np.argsort(frame[TIME].to_numpy(), kind="stable")
-        frame, all_weights = frame.iloc[order], None if all_weights is None else all_weights[order]
-
-    labels, marks = tuple(frame.columns.tolist()), [name for name in (TIME, CENSORED) if name in frame.columns]
+    frame, all_weights = _in_time_order(frame, all_weights)
+    labels, marks = tuple(frame.columns.tolist()), [name for name in MARKS if name in frame.columns]
 
     def offered(text: str) -> tuple[object, ...]:
         return tuple(name for name in labels if name not in marks and (name not in hidden or _is_in(name, text)))
@@ -169,7 +216,10 @@ def model_frame(
             warn(message, FormulaWarning)
 
     needed, unused = _read_columns(frame, response, list(sides.values()))
-    needed |= {name: frame[name].to_numpy(dtype=float, copy=True) for name in marks}
+    needed |= {
+        name: frame[name].array.copy() if name == GROUP else frame[name].to_numpy(dtype=float, copy=True)
+        for name in marks
+    }
     weights_name = weights if isinstance(weights, str) else None
     expressions = dict.fromkeys([response, *(factor for side in sides.values() for factor in side.factors)])
     lacking = needed_gaps(expressions, Rows(needed, frame.index)) | {name: gaps(needed[name]) for name in marks}
@@ -183,7 +233,8 @@ def model_frame(
     y = _response_values(response_factor, rows, typed_response)
     learnt = {role: Design.learn(side, rows) for role, side in sides.items()}
     kept = needed | unused
-    named = [name for name in labels if name in kept]  # the user's order is that of the terms of `y ~ .`
+    blank = np.any([gaps(needed[name]) for name in response.variables], axis=0)
+    names = [name for name in labels if name in kept]  # the user's order is that of the terms of `y ~ .`
     return ModelFrame(
         formula=formula,
         extra=dict(extra or {}),
@@ -191,21 +242,55 @@ def model_frame(
         response_factor=response_factor,
         response_kinds={name: kind_of(needed[name]) for name in response.variables},
         designs={role: design for role, (design, _) in learnt.items()},
-        named=named,
+        named=names,
         weights_name=weights_name,
         missing=missing,
         least_sign=_least_sign(y),
-        calendar=Calendar.of(days),
-        is_dated=has_dates_within_years(frame),
-        is_reordered=is_reordered,
+        group=group,
+        blank_share=float(blank.mean()),
+        **_structure(frame, used, all_weights),
         y=y,
         matrices={role: matrix for role, (_, matrix) in learnt.items()},
         all_weights=all_weights,
-        data=pd.DataFrame({name: kept[name] for name in named}, index=index, copy=False),
+        data=pd.DataFrame({name: kept[name] for name in names}, index=index, copy=False),
         used=used,
         n_missing=n_missing,
         n_zero_weight=n_zero_weight,
     )
+
+
+def _in_time_order(frame: pd.DataFrame, weights: FloatArray | None) -> tuple[pd.DataFrame, FloatArray | None]:
+    mark = next((name for name in (TIME, COUNTER) if name in frame.columns), None)
+    if mark is None or frame[mark].dropna().is_monotonic_increasing:
+        return frame, weights
+    if POSITION not in frame.columns:
+        frame = frame.assign(**{POSITION: np.arange(len(frame), dtype=float)})
+    order = np.argsort(frame[mark].to_numpy(), kind="stable")
+    return frame.iloc[order], None if weights is None else weights[order]
+
+
+def _structure(frame: pd.DataFrame, used: BoolArray, weights: FloatArray | None) -> dict[str, Any]:
+    """The fields of a `ModelFrame` that say how its rows hang together."""
+    groups = frame[GROUP][used].cat.remove_unused_categories().cat.categories.tolist() if GROUP in frame else None
+    codes, times, counts = _codes(frame, groups), times_in(frame), np.ones(len(frame))
+    if weights is not None:
+        counts = np.nan_to_num(weights if are_counts(weights[used]) else np.sign(weights), nan=1.0)
+    days = None if COUNTER in frame.columns else times
+    calendars, typical = calendars_of(days, counts, rows_by_group(codes, len(groups or [None])))
+    undeclared, found = (times is None and find_undeclared(frame, codes)) or (None, None)
+    return {
+        "groups": groups,
+        "calendar": typical,
+        "calendars": calendars if groups else None,
+        "is_reordered": POSITION in frame.columns,
+        "is_dated": (typical.rows_per_year if typical else undeclared.dates_per_year if undeclared else 0) > 1.5,
+        "undeclared": undeclared,
+        "undeclared_days": found,
+    }
+
+
+def _codes(frame: pd.DataFrame, groups: list[Any] | None) -> IntArray:
+    return codes_among(frame[GROUP].array, groups) if groups else np.zeros(len(frame), dtype=np.int64)
 
 
 def _is_in(name: str, formula: str) -> bool:

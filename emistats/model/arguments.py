@@ -11,8 +11,8 @@ from emistats.exceedances.rule import Rule
 from emistats.filters.garch import VolatilityName
 from emistats.inputs.columns import as_frame
 from emistats.inputs.frame import CUTOFF, Missing, ModelFrame, model_frame
-from emistats.inputs.marks import CENSORED, with_marks
 from emistats.inputs.messages import as_typed, shortened
+from emistats.inputs.record.marks import CENSORED, with_marks
 from emistats.model.combinations import refuse_conflicts
 from emistats.model.settings import Settings
 from emistats.support.side import SIDES, SideName
@@ -41,6 +41,7 @@ class ModelKeywords(TypedDict, total=False):
     threshold: float | str | None
     decluster: int | Literal["auto"] | None
     time: str | None
+    group: str | None
     censored: object
     volatility: VolatilityName | None
 
@@ -71,9 +72,15 @@ def read_arguments(formula: str, data: object, keywords: Mapping[str, Any]) -> t
     refuse_conflicts(settings.options, *_also_in_use(given, settings))
     if isinstance(column := given["threshold"], str):
         extra[CUTOFF] = f"~ 0 + {as_typed(column)}"
-    table = with_marks(as_frame(data), given["time"], given["censored"])
+    table = with_marks(as_frame(data), time=settings.time, group=settings.group, censored=given["censored"])
     frame = model_frame(
-        formula, table, extra=extra, weights=given["weights"], missing=given["missing"], hidden=settings.columns
+        formula,
+        table,
+        extra=extra,
+        weights=given["weights"],
+        missing=given["missing"],
+        hidden=settings.columns,
+        group=settings.group,
     )
     if CUTOFF in extra and not frame.designs[CUTOFF].plain:
         raise EmiError(f"the column {column!r} of {keyword('threshold')} is not numeric: give numbers")
@@ -101,6 +108,10 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
     kind = kind_named(name, [role for role in ("scale", "shape") if given[role] is not None])
     if not isinstance(given["time"], str | None):
         raise EmiError(f"{argument('time')} must be the name of a column of dates, or of the index")
+    if not isinstance(given["group"], str | None):
+        raise EmiError(
+            f"{argument('group')} must be the name of a column that labels each row's station, firm or person"
+        )
     volatility = given["volatility"]
     return Settings(
         rule=rule,
@@ -113,6 +124,7 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
         min_exceed=whole_number("min_exceed", given["min_exceed"], 1),
         automatic_tau0=automatic,
         time=given["time"],
+        group=given["group"],
         volatility=volatility if volatility is None else choice("volatility", volatility, get_args(VolatilityName)),
     )
 
@@ -134,7 +146,9 @@ def _rule(given: Mapping[str, Any], tau0: float) -> Rule:
             f"{argument('threshold')} must be a finite number or a column's name, not {shortened(repr(threshold))}"
         )
     return FixedRule(
-        value=(int if threshold % 1 == 0 else float)(threshold) if is_number(threshold) else threshold, **common
+        value=(int if threshold % 1 == 0 else float)(threshold) if is_number(threshold) else threshold,
+        is_dated=given["time"] is not None,
+        **common,
     )
 
 

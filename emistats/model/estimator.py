@@ -48,6 +48,9 @@ class Model:
     def exact_params(self, rows: Rows, sample: Sample) -> TailParams:
         return self._completed(rows, self.tail.exact_params(rows, self.threshold(rows), sample))
 
+    def plausible(self, rows: Rows) -> list[TailParams]:
+        return [self._completed(rows, each) for each in self.tail.plausible(rows, self.threshold(rows))]
+
     def in_sample(self, sample: Sample) -> tuple[Sample, TailParams]:
         """For checks. An exceedance that is no peak lies on its threshold, and a censored one is filled in."""
         threshold, rule = self.threshold, self.threshold.rule

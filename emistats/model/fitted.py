@@ -23,12 +23,14 @@ from emistats.exceedances.sample import Rows, Sample
 from emistats.filters.base import NO_FILTER, Filter
 from emistats.inputs.frame import ModelFrame, Terms
 from emistats.inputs.ranges import Range, training_ranges, warn_of_far_rows
+from emistats.inputs.record.marks import GROUP
 from emistats.model.contrasts import central_row, means_are_a_row
 from emistats.model.estimator import Model, estimate
 from emistats.model.negatives import is_never_negative, sign_fault
 from emistats.model.new_rows import NewRows, new_rows
 from emistats.model.samples import sample_of
 from emistats.model.settings import Settings
+from emistats.model.years import shared_dates, warn_of_blanks
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.validators import flag
 from emistats.tails.params import SidedTail, TailParams
@@ -79,6 +81,11 @@ class Fitted:
         """The training rows and their tail, for checks. Both are for the turned response."""
         return self.model.in_sample(self.sample)
 
+    @property
+    def has_one_tail(self) -> bool:
+        """Whether all rows share it."""
+        return not (self.terms.covariates or self.model.tail.has_groups)
+
     @cached_property
     def reference(self) -> int | None:
         """The position of the row that tables describe, or None where the covariate means can stand for a row."""
@@ -91,7 +98,7 @@ class Fitted:
     @property
     def reference_row(self) -> Rows:
         at = self.reference
-        return self.sample.means() if at is None else self.sample.rows.take(slice(at, at + 1))
+        return self.sample.means() if at is None else replace(self.sample.rows.take(slice(at, at + 1)), group=None)
 
     @cached_property
     def reference_tail(self) -> TailParams:
@@ -119,7 +126,8 @@ class Fitted:
         """
         if new is None:
             design = self.filter.at_training_rows(self.sample.rows)
-            rows = NewRows(design, np.ones(self.nobs, dtype=bool), self.frame.index, {})
+            labels = self.frame.data[GROUP].array[self.frame.used] if self.terms.groups else None
+            rows = NewRows(design, np.ones(self.nobs, dtype=bool), self.frame.index, {}, labels, self.frame.record)
         else:
             rows = new_rows(self.terms, new)
             warn_of_far_rows(self.ranges | self.date_ranges, rows.numbers, rows.complete, rows.index)
@@ -168,12 +176,15 @@ class Fitted:
     def period_ratio(self, period: object, rows_per_period: float | None) -> float:
         """The log ratio of a return period, which is counted in rows unless the user says otherwise."""
         log_ratio = self.settings.return_log_ratio(period, 1 if rows_per_period is None else rows_per_period)
-        if rows_per_period is None and (self.terms.is_dated or (self.terms.rows_per_year or 0) > 1.5):
+        if rows_per_period is not None:
+            warn_of_blanks(self.terms, rows_per_period, "rows_per_period")
+        elif self.terms.is_dated or (self.terms.rows_per_year or 0) > 1.5:
             count, annual = self.terms.rows_per_year, typed("annual_return_level()", 'type = "annual_return_level"')
             warn(
                 f"the period counts rows, not years, and the rows are dated. For years, use {annual}, or "
                 f"pass {keyword('rows_per_period', round(count, 2) if count else ...)}; "
                 f"for rows, pass {keyword('rows_per_period', 1)}"
+                + (f". But {doubt}" if (doubt := shared_dates(self.terms)) else "")
             )
         return log_ratio
 

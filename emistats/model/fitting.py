@@ -13,6 +13,7 @@ from emistats.inputs.frame import ModelFrame
 from emistats.model.arguments import DEFAULTS
 from emistats.model.checks.faults import coded_values, faults, in_words
 from emistats.model.checks.point_masses import point_mass_refusal
+from emistats.model.checks.shocks import move_together, scores_of
 from emistats.model.estimator import estimate, find_exceedances
 from emistats.model.fitted import Fitted
 from emistats.model.samples import filter_of, sample_of
@@ -47,7 +48,7 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
         fitted = Fitted(frame, settings, model, len(sample.y), filter=filter)
         if refusal := point_mass_refusal(fitted) or model.tail.refusal(frame.y):
             raise EmiError(f"the response {frame.response!r} {refusal}")
-        found = faults(fitted)
+        found, fitted = faults(fitted), _with_shocks_noted(fitted)
     if model.solver and not model.solver.converged:
         warn(
             f"trust-constr stopped with a KKT residual of {model.solver.kkt_residual:.1e}: "
@@ -64,6 +65,17 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
     if found:
         warn(in_words(found), CalibrationWarning)
     return fitted
+
+
+def _with_shocks_noted(fitted: Fitted) -> Fitted:
+    """A fit does not keep dates that were not declared, so what they say of its intervals must be found now."""
+    frame = fitted.frame
+    if frame.undeclared is None or frame.undeclared_days is None:
+        return fitted
+    distinct, dates = np.unique(frame.undeclared_days[frame.used], return_inverse=True)
+    if len(distinct) == fitted.nobs or not move_together(scores_of(fitted), dates):
+        return fitted
+    return replace(fitted, terms=replace(frame, undeclared=replace(frame.undeclared, has_shocks=True)))
 
 
 @contextmanager

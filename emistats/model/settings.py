@@ -18,6 +18,7 @@ class Settings(Options):
     tail: type[Tail]
     automatic_tau0: bool  # tau0 was chosen from the data, and refits keep it fixed
     time: str | None = None
+    group: str | None = None
     volatility: str | None = None
 
     @property
@@ -50,7 +51,9 @@ class Settings(Options):
     @property
     def columns(self) -> list[str]:
         """Those that the options name."""
-        return [name for name in map(self.keywords.get, ("threshold", "time", "censored")) if isinstance(name, str)]
+        return [
+            name for name in map(self.keywords.get, ("threshold", "time", "group", "censored")) if isinstance(name, str)
+        ]
 
     def at_level(self, tau0: float) -> "Settings":
         return replace(self, rule=replace(self.rule, tau0=tau0))

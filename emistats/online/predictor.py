@@ -1,6 +1,7 @@
 """A fit reduced to one function from covariates to one quantile."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from operator import itemgetter
 from struct import Struct
 from struct import error as StructError
@@ -17,10 +18,11 @@ from emistats.inputs.ranges import warn_of_far_rows
 from emistats.model.fitted import Fitted
 from emistats.online.survey import any_below, survey
 from emistats.support.arrays import FloatArray
-from emistats.tails.kernels import Layout
+from emistats.tails.kernels import Layout, Packed
 from emistats.tails.params import SidedTail
 
 _ROWS_AT_ONCE = 2048  # few enough to stay in cache between the survey and the kernel
+_MOST_LABELS = 100_000
 
 
 class Predictor:
@@ -34,7 +36,7 @@ class Predictor:
     tau : float
         The quantile level.
     columns : list of str
-        The variables, in the order of an array's columns.
+        The variables, in the order of an array's columns. The group comes after them, if it matters.
     n_rows : int
         The rows predicted so far.
     n_outside : int
@@ -54,7 +56,8 @@ class Predictor:
 
     def __init__(self, fitted: Fitted, tau: float | None) -> None:
         self._log_ratio, self.tau = fitted.settings.log_ratio(tau), float(fitted.settings.tau_or_default(tau))
-        self.columns = list(fitted.terms.covariates)
+        self._group = fitted.terms.group if fitted.model.tail.has_groups else None
+        self.columns = list(dict.fromkeys([*fitted.terms.covariates, *filter(None, [self._group])]))
         self.n_rows = 0
         self.n_outside = 0
         self._fitted, self._names, self._floor = fitted, tuple(self.columns), fitted.floor
@@ -64,6 +67,8 @@ class Predictor:
         self._plain = all(design.plain for design in designs.values())
         layout, has_offset = self._layout(), any(design.offsets for design in designs.values())
         self._kernel = fitted.model.tail.compiled(layout) if fitted.settings.rule.is_joint and not has_offset else None
+        self._of_group = fitted.model.tail.compiled_for_groups(layout) if self._kernel else None
+        self._kernel_of = lru_cache(_MOST_LABELS)(self._kernel_for)
         far_dates = {name: seen.is_far for name, seen in fitted.date_ranges.items()}
         self._build = None if self._plain else row_builder(designs.values(), numbers, far_dates)
         self._takes_dicts = self._kernel is not None and (self._plain or self._build is not None)
@@ -77,6 +82,7 @@ class Predictor:
             # Each microsecond shows here. Whatever is unusual goes on to the general path and its messages.
             x = numbers = np.empty(self._numbers_shape)
             try:
+                kernel = self._kernel if self._group is None else self._kernel_of(rows[self._group])
                 self._pack_numbers(numbers, 0, *self._numbers_of(rows))
                 if self._build:
                     x = np.empty(self._x_shape)
@@ -85,7 +91,7 @@ class Predictor:
                 pass
             else:
                 out, (outside, far) = np.empty(1), survey(numbers, self._ranges)
-                function, arguments = self._kernel  # type: ignore[misc]
+                function, arguments = kernel  # type: ignore[misc]
                 if outside >= 0 and function(x, out, *arguments) >= 0:
                     result = out.item()
                     if far or result < self._floor:
@@ -134,6 +140,11 @@ class Predictor:
         """Nested functions cannot be pickled, so they are made again."""
         return Predictor, (self._fitted, self.tau), {"n_rows": self.n_rows, "n_outside": self.n_outside}
 
+    def _kernel_for(self, label: Any) -> Packed | None:
+        """A label may be spelt in another way than the fit's, so each is read as a table's would be, but only once."""
+        code = self._fitted.terms.groups_of(pd.DataFrame({self._group: [label]}))[1][0]
+        return self._of_group(code) if code >= 0 and self._of_group else self._kernel
+
     def _layout(self) -> Layout:
         designs, model = self._fitted.terms.designs, self._fitted.model
         keys = {
@@ -165,7 +176,7 @@ class Predictor:
                 f"an array must have a row for each prediction and the {len(self._names)} columns {self.columns}, "
                 f"but its shape is {x.shape}: for one row, pass a dict"
             )
-        if self._plain and type(x) is np.ndarray and x.dtype.kind in "fiu":
+        if self._plain and not self._group and type(x) is np.ndarray and x.dtype.kind in "fiu":
             out = self._plain_array(x.astype(float, copy=False))
             if out is not None:
                 return out
@@ -198,7 +209,7 @@ class Predictor:
 
     def _quantiles(self, rows: Rows, numbers: list[FloatArray]) -> FloatArray:
         fitted = self._fitted
-        if self._kernel:
+        if self._kernel and not (self._group and rows.group is not None and (rows.group >= 0).any()):
             (function, arguments), out = self._kernel, np.empty(len(rows))
             matrices = {"threshold": rows.x, "scale": rows.scale, "shape": rows.shape}
             designs = [matrices[role][:, each.has_intercept :] for role, each in fitted.terms.designs.items()]  # type: ignore[index]

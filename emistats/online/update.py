@@ -1,6 +1,7 @@
 """A new fit from an old one and further rows."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from emistats.errors import EmiError, keyword
 from emistats.inputs.columns import Column, as_frame, clean_as, column_of, kind_of
 from emistats.inputs.frame import ModelFrame, model_frame
-from emistats.inputs.marks import CENSORED, TIME, with_marks
+from emistats.inputs.record.marks import CENSORED, POSITION, times_in, with_marks
 from emistats.inputs.weights import read_weights
 from emistats.model.combinations import refuse_conflicts
 from emistats.model.fitted import Fitted
@@ -20,15 +21,19 @@ from emistats.support.validators import whole_number
 def update(fitted: Fitted, rows: object, window: int | None, weights: object) -> Fitted:
     old, settings = fitted.frame, fitted.settings
     refuse_conflicts(["censoring given as values"] * (settings.rule.censored == CENSORED), "update()")
-    new = with_marks(as_frame(rows, "rows"), settings.time, settings.rule.censored)
-    kept = slice(None if window is None else -whole_number("window", window, 1), None)
+    new = as_frame(rows, "rows")
+    new = with_marks(new, time=settings.time, group=settings.group, censored=settings.rule.censored, like=old.marks)
+    if POSITION in old.marks:
+        new = new.assign(**{POSITION: old.data[POSITION].max() + 1 + np.arange(len(new))})
+    kept: Any = slice(None if window is None else -whole_number("window", window, 1), None)
     data = pd.DataFrame({name: _joined(old, new, name) for name in old.named}, _joined_index(old.data.index, new))
-    times = data[TIME].dropna() if settings.time else data.index if isinstance(data.index, pd.DatetimeIndex) else None
-    if window is not None and times is not None and not times.is_monotonic_increasing:
-        raise EmiError(
-            "window keeps the last rows, but the dates do not run oldest first: sort them, and add later rows only"
-        )
-    all_weights = _joined_weights(old, new, weights)
+    all_weights, times = _joined_weights(old, new, weights), times_in(data)
+    if window is not None and times is not None and (np.diff(times[~np.isnan(times)]) < 0).any():
+        if not (settings.group and settings.time):
+            raise EmiError(
+                "window keeps the last rows, but the dates do not run oldest first: sort them, and add later rows only"
+            )
+        kept = np.sort(np.argsort(times, kind="stable")[kept])  # a panel's new rows may come group by group
     frame = model_frame(
         old.formula,
         data.iloc[kept],
@@ -36,6 +41,7 @@ def update(fitted: Fitted, rows: object, window: int | None, weights: object) ->
         weights=old.weights_name if all_weights is None else all_weights[kept],
         missing=old.missing,
         hidden=settings.columns,
+        group=settings.group,
     )
     frame = replace(frame, is_dated=old.is_dated)
     same_columns = frame.designs["threshold"].columns == old.designs["threshold"].columns

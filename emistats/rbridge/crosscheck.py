@@ -164,10 +164,17 @@ def _counted_by_r(check: Comparison, fitted: Fitted) -> BoolArray:
     """The exceedances, or the peaks that R finds among them."""
     sample, threshold = fitted.sample, fitted.model.threshold
     excess, run = sample.y - threshold(sample.rows), threshold.rule.clusters.run
-    if not (run and sample.series):
+    if not (np.any(np.array(run or 0)) and sample.series):
         return excess > threshold.tolerance
-    r = check.ask(SCRIPT.with_name("clusters.R"), excess=excess, steps=1.0 * sample.series.times, run=run)
-    ours, peaks = fitted.passes_linear_threshold, r["is_peak"] > 0
+    timeline = sample.series.timeline
+    r = check.ask(
+        SCRIPT.with_name("clusters.R"),
+        excess=excess[timeline.rows],
+        steps=timeline.steps,
+        groups=timeline.groups,
+        runs=threshold.rule.clusters.by_group(timeline),
+    )
+    ours, peaks = fitted.passes_linear_threshold, r["is_peak"][np.argsort(timeline.rows)] > 0
     found = line("clusters (evd::clusters)", ours.sum(), peaks.sum(), 1, 0)
     check.lines.append(found._replace(gap=(ours != peaks).sum()))
     return peaks

@@ -6,7 +6,8 @@ import numpy as np
 
 from emistats.errors import counted, literal, shown
 from emistats.inputs.frame import CUTOFF
-from emistats.inputs.marks import CENSORED
+from emistats.inputs.record.marks import CENSORED
+from emistats.inputs.record.structure import rows_per_year_of
 from emistats.model.arguments import DEFAULTS, keywords_of, usual_side
 from emistats.model.checks.calibration import ALL_ROWS, calibration_table
 from emistats.model.checks.faults import faults, in_words
@@ -14,6 +15,7 @@ from emistats.model.fitted import Fitted
 from emistats.model.measures.likelihood import Likelihood, has_likelihood
 from emistats.model.measures.uncertainty import Intervals
 from emistats.model.negatives import sign_fault
+from emistats.model.years import shared_dates
 from emistats.numerics.mpec import KKT_TOLERANCE
 
 _MOST_VALUES = 12
@@ -64,15 +66,34 @@ def threshold(fitted: Fitted) -> str:
         text += f", {np.count_nonzero(sample.censored & exceeds):,} of them censored"
         if short := np.count_nonzero(sample.censored & ~exceeds):
             text += f" (and {short:,} censored short of it)"
-    return text + model.threshold.rule.clusters.describe(int(fitted.passes_linear_threshold.sum()))
+    step = calendar.step_name if (calendar := fitted.terms.calendar) and settings.time else "row"
+    return text + model.threshold.rule.clusters.describe(int(fitted.passes_linear_threshold.sum()), step)
 
 
 def record(fitted: Fitted) -> list[tuple[str, str]]:
-    """The lines on time and volatility, if the fit has them."""
-    lines = []
-    if fitted.settings.time and (count := fitted.terms.rows_per_year):
-        lines.append(("Time", f"{fitted.settings.time}; {count:.5g} rows a year, so {fitted.nobs / count:.3g} years"))
+    """The lines on groups, time and volatility, if the fit has them."""
+    terms, lines = fitted.terms, []
+    if terms.groups:
+        sizes = np.bincount(fitted.sample.rows.group)  # type: ignore[arg-type]
+        lines.append(("Groups", f"{terms.group}; {len(sizes):,} of {_range(sizes, ',')} rows"))
+    if fitted.settings.time:
+        lines.append(("Time", f"{fitted.settings.time}; {_years(fitted)}"))
     return lines + fitted.filter.describe()
+
+
+def _years(fitted: Fitted) -> str:
+    terms, sample = fitted.terms, fitted.sample
+    if not terms.calendar:
+        return "it gives the order alone"
+    counts = np.array([rows_per_year_of(each, terms.calendar) for each in terms.group_calendars], dtype=float)
+    sizes = np.bincount(fitted.frame.record.groups[fitted.frame.used], sample.weights if sample.has_counts else None)
+    text = f"{_range(counts, '.5g')} rows a year, so {_range(sizes / counts, '.3g')} years"
+    shared = f", with about {terms.calendar.rows_per_date:.3g} rows a date" * bool(shared_dates(terms))
+    return text + " in each group" * bool(terms.groups) + shared
+
+
+def _range(values: np.ndarray, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(each, form) for each in (values.min(), values.max())))
 
 
 def tail(fitted: Fitted) -> str:
@@ -154,7 +175,7 @@ def _value_text(value: object) -> str:
 
 def explanations(fitted: Fitted) -> list[str]:
     """What a reader must know about this kind of fit."""
-    notes = [*(fitted.model.tail.notes() if fitted.terms.covariates else ()), *fitted.settings.rule.clusters.notes]
+    notes = [*(() if fitted.has_one_tail else fitted.model.tail.notes()), *fitted.settings.rule.clusters.notes]
     notes += [f"{'; '.join([note, *fitted.filter.interval_notes])}." for note in fitted.filter.table_notes]
     if fitted.settings.automatic_tau0:
         notes.append("tau0 was chosen from the data, and the intervals treat that choice as fixed.")

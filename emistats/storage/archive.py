@@ -14,7 +14,7 @@ from emistats.support.limits import MAX_MODEL_BYTES, MAX_MODEL_DOCUMENT_BYTES
 from emistats.support.version import __version__
 
 FORMAT = "emistats model"
-VERSION = 2
+VERSION = 3
 _DOCUMENT = "model.json"
 _PROVENANCE = ("emistats", "revision", "digest")  # not in the digest, since they say nothing of the model
 _DTYPES = {"f": "<f8", "i": "<i8", "u": "<u8", "b": "|b1"}

@@ -17,6 +17,7 @@ from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import parse_expression
 from emistats.inputs.frame import ModelFrame, Terms
 from emistats.inputs.numbers import GAPS
+from emistats.inputs.record.marks import GROUP
 from emistats.model.arguments import keywords_of, make_settings
 from emistats.model.estimator import Model, SolverReport
 from emistats.model.fitted import Fitted
@@ -39,7 +40,7 @@ def save(fitted: Fitted, path: object, with_data: bool) -> None:
         "terms": encode(fitted.terms if with_data else _without_spare_levels(fitted.terms), Terms),
         "model": _encoded_model(fitted.model),
         "nobs": fitted.nobs,
-        "volatility": encode(getattr(fitted.filter, "garch", None)),
+        "volatility": _encoded_filter(fitted),
         "witness": fitted.model.params(averages).triple,
     }
     if with_data:
@@ -111,18 +112,26 @@ def _encoded_model(model: Model) -> dict[str, Any]:
 
 def _decoded_model(saved: dict[str, Any], settings: Settings, revision: int) -> Model:
     over = saved.get("over") or {}
-    rule = replace(settings.rule, clusters=declustering(over.get("run")))
+    rule = replace(
+        settings.rule, clusters=declustering(tuple(run) if isinstance(run := over.get("run"), list) else run)
+    )
     threshold = Threshold(rule, saved["beta"], float(saved["tolerance"]), float(over.get("peak_share", 1)))
     return Model(
         threshold, decode(settings.tail, saved["tail"]), decode(SolverReport | None, saved["solver"]), revision
     )
 
 
+def _encoded_filter(fitted: Fitted) -> Any:
+    if not isinstance(fitted.filter, VolatilityFilter):
+        return None
+    return encode(fitted.filter.garches if fitted.terms.groups else fitted.filter.garches[0])
+
+
 def _filter(content: dict[str, Any], terms: Terms, settings: Settings) -> Filter:
     if (name := settings.volatility) is None:
         return NO_FILTER
-    garch = decode(Garch, content["volatility"])
-    return VolatilityFilter(name=name, garch=garch, terms=terms, side=settings.side, time=settings.time)
+    garches = decode(list[Garch], content["volatility"] if terms.groups else [content["volatility"]])
+    return VolatilityFilter(name=name, garches=garches, terms=terms, side=settings.side, time=settings.time)
 
 
 def _averages(fitted: Fitted) -> Rows:
@@ -131,7 +140,7 @@ def _averages(fitted: Fitted) -> Rows:
         return fitted.averages
     count = min(max(fitted.nobs // _LEAST_IN_A_GROUP, 1), _MOST_GROUPS)
     groups = np.array_split(np.argsort(fitted.sample.y, kind="stable"), count)
-    return fitted.sample.rows.map(lambda design: np.array([design[rows].mean(axis=0) for rows in groups]))
+    return fitted.sample.rows.averaged(lambda design: np.array([design[rows].mean(axis=0) for rows in groups]))
 
 
 def _needed_data(frame: ModelFrame) -> pd.DataFrame:
@@ -139,7 +148,7 @@ def _needed_data(frame: ModelFrame) -> pd.DataFrame:
     data = frame.data[frame.needed].copy()
     for name, column in data.select_dtypes("category").items():
         known = column[frame.used].cat.remove_unused_categories().cat.categories
-        if 0 < len(known) < len(column.cat.categories):
+        if name != GROUP and 0 < len(known) < len(column.cat.categories):
             merged = column.where(column.isin(known) | column.isna(), known[0]).cat.set_categories(known)
             # The level may be why its rows were dropped, as in ifelse(g == "c", NA, x).
             before, data[name] = _incomplete(frame, data), merged

@@ -8,20 +8,23 @@ import dataclasses
 
 from emistats.exceedances.sample import Rows
 from emistats.filters.garch import Garch
-from emistats.inputs.calendar import Calendar
 from emistats.inputs.formula import transforms
 from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import Expression
 from emistats.inputs.formula.factors import Factor
 from emistats.inputs.frame import Terms
+from emistats.inputs.record.calendar import Calendar
+from emistats.inputs.record.undeclared import Undeclared
 from emistats.model.estimator import SolverReport
 from emistats.numerics.splines import PairSpline
 from emistats.tails.automatic.additive.dependence import Dependence
 from emistats.tails.automatic.additive.dictionary import Grid
 from emistats.tails.automatic.additive.effects import Additive
 from emistats.tails.automatic.additive.forest import Forest
+from emistats.tails.automatic.additive.groups import GroupEffects
 from emistats.tails.automatic.features import Features
 from emistats.tails.automatic.location_scale import LocationScale
+from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.standardised import NamedTerms
 from emistats.tails.automatic.tail import AutomaticTail
 from emistats.tails.automatic.threshold.given import Distance
@@ -31,9 +34,14 @@ from emistats.tails.pooled.tail import PooledTail
 from emistats.tails.regression.tail import RegressionTail
 
 # Each entry is "key=field", or one word where the two are alike.
+_STAGES = """origin=units.origin unit=units.unit features grid body=location_scale
+    spreads_above=threshold.spreads_above floor=threshold.floor standard=named_terms chance=log_odds
+    scale=gpd.log_size shape=gpd.shape shape_offset=gpd.shape_offset shape_bounds=gpd.shape_bounds level
+    beta=extrapolation.slopes foot=threshold.bulk growth=extrapolation.growth rounding
+    raised_to=threshold.raised_to settled=gpd.converged dependence given=threshold.distance"""
 SCHEMA: dict[type, str] = {
     Terms: """formula extra response response_factor response_kinds designs named weights_name missing least_sign
-        calendar is_dated is_reordered""",
+        calendar is_dated is_reordered group groups calendars undeclared blank_share""",
     Design: "columns has_intercept plain kinds levels ranges factors blocks offsets",
     Factor: "expression memory levels",
     Expression: "code label variables bare declared_category sees_gaps",
@@ -42,23 +50,22 @@ SCHEMA: dict[type, str] = {
     transforms.BasisSpline: "inner bounds degree intercept",
     transforms.CubicSpline: "inner ends cyclic constraints",
     transforms.NaturalSpline: "knots first null_space",
-    Calendar: "rows_per_year years last longest_gap",
-    Rows: "x scale shape offset cutoff filtered",
+    Calendar: "rows_per_year years last longest_gap event_step rows_per_date filled",
+    Undeclared: "place fault last dates_per_year has_shocks",
+    Rows: "x scale shape offset cutoff filtered group",
     Garch: "mean omega alpha gamma beta first next",
     SolverReport: "iterations kkt_residual restarted",
     PooledTail: "rule spline in_threshold first_column rows_borrowing rows_on_bound spiked_share",
     ExcessRule: "tolerance min_exceed highest shape_bounds",
     PairSpline: "low high pieces floor ceiling",
     RegressionTail: "shape_coefficients scale_coefficients shape_bounds",
-    AutomaticTail: """origin=units.origin unit=units.unit features grid body=location_scale
-        spreads_above=threshold.spreads_above floor=threshold.floor standard=named_terms chance=log_odds
-        scale=gpd.log_size shape=gpd.shape shape_offset=gpd.shape_offset shape_bounds=gpd.shape_bounds level
-        beta=extrapolation.slopes foot=threshold.bulk growth=extrapolation.growth rounding
-        raised_to=threshold.raised_to settled=gpd.converged dependence given=threshold.distance""",
+    Stages: _STAGES,
+    AutomaticTail: f"{_STAGES} known",
+    GroupEffects: "means doubts",
     Features: "low high middle varying categories mean sd median_beta digits",
     Grid: "knots ranks",
     LocationScale: "centre spread spread_summary upper carried centre_grid forest forest_unit",
-    Additive: "linear curves pairs mapped=surface_columns maps=surfaces forest smoothed",
+    Additive: "linear curves pairs mapped=surface_columns maps=surfaces forest smoothed groups",
     Forest: "nodes values roots",
     NamedTerms: "spread_summary centre_mean centre_unit",
     Bulk: "spreads_above chance=log_odds curve pile=point_mass",

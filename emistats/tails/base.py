@@ -1,9 +1,9 @@
 """What a kind of tail must offer. Nothing outside `tails/` asks which kind it has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class Options:
     repeats_rows: bool = False  # the sample was drawn with replacement, so its weights are no evidence
     like: "Tail | None" = None  # the tail whose data were resampled; a draw may take its structure from it
     keep_threshold: bool = False  # the GPD must start at tau0, as when tau0 itself is under test
+    serves: Literal["all", "known", "new"] = "all"  # the groups that a draw will be asked about
 
 
 class DependentTailColumnsError(DependentColumnsError):
@@ -78,6 +79,15 @@ class Tail(ABC):
 
     def exact_params(self, rows: Rows, threshold: FloatArray, sample: Sample) -> TailParams:
         return self.params(rows, threshold)
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether it gives each group of group= a tail of its own."""
+        return False
+
+    def plausible(self, rows: Rows, threshold: FloatArray) -> list[TailParams]:
+        """What resampling cannot show of a group's own tail: its best guess, and then pairs one sd either way."""
+        return []
 
     def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:
         """The training responses and the tail at their rows, as a check must compare them.
@@ -138,6 +148,10 @@ class Tail(ABC):
 
     def compiled(self, layout: Layout) -> Packed | None:
         """A kernel that predicts as `params` does. Without one, the predictor is slower and just as right."""
+        return None
+
+    def compiled_for_groups(self, layout: Layout) -> Callable[[int], Packed] | None:
+        """The same for each known group, by its code, if that differs from a new group's."""
         return None
 
     def fits_design(self, width: int, has_intercept: bool, options: Options) -> bool:

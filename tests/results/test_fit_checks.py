@@ -40,12 +40,12 @@ def test_the_seed_decides_the_p_value(data):
 
 @pytest.mark.parametrize("tail", [{}, ONE_GPD, {"tail": "conditional"}])
 @pytest.mark.parametrize(("tau0", "tau"), [(0.773, None), (0.773, 0.9), (0.213, None), (0.213, 0.08)])
-def test_the_extremal_index_is_ferro_and_segers_with_a_step_for_every_row(data, tail, tau0, tau):
+def test_the_extremal_index_is_ferro_and_segers_with_a_step_for_every_row_that_was_observed(data, tail, tau0, tau):
     data["y"] = data["y"].rolling(4, min_periods=1).mean()
     data.loc[200:230, "y"], data.loc[400:420, "count"] = np.nan, 0
     fit = emi("y ~ 1", data, tau0, weights="count", **tail)
     beyond = (np.sign(tau0 - 0.5) * (data["y"] - fit.predict(data, tau or tau0)) > 1e-8) & (data["count"] > 0)
-    gaps = np.diff(data.index[beyond])
+    gaps = np.diff(np.flatnonzero(beyond[data["y"].notna() & (data["count"] > 0)]))
     expected = 2 * (gaps - 1).sum() ** 2 / (len(gaps) * ((gaps - 1) * (gaps - 2)).sum())
     assert fit.extremal_index(tau) == pytest.approx(expected)
     assert expected < 0.8

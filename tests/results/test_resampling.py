@@ -16,7 +16,7 @@ from emistats import BootstrapWarning, EmiFit, emi
 from emistats.exceedances.sample import Rows, Sample
 from emistats.fit import fitted_of
 from emistats.inference.draws import draw_generator
-from emistats.inference.resampling import Blocks, Clusters, Halves, Pairs, RandomWeights
+from emistats.inference.resampling import Blocks, Clusters, Halves, Pairs, RandomWeights, Units
 
 N, DRAWS = 60, 3000
 ONES, COUNTS, RELATIVE = np.ones(N), np.tile([1.0, 2.0, 5.0], N // 3), np.tile([0.3, 0.9, 1.8], N // 3)
@@ -60,6 +60,13 @@ def test_halves_take_each_observation_once_with_a_chance_of_a_half(weights):
     assert_moments(drawn, weights / 2, weights ** (1 if weights is COUNTS else 2) / 4)
 
 
+CLUSTERS = Clusters(Units.of(np.array(CODES)), "replacement", 12)
+
+
+def blocks(length):
+    return Blocks(Units.of(np.arange(N)), length, "rows")
+
+
 def test_halves_keep_half_of_every_level_and_a_level_of_one_row():
     strata = np.repeat([0, 1, 2, 3], [1, 2, 7, 50])
     kept = np.array([np.bincount(strata, each) for each in resamples(Halves(strata), ONES, 200)])
@@ -74,14 +81,14 @@ def test_random_weights_multiply_relative_weights_and_keep_their_total():
 
 @pytest.mark.parametrize(
     ("scheme", "weights"),
-    [(Pairs(), RELATIVE), *((each, w) for each in (Clusters(CODES, 12), Blocks(4.0)) for w in (COUNTS, RELATIVE))],
+    [(Pairs(), RELATIVE), *((each, w) for each in (CLUSTERS, blocks(4.0)) for w in (COUNTS, RELATIVE))],
 )
 def test_a_weight_stays_with_its_row(scheme, weights):
     assert_allclose(resamples(scheme, weights, 5), weights * resamples(scheme, ONES, 5))
 
 
 def test_clusters_are_drawn_whole_and_with_replacement():
-    drawn = resamples(Clusters(CODES, 12), ONES)
+    drawn = resamples(CLUSTERS, ONES)
     times = drawn[:, :12]
     assert (drawn == times[:, list(CODES)]).all()
     assert (times.sum(axis=1) == 12).all()
@@ -91,7 +98,7 @@ def test_clusters_are_drawn_whole_and_with_replacement():
 
 @pytest.mark.parametrize("length", [1.0, 2.5, 8.0])
 def test_blocks_have_geometric_lengths_of_the_mean_asked_for(length):
-    drawn = resamples(Blocks(length), ONES)
+    drawn = resamples(blocks(length), ONES)
     assert (drawn.sum(axis=1) == N).all()
     assert_allclose(drawn.mean(axis=0), 1, atol=0.07)  # wrapping round gives the first rows their share
     # Two places that are k apart share a block with probability (1 - 1 / length)^k, and then hold rows k apart.
@@ -115,11 +122,12 @@ def test_the_automatic_block_length_is_twice_archs_or_else_the_cube_root(memory,
 @pytest.mark.parametrize("name", ["pairs", "weights", "cluster", "block"])
 def test_a_draw_is_a_refit_with_the_schemes_weights(regression_case, name):
     case = regression_case
+    firms = Units.of(pd.factorize(case.data["firm"])[0])
     scheme, options = {
         "pairs": (Pairs(), {}),
         "weights": (RandomWeights(), {}),
-        "cluster": (Clusters(pd.factorize(case.data["firm"])[0], 40), {"cluster": case.data["firm"][::-1]}),
-        "block": (Blocks(6.0), {"block_length": 6}),
+        "cluster": (Clusters(firms, "replacement", 40), {"cluster": case.data["firm"][::-1]}),
+        "block": (Blocks(Units.of(np.arange(len(case.data))), 6.0, "rows"), {"block_length": 6}),
     }[name]
     draws = case.fit.bootstrap(2, name, seed=7, **options).draws
     for number, weights in enumerate(resamples(scheme, case.weights, 2, seed=7)):

@@ -192,9 +192,13 @@ def unknown_function(name: str) -> str:
         return f"{name}() cannot be used in a formula; {_REMEDIES[name]}"
     if ways := _FROM_EARLIER_ROWS.get(name.rpartition(".")[2].lower()):
         example = typed(f'data["x_new"] = data["x"].{ways[0]}', f"data$x_new <- {ways[1]}")
+        in_panel = typed(
+            f'data.groupby("firm")["x"].transform(lambda x: x.{ways[0]})', "ave(data$x, data$firm, FUN = ...)"
+        )
         return (
             f"{name}() needs other rows, which a new row does not bring with it: compute it as a column of the data, "
-            f"with the rows in time order, as in {example}, and use x_new in the formula"
+            f"with the rows in time order, as in {example}, and use x_new in the formula. In a panel, do so within "
+            f"each group, as in {in_panel}, or a row takes another series' value"
         )
     if _SUMMARIES.fullmatch(name.rpartition(".")[2]):
         return (

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc, xlogy
 
-from emistats.errors import counted
+from emistats.errors import counted, keyword
 from emistats.exceedances.sample import Sample
 from emistats.model.checks.counts import PARTS, Calibration, calibrate
 from emistats.model.checks.residuals import Residuals
@@ -17,6 +18,7 @@ _OF_PAIR = (
     "middling in {} or {}",
     "high in both {} and {} or low in both",
 )
+_GROUP_FACTOR, _GROUP_P_VALUE = 2.0, 1e-4  # strict, since a group's exceedances may come in runs
 _COLUMNS = ("seen", "due", "p_value", "score_p_value", "surprise", "off")
 
 
@@ -51,6 +53,30 @@ def clearest_miss(fitted: Fitted, sample: Sample, tail: TailParams, residuals: R
     if (p_value := found.score_p_value[group, level]) < found.p_value[group, level]:
         figures += f", and a score test gives p {'< 1e-09' if p_value < 1e-9 else f'= {p_value:.1g}'}"
     return f"the {fitted.model.tail.kind} tail does not describe the training rows: {figures}"
+
+
+def miss_of_a_group(fitted: Fitted, sample: Sample, tail: TailParams, residuals: Residuals) -> str | None:
+    """The group whose count of exceedances is most plainly off, with the remedy."""
+    if (codes := sample.rows.group) is None:
+        return None
+    count, effect = fitted.terms.group_count, fitted.model.tail.design_effect()
+    due = np.bincount(codes, sample.weights * fitted.settings.chance * tail.start_share, count)
+    seen = np.bincount(codes[residuals.rows], residuals.weights, count)
+    deviance = 2 * (xlogy(seen, seen / np.maximum(due, 1e-300)) - seen + due) / effect
+    deviance[(seen < _GROUP_FACTOR * due) & (due < _GROUP_FACTOR * seen)] = 0
+    if count * chdtrc(1, deviance[worst := int(deviance.argmax())]) > _GROUP_P_VALUE:
+        return None
+    name = fitted.terms.group
+    remedy = (
+        "its own responses differ from the others' in more than level and scale, so fit it alone"
+        if fitted.model.tail.has_groups
+        else f"this tail tells groups apart only by its formulas, so put {name} in them, or use "
+        f"{keyword('tail', 'automatic')} alone"
+    )
+    return (
+        f"{name} {fitted.terms.group_index[worst]} has {counted(round(seen[worst]), 'exceedance')} where "
+        f"{due[worst]:,.1f} are expected, so results for single groups are wrong: {remedy}"
+    )
 
 
 def _calibration(

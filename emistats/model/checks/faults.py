@@ -9,7 +9,7 @@ import numpy as np
 from emistats.errors import EmiError, counted, keyword, nan
 from emistats.inputs.frame import ModelFrame
 from emistats.inputs.messages import first_few
-from emistats.model.checks.calibration import clearest_miss
+from emistats.model.checks.calibration import clearest_miss, miss_of_a_group
 from emistats.model.checks.codes import missing_value_codes
 from emistats.model.checks.point_masses import point_mass_doubt, spiked_examples
 from emistats.model.checks.residuals import Residuals
@@ -19,7 +19,7 @@ from emistats.support.arrays import BoolArray, IntArray
 
 
 class Fault(NamedTuple):
-    cause: Literal["code", "wild", "cap", "dropped", "miss"]
+    cause: Literal["code", "wild", "cap", "dropped", "stale", "miss"]
     text: str  # with the remedy
 
 
@@ -39,12 +39,15 @@ def faults(fitted: Fitted) -> list[Fault]:
     censored = fitted.sample.censored
     found += _capped(fitted, residuals.rows, ~explained if censored is None else ~explained & ~censored)
     found += _dropped(fitted)
+    found += [Fault("stale", text) for text in fitted.filter.faults()]
     if mass := point_mass_doubt(fitted):
         found.append(Fault("miss", f"the response {fitted.frame.response!r} {mass}"))
     if doubt := fitted.model.tail.doubt(tail):
         found.append(Fault("miss", doubt + spiked_examples(fitted)))
     if miss := clearest_miss(fitted, sample, tail, residuals):
         found.append(Fault("miss", f"{miss}; {'if that remains, ' if found else ''}{fitted.model.tail.remedy()}"))
+    if miss := miss_of_a_group(fitted, sample, tail, residuals):
+        found.append(Fault("miss", miss))
     return found
 
 

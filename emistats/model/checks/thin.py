@@ -18,7 +18,7 @@ _LEANS = 0.3  # of the variance
 def rarest_levels(frame: ModelFrame) -> IntArray:
     """A number for the rarest level that each row belongs to."""
     least, strata, used = np.full(len(frame.y), np.inf), np.zeros(len(frame.y), dtype=np.int64), 0
-    for _, codes, labels in _groupings(frame):
+    for _, codes, labels in groupings(frame):
         sizes = np.bincount(codes)[codes]
         strata = np.where(sizes < least, used + codes, strata)
         least = np.minimum(sizes, least)
@@ -37,7 +37,7 @@ class ThinRows:
         alone = np.einsum("ki,ki->i", z, z) > (1 - 1e-6) * counts.sum()  # a leverage of 1
         passes = counts * fitted.passes_linear_threshold
         thin, self.causes = np.zeros(fitted.nobs, dtype=bool), []
-        for name, codes, labels in _groupings(fitted.frame):
+        for name, codes, labels in groupings(fitted.frame):
             sizes = np.bincount(codes, counts).astype(float)
             telling, one_sided = fitted.settings.rule.telling_counts(sizes, np.bincount(codes, passes).astype(float))
             small = np.flatnonzero(telling < 1 - 1e-9)
@@ -64,7 +64,7 @@ class ThinRows:
         )
 
 
-def _groupings(frame: ModelFrame) -> Iterator[tuple[str, IntArray, list[str]]]:
+def groupings(frame: ModelFrame) -> Iterator[tuple[str, IntArray, list[str]]]:
     """Categories, numbers with two values, and their interactions: the name, each row's code, and the labels."""
     data = frame.data[frame.used]
     names = [

@@ -6,11 +6,11 @@ import pandas as pd
 from emistats.errors import EmiError, ShapeWarning, keyword, warn
 from emistats.inputs.columns import as_frame
 from emistats.inputs.messages import first_few
+from emistats.inputs.record.marks import has_named, named
 from emistats.model.fitted import Fitted
-from emistats.model.measures.annual import Year
+from emistats.model.measures.annual import Years
 from emistats.model.measures.uncertainty import Levels
 from emistats.support.validators import one_or_many, probability
-from emistats.tails.params import SplicedTail
 
 
 def quantile(fitted: Fitted, new: object, tau: Levels, exact: bool) -> pd.Series | pd.DataFrame:
@@ -45,31 +45,45 @@ def return_level(
     return fitted.measured("return level", rows, [*map(tail.quantile, log_ratios)], periods, many)
 
 
-def annual_return_level(fitted: Fitted, new: object, period: Levels, rows_per_year: float | None) -> float | pd.Series:
-    year = Year.of(fitted, new, period, rows_per_year)
-    levels = fitted.sign_checked("return level", fitted.settings.side.turned(year.levels))
-    if not year.is_list:
-        return float(levels[0])
-    return pd.Series(levels, pd.Index(year.periods, name="period"), name="return level")
+def annual_return_level(
+    fitted: Fitted, new: object, period: Levels, rows_per_year: float | None
+) -> float | pd.Series | pd.DataFrame:
+    found = Years.of(fitted, new, period, rows_per_year)
+    levels = fitted.sign_checked(
+        "return level", fitted.settings.side.turned(np.array([each.levels for each in found.years]))
+    )
+    table = pd.DataFrame(levels, found.groups, pd.Index(found.periods, name="period"))
+    if found.groups is not None:
+        return table if found.is_list else table.iloc[:, 0].rename("return level")
+    return table.iloc[0].rename("return level") if found.is_list else float(levels[0, 0])
 
 
 def forecast(fitted: Fitted, tau: Levels, new: object) -> pd.Series | pd.DataFrame:
-    (levels, _, many), covariates = _levels(fitted, tau), list(fitted.terms.covariates)
-    row = pd.DataFrame(index=[0]) if new is None else as_frame(new, "new")
-    if len(row) != 1 or (new is None and covariates):
-        needs = f", with {first_few(covariates)}" if covariates else ""
+    (levels, _, many), terms = _levels(fitted, tau), fitted.terms
+    covariates, group = list(terms.covariates), terms.group
+    rows = (
+        as_frame(new, "new")
+        if new is not None
+        else pd.DataFrame({group: terms.groups} if group else {}, index=None if group else [0])
+    )
+    labels = pd.Index(named(rows, group), name=group) if group and has_named(rows, group) else None
+    if (new is None and covariates) or not (len(rows) == 1 or (labels is not None and labels.is_unique and len(rows))):
+        needs = (f", with {first_few(covariates)}" if covariates else "") + f", or one for each {group}" * bool(group)
         raise EmiError(f"forecast is for the next row alone: pass that one row as {keyword('new')}{needs}")
-    row = row[[name for name in row.columns if name in (*covariates, fitted.settings.time)]]
+    rows = rows[[name for name in rows.columns if name in (*covariates, fitted.settings.time, group)]]
     measures = {"quantile": quantile, "expected_shortfall": expected_shortfall}
-    table = pd.DataFrame({name: each(fitted, row, levels, False).iloc[0] for name, each in measures.items()})
-    table = table.rename_axis("tau")
-    table = table.assign(**fitted.filter.next_state())
-    return table if many else table.iloc[0]
+    columns = {name: each(fitted, rows, levels, False).to_numpy().ravel() for name, each in measures.items()}
+    of_filter = fitted.filter.forecast_columns(rows)
+    table = pd.DataFrame(columns | {name: np.repeat(each, len(levels)) for name, each in of_filter.items()})
+    taus = pd.Index(levels, name="tau")
+    if labels is not None and (new is None or len(rows) > 1):
+        return table.set_axis(pd.MultiIndex.from_product([labels, taus]) if many else labels)
+    return table.set_axis(taus) if many else table.set_axis(taus).iloc[0]
 
 
 def tail_params(fitted: Fitted, new: object, exact: bool) -> pd.DataFrame:
     rows, tail = fitted.tail_at(new, exact)
-    if isinstance(tail.upper, SplicedTail):
+    if tail.upper.has_bulk:
         warn(
             "this fit's GPD starts beyond tau0, as its summary says, and the threshold and scale here are that "
             "GPD's, carried back to tau0. They give the far quantiles only: use predict() for the tau0 quantile"

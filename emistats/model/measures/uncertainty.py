@@ -14,7 +14,7 @@ from emistats.errors import EmiError, IntervalWarning, ShapeWarning, typed, warn
 from emistats.exceedances.sample import Rows
 from emistats.inputs.frame import ModelFrame
 from emistats.model.fitted import Fitted
-from emistats.model.measures.annual import Year
+from emistats.model.measures.annual import Year, Years
 from emistats.support.arrays import FloatArray
 from emistats.support.side import Side
 from emistats.support.validators import one_or_many, probability
@@ -56,8 +56,8 @@ class Uncertainty(ABC):
     def _probabilities_at(self, rows: Rows, values: FloatArray, level: float, method: Method) -> FloatArray:
         """COLUMNS x row, for the chance of exceeding these turned values."""
 
-    def _annual_at(self, year: Year, level: float, method: Method) -> FloatArray:
-        """COLUMNS x period, for the turned response."""
+    def _annual_at(self, years: list[Year], level: float, method: Method) -> list[FloatArray]:
+        """For each year, COLUMNS x period, for the turned response."""
         raise EmiError(f"these intervals cannot pool rows into a year: use {typed('fit.bootstrap()', 'the bootstrap')}")
 
     @abstractmethod
@@ -237,7 +237,7 @@ class Uncertainty(ABC):
         Returns
         -------
         DataFrame
-            estimate, std_error, lower and upper, with a row for each period.
+            estimate, std_error, lower and upper, with a row for each period, or for each group and period.
 
         Examples
         --------
@@ -249,13 +249,14 @@ class Uncertainty(ABC):
         100        380.0       50.0  330.0  710.0
         """
         fitted, level = self._fitted, probability("level", level)
-        year = Year.of(fitted, new, period, rows_per_year)
+        asked = Years.of(fitted, new, period, rows_per_year)
         self._warn_of_filter()
-        found = self._annual_at(year.thinned(fitted), level, method)
+        found = np.hstack(self._annual_at([each.thinned(fitted) for each in asked.years], level, method))
+        levels = np.concatenate([each.levels for each in asked.years])
         with np.errstate(invalid="ignore"):
-            found[[0, 2, 3]] += year.levels - found[0]  # what the thinning moved
-        found[:, np.isnan(year.levels)] = np.nan
-        return pd.DataFrame(sided(found, fitted.settings.side).T, pd.Index(year.periods, name="period"), COLUMNS)
+            found[[0, 2, 3]] += levels - found[0]  # what the thinning moved
+        found[:, np.isnan(levels)] = np.nan
+        return pd.DataFrame(sided(found, fitted.settings.side).T, asked.index, COLUMNS)
 
     def exceedance_probability(
         self, new: object = None, value: object = None, level: float = CONFIDENCE, *, method: Method = DEFAULT_METHOD

@@ -31,7 +31,7 @@ def panels_of(
 ) -> list[Panel]:
     """`intervals` takes the options named in `of_intervals`, for a plot that has a parameter of that name."""
     if choice("kind", kind, ("diagnostics", *_KINDS)) == "diagnostics":
-        of_tail = ("shape", "scale") if fitted.terms.covariates else ("density", "mean_excess")
+        of_tail = ("density", "mean_excess") if fitted.has_one_tail else ("shape", "scale")
         kinds, own = ["qq", "calibration", *of_tail], []
     else:
         kinds, own = [kind], list(inspect.signature(_KINDS[kind]).parameters)[1:]

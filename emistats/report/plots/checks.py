@@ -121,7 +121,7 @@ def mean_excess(fitted: Fitted) -> Panel:
     found, start = Residuals.of(sample, tail, fitted.model.tolerance), float(np.mean(tail.start))
     excess, side = (sample.y - tail.start)[found.rows], fitted.settings.side
     panel = mean_excess_of(start + excess, found.weights, side, _response_name(fitted))
-    if not fitted.terms.covariates and tail.shape[0] < 1:
+    if fitted.has_one_tail and tail.shape[0] < 1:
         levels = side.turned(panel.layers[0].x)
         expected = tail.shortfall(tail.hazard(levels[:, None]))[:, 0] - levels  # type: ignore[arg-type]
         panel.layers.append(reference(side.turned(levels), expected, "Model"))
@@ -173,7 +173,7 @@ def _by_row(fitted: Fitted, parameter: str) -> tuple[Layer, str]:
     along, label = tail.start, _threshold_label(fitted)
     if not np.ptp(along) and settings.rule.is_fixed:
         along, label = settings.chance * tail.upper.start_share, "Probability of exceeding the threshold"
-    elif np.ptp(along) <= fitted.model.tolerance and fitted.terms.covariates:  # as on a point mass
+    elif np.ptp(along) <= fitted.model.tolerance and not fitted.has_one_tail:  # as on a point mass
         tau = settings.side.level_beyond(settings.chance / 20)
         along, label = tail.quantile(settings.log_ratio(tau)), f"{tau:.10g} quantile of {_response_name(fitted)}"
     x, y = np.unique([along, getattr(tail, parameter)], axis=1)

@@ -1,6 +1,7 @@
 """Plots of estimates with their bands."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,10 @@ from emistats.inputs.date_columns import from_days, in_days
 from emistats.model.checks.residuals import Residuals
 from emistats.model.contrasts import typical_row
 from emistats.model.fitted import Fitted
-from emistats.model.measures.annual import Year, checked_rows_per_year
+from emistats.model.measures.annual import Years, checked_rows_per_year
 from emistats.model.measures.uncertainty import Intervals
-from emistats.report.plots.panels import VERMILION, Layer, Panel, band, cloud, reference
+from emistats.report.plots.panels import DATA_GREY, VERMILION, Layer, Panel, band, cloud, reference
+from emistats.support.parallel import gathered_warnings
 from emistats.support.validators import one_or_many
 
 Later = Callable[[], Intervals]  # called once the other arguments have passed, since it may take long
@@ -98,22 +100,42 @@ def annual_return_level(
     fitted: Fitted, intervals: Later, *, new: object = None, period: object = None, rows_per_year: Any = None
 ) -> Panel:
     """The level for a year against its period. For the record itself, the k-th peak stands at years / (k - 0.44)."""
-    count, sample, side = checked_rows_per_year(fitted, rows_per_year), fitted.sample, fitted.settings.side
-    years, counted = sample.weights.sum() / count, fitted.passes_linear_threshold
-    ends = [max(10 * years, 100.0)] if period is None else one_or_many("period", period)[0]
-    Year.of(fitted, new, ends, count)  # refuses bad periods before the bootstrap runs
-    first = min(ends) if len(ends) > 1 else min(max(1.0, 2 * years / sample.weights[counted].sum()), max(ends) / 10)
+    sample, side = fitted.sample, fitted.settings.side
+    years = sample.weights.sum() / checked_rows_per_year(fitted, rows_per_year) / fitted.terms.group_count
+    counted, ends = (
+        fitted.passes_linear_threshold,
+        [max(10 * years, 100.0)] if period is None else one_or_many("period", period)[0],
+    )
+    asked = Years.of(fitted, new, ends, rows_per_year)  # refuses bad periods before the bootstrap runs
+    count = sample.weights[counted].sum() / fitted.terms.group_count
+    first = min(ends) if len(ends) > 1 else min(max(1.0, 2 * years / count), max(ends) / 10)
+    periods, label = np.geomspace(first, max(ends), _YEARLY_PERIODS), f"Return level of {fitted.frame.response}"
+    if len(asked.years) > 1:
+        with gathered_warnings():  # they were given above
+            curves = side.turned(
+                np.array([each.levels for each in Years.of(fitted, new, periods.tolist(), rows_per_year).years])
+            )
+        return Panel(_one_line_each(periods, curves, asked.groups), "Return period (years)", label, "log")
     source = intervals()
-    curve = source.annual_return_level(new, np.geomspace(first, max(ends), _YEARLY_PERIODS).tolist(), count)
+    curve = source.annual_return_level(new, periods.tolist(), asked.years[0].rows_per_year)
 
-    layers = _with_band(curve.index.to_numpy(), curve, source)
+    layers = _with_band(periods, curve, source)
     if new is None:
         peaks = side.turned(fitted.frame.y)[counted]
         order = np.argsort(-peaks)
         periods = years / np.maximum(np.cumsum(sample.weights[counted][order]) - 0.44, 0.5)
         drawn = (periods >= first) & (periods <= max(ends))
         layers.insert(0, cloud(periods[drawn], side.turned(peaks[order][drawn]), "Observed peaks"))
-    return Panel(layers, "Return period (years)", f"Return level of {fitted.frame.response}", "log")
+    return Panel(layers, "Return period (years)", label, "log")
+
+
+def _one_line_each(x: np.ndarray, curves: np.ndarray, groups: Any) -> list[Layer]:
+    """Bands would hide one another, so only the two outermost groups are told apart."""
+    order = np.argsort(np.nan_to_num(curves[:, -1], nan=np.nanmedian(curves[:, -1])))
+    rest = [Layer("line", x, curves[at], colour=DATA_GREY, width=0.5, depth=2) for at in order[1:-1]]
+    rest[:1] = [replace(each, label=f"Each other {groups.name}") for each in rest[:1]]
+    highest = Layer("line", x, curves[order[-1]], label=f"Highest: {groups[order[-1]]}", colour=VERMILION)
+    return [highest, Layer("line", x, curves[order[0]], label=f"Lowest: {groups[order[0]]}", dashed=True), *rest]
 
 
 def _with_band(x: Any, curve: pd.DataFrame, source: Intervals, name: str = "Estimate") -> list[Layer]:

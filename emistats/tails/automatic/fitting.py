@@ -16,17 +16,17 @@ from emistats.exceedances.sample import Rows, Sample
 from emistats.numerics.quantile_regression import quantile_regression
 from emistats.numerics.weighted import weighted_median
 from emistats.numerics.whitening import DependentColumnsError
-from emistats.support.arrays import FloatArray
+from emistats.support.arrays import FloatArray, IntArray
 from emistats.tails.automatic.additive.effects import Additive
 from emistats.tails.automatic.additive.learner import Learner, Search
 from emistats.tails.automatic.exceedance_rate import fit_rate
 from emistats.tails.automatic.extrapolation import Extrapolation, fit_growth
 from emistats.tails.automatic.features import Features
 from emistats.tails.automatic.gpd import Gpd, GpdLikelihood, GpdResiduals, fit_gpd
-from emistats.tails.automatic.hyperparameters import THRESHOLD
+from emistats.tails.automatic.hyperparameters import GROUPS, THRESHOLD
 from emistats.tails.automatic.location_scale import fit_location_scale
 from emistats.tails.automatic.model import Stages
-from emistats.tails.automatic.recorded import as_recorded, atom_of
+from emistats.tails.automatic.recorded import Recorded, as_recorded, atom_of, group_ranks
 from emistats.tails.automatic.standardised import Standardised, Training, Units, thinned
 from emistats.tails.automatic.threshold.base import WorkingExceedances
 from emistats.tails.automatic.threshold.given import GivenThreshold, given_exceedances
@@ -42,27 +42,39 @@ class _LinearMedian(NamedTuple):
     units: Units
 
 
-def fit_stages(sample: Sample, exceedances: Exceedances, options: Options, parent: Stages | None) -> Stages:
+def fit_stages(
+    sample: Sample, exceedances: Exceedances, options: Options, parent: Stages | None, group_effects: bool
+) -> Stages:
     """`parent` is the fit whose rows were resampled, if this is a bootstrap draw."""
-    x, median = sample.rows.x, _linear_median(sample, exceedances)
+    x, groups = sample.rows.x, sample.rows.group
+    median = _linear_median(sample, exceedances, groups if group_effects else None)
     units = median.units
     features = Features.fit(
         x, sample.weights, median.coefficients / units.unit, (sample.y - median.values) / units.unit
     )
     columns = features(x)
-    recorded = as_recorded(sample.y, sample.weights, columns[:, :-1], units.unit, options.repeats_rows)
-    places = np.arange(len(recorded.y))
-    rows = Training(features=columns[recorded.source], y=units.of(recorded.y), weights=recorded.weights, places=places)
+    recorded = as_recorded(sample.y, sample.weights, columns[:, :-1], groups, units.unit, options.repeats_rows)
+    of_sample, of_recorded = places_of(sample, recorded, group_effects)
+    rows = Training(
+        features=columns[recorded.source],
+        y=units.of(recorded.y),
+        weights=recorded.weights,
+        places=of_recorded,
+        groups=None if groups is None else groups[recorded.source],
+    )
 
-    some, start = thinned(np.ones(len(places), dtype=bool)), units.of(median.values[recorded.source])
-    learner = Learner.of(rows.features[some], rows.weights[some], places[some], _search(options, parent))
+    some, start = thinned(np.ones(len(rows.y), dtype=bool)), units.of(median.values[recorded.source])
+    count = 0 if groups is None else int(groups.max()) + 1
+    tied = () if rows.groups is None else tuple(np.unique(rows.groups[rows.weights >= GROUPS.most_ties]))
+    search = replace(_search(options, parent), group_count=count, group_effects=group_effects, tied_groups=tied)
+    learner = Learner.of(*rows.take(some), search)
     location_scale, learner = fit_location_scale(learner, recorded.outside_atom[some], rows.y[some], start[some])
 
     working: WorkingExceedances
     if exceedances.vertex:
         working = OwnExceedances.of(Standardised.of(rows, location_scale, learner), recorded, units, exceedances.level)
     else:  # the rule counted the rows as they were recorded
-        rows = Training(features=columns, y=units.of(sample.y), weights=sample.weights, places=recorded.place)
+        rows = Training(features=columns, y=units.of(sample.y), weights=sample.weights, places=of_sample, groups=groups)
         working = given_exceedances(Standardised.of(rows, location_scale, learner), exceedances, units)
     working, gpd = _fit_stable_gpd(working, options, parent, expects_trees=bool(location_scale.forest))
     threshold = working.completed()
@@ -86,7 +98,15 @@ def fit_stages(sample: Sample, exceedances: Exceedances, options: Options, paren
     return replace(stages, extrapolation=replace(stages.extrapolation, growth=growth))
 
 
-def _linear_median(sample: Sample, exceedances: Exceedances) -> _LinearMedian:
+def places_of(sample: Sample, recorded: Recorded, group_effects: bool) -> tuple[IntArray, IntArray]:
+    """What decides the folds of the sample's rows, and of the recorded ones. For a new group, that is whole groups."""
+    if sample.rows.group is None or group_effects:
+        return recorded.place, np.arange(len(recorded.y))
+    ranks = group_ranks(sample.y, sample.weights, sample.rows.group)
+    return ranks, ranks[recorded.source]
+
+
+def _linear_median(sample: Sample, exceedances: Exceedances, groups: IntArray | None) -> _LinearMedian:
     """The start of the centre, and the units of equation (2). An atom would make those zero, and is left out."""
     x, y, weights = sample.rows.x, sample.y, sample.weights
     outside_atom = y != atom_of(y, weights)
@@ -97,10 +117,19 @@ def _linear_median(sample: Sample, exceedances: Exceedances) -> _LinearMedian:
         beta = exceedances.vertex.beta if exceedances.vertex else np.zeros(x.shape[1])
     values = x @ beta
     values += weighted_median((y - values)[rows], weights[rows])
+    if groups is not None:
+        values += _group_medians((y - values)[rows], groups[rows], groups.max() + 1)[groups]
     apart = np.abs(y - values) > exceedances.tolerance
     apart &= outside_atom if (apart & outside_atom).any() else True
     unit = weighted_median(np.abs(y - values)[apart], weights[apart])
     return _LinearMedian(coefficients=beta, values=values, units=Units(origin=weighted_median(y, weights), unit=unit))
+
+
+def _group_medians(residual: FloatArray, groups: IntArray, count: int) -> FloatArray:
+    sizes, ordered = np.bincount(groups, minlength=count), np.append(residual[np.lexsort((residual, groups))], 0.0)
+    firsts = np.cumsum(sizes) - sizes
+    medians = (ordered[firsts + (sizes - 1) // 2] + ordered[firsts + sizes // 2]) / 2
+    return np.where(sizes >= GROUPS.fewest_for_start, medians, 0.0)
 
 
 def _search(options: Options, parent: Stages | None) -> Search:

@@ -21,7 +21,7 @@ from emistats.tails.automatic.additive.dictionary import Located
 from emistats.tails.automatic.additive.effects import Additive, Regression
 from emistats.tails.automatic.additive.forest import Forest
 from emistats.tails.automatic.additive.learner import Learner
-from emistats.tails.automatic.hyperparameters import EFFECTS, GPD, PRIORS
+from emistats.tails.automatic.hyperparameters import EFFECTS, GPD, PRIORS, THRESHOLD
 
 Step = tuple[FloatArray, FloatArray]  # each row's scoring step, and its precision
 
@@ -114,11 +114,14 @@ def fit_gpd(
         converged=converged,
     )
     shape = np.clip(shape + bias + shape_shift, *likelihood.bounds)
+    hazards = gpd.cumulative_hazard(likelihood.excess, shape, np.exp(log_size + size_shift) / (1 + shape))
     return found, GpdResiduals(
-        hazards=gpd.cumulative_hazard(likelihood.excess, shape, np.exp(log_size + size_shift) / (1 + shape)),
+        hazards=hazards,
         weights=learner.weights,
         mean_shape=float(np.average(shape, weights=learner.weights)),
-        design_effect=float(learner.design_effects.max()),
+        design_effect=float(
+            learner.design_effects_of(np.minimum(hazards, THRESHOLD.greatest_hazard), learner.weights).max()
+        ),
     )
 
 

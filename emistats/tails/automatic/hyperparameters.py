@@ -20,12 +20,19 @@ class Prior:
     no_effect: float  # the probability that a single effect is nothing
     effect_sds: tuple[float, ...]  # otherwise the sd of its coefficient, each equally likely
     most_effects: int
+    group_scale: float  # of the half-Cauchy prior of the sd of the groups' effects
 
 
 _SPREAD = Prior(
-    named_scales=(FLAT,), no_ridge=0.7, ridge_sds=RIDGE_SDS, no_effect=0.5, effect_sds=(0.1, 0.3, 0.8), most_effects=8
+    named_scales=(FLAT,),
+    no_ridge=0.7,
+    ridge_sds=RIDGE_SDS,
+    no_effect=0.5,
+    effect_sds=(0.1, 0.3, 0.8),
+    most_effects=8,
+    group_scale=0.3,
 )
-_UPPER_SPREAD = replace(_SPREAD, named_scales=(FLAT, 0.2, 0.15), no_effect=0.8)
+_UPPER_SPREAD = replace(_SPREAD, named_scales=(FLAT, 0.2, 0.15), no_effect=0.8, group_scale=0.05)
 _SHAPE = Prior(
     named_scales=(0.12, 0.12, 0.06, 0.03),
     no_ridge=0.9,
@@ -33,6 +40,7 @@ _SHAPE = Prior(
     no_effect=0.8,
     effect_sds=(0.05, 0.12),
     most_effects=2,
+    group_scale=0.02,
 )
 _CENSORED_SHAPE = replace(_SHAPE, named_scales=(0.5, *_SHAPE.named_scales[1:]))
 
@@ -46,6 +54,7 @@ class Priors:
         no_effect=0.5,
         effect_sds=(0.15, 0.5, 2),
         most_effects=8,
+        group_scale=0.5,
     )
     """The centre m."""
     spread: Prior = _SPREAD
@@ -59,6 +68,7 @@ class Priors:
         no_effect=0.8,
         effect_sds=(0.1, 0.3),
         most_effects=4,
+        group_scale=0.05,
     )
     """The GPD's log size."""
     shape: Prior = _SHAPE
@@ -72,6 +82,7 @@ class Priors:
         no_effect=0.9,
         effect_sds=(0.3, 1.0),
         most_effects=6,
+        group_scale=0.05,
     )
     """The logit of the rate beyond a quantile or a point mass."""
     fixed_rate: Prior = Prior(
@@ -81,6 +92,7 @@ class Priors:
         no_effect=0.8,
         effect_sds=(0.3, 1.0, 3.0),
         most_effects=8,
+        group_scale=0.2,
     )
     """The same with `threshold=`, where it may range from nothing in winter to much in summer."""
 
@@ -205,6 +217,8 @@ class Smoothing:
     """Scoring steps for the smooths. The second chooses their lengths and variances again."""
     centre_passes: int = 3
     """The same for the centre."""
+    most_rescaling: float = 3.0
+    """Smooths are dropped if their rescaling of the fit so far has over this times the working response's sd."""
     most_leverage: float = 0.3
     """The bound on a row's leverage, when its own influence is taken out of its fitted value."""
     screen_cosines: int = 24
@@ -217,8 +231,6 @@ class Smoothing:
     """With more columns there are no surfaces."""
     screen_variances: tuple[float, ...] = (2.0, 10.0, 50.0)
     """The screen's prior variances for the first cosine. The k-th has 1 / k of them."""
-    screen_evidence: float = 3.0
-    """The log Bayes factor that the screen asks at least."""
     screen_allowance: float = 2.0
     """The screen asks this much less than a smooth must finally show."""
     tried: int = 2
@@ -304,6 +316,24 @@ class DependentRows:
     """That effect is multiplied by this, since the fit has absorbed some of it."""
     excess_power: float = 0.7
     """Few rows of a run are excesses, so their design effects are raised to this power."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupedRows:
+    """Groups"""
+
+    log_sds: tuple[float, float, int] = (-6, 8, 113)
+    """From, to and count of the logs of the sd of the groups' effects, over which its posterior is summed."""
+    design_scale: float = 0.1
+    """The half-Cauchy scale of that sd where it only gives a design effect."""
+    smooth_evidence: float = 0.0
+    """For a new group, the smooths' `evidence` in columns that are constant within groups, where it is scarce."""
+    most_ties: int = 20
+    """In a group with this many identical rows, training rows get the effect from all folds."""
+    fewest_for_start: int = 4
+    """A group of at least this many rows starts from its own median residual."""
+    rounds: int = 6
+    """Scoring steps for the centre and the spread where groups have effects, which may lie far from the start."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -445,4 +475,4 @@ class BeyondRange:
 
 PRIORS, PREPARATION, EFFECTS, SMOOTHS, TREES = Priors(), Preparation(), Effects(), Smoothing(), Trees()
 DEPENDENCE, LOCATION_SCALE, THRESHOLD = DependentRows(), CentreAndSpread(), WorkingThreshold()
-GPD, RATE, EXTRAPOLATION = Pareto(), Rate(), BeyondRange()
+GPD, RATE, EXTRAPOLATION, GROUPS = Pareto(), Rate(), BeyondRange(), GroupedRows()

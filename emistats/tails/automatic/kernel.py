@@ -1,5 +1,7 @@
 """`Stages.at` and the quantile that follows, compiled for one row at a time. It serves the tail's own threshold."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from emistats.numerics.compiled import allocating_kernel, inlined
@@ -21,18 +23,37 @@ LOW, HIGH, SLOPE, MIDDLE, GROWTH_BELOW, GROWTH_ABOVE = range(6)
 SIGN, LOG_RATIO, GRAIN, ORIGIN, UNIT, SPREADS_ABOVE, FLOOR, CARRIED = range(8)
 SPREAD_MEAN, SPREAD_LEAST, SPREAD_MOST, UPPER_MEAN, UPPER_LEAST, UPPER_MOST, CENTRE_MEAN, CENTRE_UNIT = range(8, 16)
 SHAPE_OFFSET, SHAPE_LEAST, SHAPE_MOST, CHANCE, CENTRE_IS_INDEX, BULK, BULK_SPREADS, MASS, CURVE = range(16, 25)
+LINEAR_TABLE = 5  # among the kernel's arguments after x and out
 # Where the bulk starts.
 NO_BULK, AT_POINT_MASS, AT_LOWER_THRESHOLD = range(3)
 # numba's cache does not notice a change in the file that these come from.
 INDEX_GRAIN, TERM_BOUND, LEAST_RATE = 10.0**PREPARATION.digits, LOCATION_SCALE.term_bound, RATE.least_rate
 
 
+def packed_by_group(tail: Stages, layout: Layout) -> Callable[[int], Packed]:
+    """A group's effects only add to the functions' intercepts, so all groups share the other tables."""
+    function, arguments = packed(tail, layout)
+
+    def of_group(code: int) -> Packed:
+        linear = arguments[LINEAR_TABLE].copy()
+        linear[0] += [each.groups.means[-1, code] if each.groups else 0.0 for each in _functions(tail)]
+        return function, (*arguments[:LINEAR_TABLE], linear, *arguments[LINEAR_TABLE + 1 :])
+
+    return of_group
+
+
+def _functions(tail: Stages) -> list[Additive]:
+    first, bulk = tail.location_scale, tail.threshold.bulk
+    nothing = Additive(
+        linear=np.zeros(len(tail.grid.knots)), curves=0 * first.centre.curves, pairs=0 * first.centre.pairs
+    )
+    later = [tail.log_odds, tail.gpd.log_size, tail.gpd.shape, bulk.log_odds if bulk else nothing]
+    return [first.centre, first.forest_unit or nothing, first.spread, first.upper, *later]
+
+
 def packed(tail: Stages, layout: Layout) -> Packed:
-    first, features, bulk = tail.location_scale, tail.features, tail.threshold.bulk
-    q, skipped = len(tail.grid.knots) - 1, len(features.middle) - len(layout.slopes)
-    nothing = Additive(linear=np.zeros(q + 1), curves=0 * first.centre.curves, pairs=0 * first.centre.pairs)
-    functions = [first.centre, first.forest_unit or nothing, first.spread, first.upper]
-    functions += [tail.log_odds, tail.gpd.log_size, tail.gpd.shape, bulk.log_odds if bulk else nothing]
+    first, features, functions = tail.location_scale, tail.features, _functions(tail)
+    skipped = len(features.middle) - len(layout.slopes)
 
     # Features are affine in the design's distance from its mean, where they are all zero.
     standardised = np.hstack([np.eye(len(features.middle))[:, features.varying > 0], -features.categories])

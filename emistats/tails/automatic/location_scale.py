@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from emistats.numerics.weighted import weighted_median
-from emistats.support.arrays import BoolArray, FloatArray, IntArray
+from emistats.support.arrays import BoolArray, FloatArray
 from emistats.tails.automatic.additive.dependence import find_dependence
-from emistats.tails.automatic.additive.dictionary import Dictionary, Grid, Located
+from emistats.tails.automatic.additive.dictionary import Dictionary, Grid, Located, Membership
 from emistats.tails.automatic.additive.effects import Additive, Regression
 from emistats.tails.automatic.additive.forest import Forest
 from emistats.tails.automatic.additive.learner import Learner
-from emistats.tails.automatic.hyperparameters import LOCATION_SCALE, PREPARATION, PRIORS, SMOOTHS, TREES
+from emistats.tails.automatic.hyperparameters import GROUPS, LOCATION_SCALE, PREPARATION, PRIORS, SMOOTHS, TREES
 
 _LEAST_DISTANCE = PREPARATION.least_distance
 
@@ -38,16 +38,16 @@ class LocationScale:
     forest_unit: Additive | None = None  # log of the unit of that shift
 
     def __call__(
-        self, features: FloatArray, grid: Grid, folds: IntArray | None = None
+        self, features: FloatArray, grid: Grid, membership: Membership
     ) -> tuple[FloatArray, FloatArray, Located]:
         """m, log s, and the rows on the tail's grid."""
-        rows = (self.centre_grid or grid).locate(features, folds)
+        rows = (self.centre_grid or grid).locate(features, membership)
         centre = self.centre(_with_intercept(features[:, :-1]), rows)
         if self.centre_grid:
-            rows = grid.locate(_with_index(features, centre), folds)
+            rows = grid.locate(_with_index(features, centre), membership)
         terms = _with_intercept(rows.ranks)
         if self.forest and self.forest_unit:
-            centre = centre + np.exp(self.forest_unit(terms, rows)) * self.forest(rows.columns, folds)
+            centre = centre + np.exp(self.forest_unit(terms, rows)) * self.forest(rows.columns, rows.folds)
         carried, terms = _upper_terms(self.spread(terms, rows), self.spread_summary, self.carried, rows)
         return centre, carried + self.upper(terms, rows), rows
 
@@ -104,7 +104,7 @@ def _fit_centre(everywhere: Learner, outside_atom: BoolArray, y: FloatArray, fit
     # Its ridge acts on the columns themselves, and not their ranks, so that a linear centre is fitted exactly.
     centre = learner.regression(_with_intercept(learner.rows.columns[:, :-1]), PRIORS.centre)
     spread = _first_spread(learner, y - fitted)
-    for _ in range(LOCATION_SCALE.rounds):
+    for _ in range(GROUPS.rounds if learner.search.group_effects else LOCATION_SCALE.rounds):
         scale = np.exp(spread.fitted)
         step, precision = _location_score((y - fitted) / scale, share)
         centre.set_weights(weights / scale**2)
@@ -140,6 +140,8 @@ def _with_dependence(everywhere: Learner, centre: _Centre, outside_atom: BoolArr
         _location_score(residual / np.exp(log_spread), learner.share)[0],
         _spread_scoring(residual, log_spread, learner.weights)[0],
     ]
+    if learner.groups and learner.is_marginal:  # their effects are allowed for already
+        scores = [learner.groups.centred(each, learner.weights) for each in scores]
     dependence = find_dependence(learner.rows, learner.weights, scores, learner.search.noise)
     return replace(everywhere, dependence=dependence).relocated(everywhere.rows.columns) if dependence else None
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emistats.support.arrays import FloatArray, IntArray
+from emistats.support.arrays import FloatArray
 from emistats.tails.automatic.additive.dependence import Dependence
-from emistats.tails.automatic.additive.dictionary import Grid
+from emistats.tails.automatic.additive.dictionary import Grid, Membership
 from emistats.tails.automatic.additive.effects import Additive
 from emistats.tails.automatic.extrapolation import Extrapolation
 from emistats.tails.automatic.features import Features, in_blocks
@@ -50,17 +50,33 @@ class Stages:
     def has_trees(self) -> bool:
         return bool(self.location_scale.forest) or any(each.forest for each in self.functions)
 
-    def at(self, x: FloatArray, u: FloatArray, folds: IntArray | None = None) -> TailParams:
-        """`u` is the rule's threshold at these rows. With `folds`, they are training rows, and trees leave each out."""
+    def is_sound(self) -> bool:
+        """Whether its tables have the sizes due, since compiled code does not check its indices."""
+        functions, first, bulk = self.functions, self.location_scale, self.threshold.bulk
+        grids = [self.grid, first.centre_grid or self.grid]
+        count, size = len(self.features.sd), max(self.grid.knots.shape[1], 2)
+        tables = [*(table for grid in grids for table in vars(grid).values()), *(each.curves for each in functions)]
+        forests = [first.forest, *(each.forest for each in functions)]
+        return (
+            all(table.shape == (count + 1, size) for table in tables)
+            and len(first.spread_summary) == len(self.named_terms.spread_summary) == 3
+            and all(forest.is_sound(count + 1) for forest in forests if forest)
+            and all(np.isin(each.surface_columns, range(count)).all() for each in functions)
+            and all(len(each.pairs) <= count for each in functions)
+            and (bulk is None or len(bulk.curve) > 1)
+        )
+
+    def at(self, x: FloatArray, u: FloatArray, membership: Membership | None = None) -> TailParams:
+        """`u` is the rule's threshold at these rows."""
         values = np.empty((len(AtRows._fields), len(x)))
         for part in in_blocks(len(x)):
-            values[:, part] = self._functions_at(x[part], u[part], None if folds is None else folds[part])
+            values[:, part] = self._functions_at(x[part], u[part], (membership or Membership()).take(part))
         return replace(self.threshold.tail(AtRows(*values), u, self.units, self.level), rounding=self.rounding)
 
-    def _functions_at(self, x: FloatArray, u: FloatArray, folds: IntArray | None) -> AtRows:
+    def _functions_at(self, x: FloatArray, u: FloatArray, membership: Membership) -> AtRows:
         inside = self.features.inside(x)
         slide, growth = self.extrapolation(x - inside)
-        centre, log_spread, rows = self.location_scale(self.features(inside), self.grid, folds)
+        centre, log_spread, rows = self.location_scale(self.features(inside), self.grid, membership)
         named = self.named_terms(centre, log_spread, rows)
         distance = (self.units.of(self.threshold.u_inside(u, slide)) - centre) / np.exp(log_spread)
         of_rate, of_gpd = self.threshold.terms(named, distance)

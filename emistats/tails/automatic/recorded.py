@@ -43,13 +43,17 @@ def atom_of(y: FloatArray, weights: FloatArray) -> float | None:
     return float(values[mode]) if is_atom else None
 
 
-def as_recorded(y: FloatArray, weights: FloatArray, features: FloatArray, unit: float, resampled: bool) -> Recorded:
+def as_recorded(
+    y: FloatArray, weights: FloatArray, features: FloatArray, groups: IntArray | None, unit: float, resampled: bool
+) -> Recorded:
     """`unit` is the size of a typical residual. The copies that made a `resampled` sample count as real rows."""
     values, position = np.unique(y, return_inverse=True)
     mass, gaps, atom = np.bincount(position, weights).astype(float), np.diff(values), atom_of(y, weights)
     widths, free = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)), values != atom
     step, point_mass = weighted_median(widths[free], mass[free]), float(values[0]) if values[0] == atom else -np.inf
 
+    if groups is not None:  # rows of different groups are no copies
+        features = np.column_stack([features, group_ranks(y, weights, groups) / (groups.max() + 1)])
     key, order, starts = _distinct_rows(y, weights, features, position)
     group, source = np.cumsum(starts) - 1, order[starts]
     weights, position = np.bincount(group, weights[order]).astype(float), position[source]
@@ -83,6 +87,13 @@ def as_recorded(y: FloatArray, weights: FloatArray, features: FloatArray, unit: 
         edge=point_mass + coarse * gaps[0] / 2,
         rounding=rounding,
     )
+
+
+def group_ranks(y: FloatArray, weights: FloatArray, groups: IntArray) -> IntArray:
+    """The place of each row's group in the order of the groups' mean ranks, which does not depend on their labels."""
+    sizes = np.bincount(groups, weights)
+    means = np.bincount(groups, weights * np.searchsorted(np.unique(y), y)) / np.maximum(sizes, 1e-300)
+    return np.argsort(np.lexsort((sizes, np.round(means, PREPARATION.digits))))[groups]
 
 
 def _distinct_rows(

@@ -12,8 +12,8 @@ import numpy as np
 from emistats.numerics.even import GOLDEN
 from emistats.numerics.weighted import weighted_median
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
-from emistats.tails.automatic.additive.dictionary import Located
-from emistats.tails.automatic.additive.learner import Learner, folds_of
+from emistats.tails.automatic.additive.dictionary import Located, Membership
+from emistats.tails.automatic.additive.learner import Learner
 from emistats.tails.automatic.features import in_blocks
 from emistats.tails.automatic.hyperparameters import LOCATION_SCALE, PREPARATION, TREES
 from emistats.tails.automatic.location_scale import LocationScale
@@ -42,12 +42,22 @@ class Training:
     features: FloatArray
     y: FloatArray  # in `Units`
     weights: FloatArray
-    places: IntArray  # in `Recorded`, which decide the folds
+    places: IntArray  # they decide the folds
+    groups: IntArray | None
+
+    def take(self, which: BoolArray) -> tuple[FloatArray, FloatArray, IntArray, IntArray | None]:
+        """What a `Learner` takes."""
+        return (
+            self.features[which],
+            self.weights[which],
+            self.places[which],
+            None if self.groups is None else self.groups[which],
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
 class Standardised(Training):
-    """Their `features` are those that the later stages see. Centre and spread take any trees out of fold."""
+    """Their `features` are those that the later stages see. Centre and spread take trees and groups out of fold."""
 
     centre: FloatArray
     log_spread: FloatArray
@@ -56,16 +66,17 @@ class Standardised(Training):
     @classmethod
     def of(cls, rows: Training, location_scale: LocationScale, learner: Learner) -> "Standardised":
         grid, features = learner.dictionary.grid, np.empty_like(rows.features)
-        folds = folds_of(grid, rows.features, rows.places, learner.dependence)
+        membership = Membership(learner.folds_of(rows.features, rows.places), rows.groups)
         centre, log_spread = np.empty((2, len(features)))
         for part in in_blocks(len(features)):
-            centre[part], log_spread[part], located = location_scale(rows.features[part], grid, folds[part])
+            centre[part], log_spread[part], located = location_scale(rows.features[part], grid, membership.take(part))
             features[part] = located.columns
         return cls(
             features=features,
             y=rows.y,
             weights=rows.weights,
             places=rows.places,
+            groups=rows.groups,
             centre=centre,
             log_spread=log_spread,
             learner=learner,
@@ -78,7 +89,7 @@ class Standardised(Training):
     def among(self, which: BoolArray, named: "NamedTerms") -> tuple[BoolArray, Learner, FloatArray]:
         """What a function is fitted to, of these rows: the ones that are kept, their learner and their terms."""
         kept = thinned(which)
-        learner = self.learner.moved_to(self.features[kept], self.weights[kept], self.places[kept])
+        learner = self.learner.moved_to(*self.take(kept))
         return kept, learner, named(self.centre[kept], self.log_spread[kept], learner.rows)
 
 

@@ -114,7 +114,7 @@ class PooledTail(Tail):
     def _spikes(self) -> str:
         return (
             f"at {self.spiked_share:.0%} of the rows a point mass just beyond the threshold forces a shape of 1 or "
-            f"more, which can make quantiles far too extreme there and in rows like them: use "
+            f"more, which can put quantiles far off either way there and in rows like them: use "
             f"{keyword('tail', 'automatic')}, or spread the ties by adding noise the size of the rounding"
         )
 

@@ -6,12 +6,13 @@ them. Inner products with every candidate then cost one pass over the rows, howe
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from emistats.numerics.weighted import weighted_quantile
-from emistats.support.arrays import FloatArray, IntArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.tails.automatic.hyperparameters import EFFECTS
 
 _INTERVALS = EFFECTS.knot_intervals
@@ -23,6 +24,18 @@ _INNER, (_INTO, _FURTHER) = np.arange(2, _INTERVALS - 2), EFFECTS.step_offsets
 _STEPS = (_INNER + _INTO) / _INTERVALS + _FURTHER * (2 * _INNER >= _INTERVALS) / _INTERVALS  # symmetric, and at no knot
 
 
+class Membership(NamedTuple):
+    """What a function must know of some rows besides their columns."""
+
+    folds: IntArray | None = None  # of training rows, for which trees and groups give their out-of-fold values
+    groups: IntArray | None = None  # -1, or None for all rows, is a new group
+    nudge: FloatArray | None = None  # a direction in which to move every group's effects, by their doubt
+
+    def take(self, rows: IntArray | BoolArray | slice) -> "Membership":
+        folds, groups = (None if each is None else each[rows] for each in (self.folds, self.groups))
+        return Membership(folds, groups, self.nudge)
+
+
 @dataclass(frozen=True)
 class Located:
     """Rows placed on the knots."""
@@ -30,12 +43,14 @@ class Located:
     hats: sparse.csr_matrix  # row x (column, knot): the weights of linear interpolation
     ranks: FloatArray  # row x covariate, standardised
     columns: FloatArray  # the values that were placed
-    folds: IntArray | None = None  # of training rows, for which trees must give their out-of-fold values
+    membership: Membership
+
+    @property
+    def folds(self) -> IntArray | None:
+        return self.membership.folds
 
     def take(self, rows: IntArray) -> "Located":
-        return Located(
-            self.hats[rows], self.ranks[rows], self.columns[rows], None if self.folds is None else self.folds[rows]
-        )
+        return Located(self.hats[rows], self.ranks[rows], self.columns[rows], self.membership.take(rows))
 
     @cached_property
     def positions(self) -> FloatArray:
@@ -76,7 +91,7 @@ class Grid:
     knots: FloatArray
     ranks: FloatArray  # the standardised rank at each knot
 
-    def locate(self, columns: FloatArray, folds: IntArray | None = None) -> Located:
+    def locate(self, columns: FloatArray, membership: Membership) -> Located:
         """Values beyond the outer knots count as those knots."""
         n, p = columns.shape
         size = self.knots.shape[1]
@@ -91,7 +106,7 @@ class Grid:
         places[:, :, 1], shares[:, :, 0] = places[:, :, 0] + 1, 1 - shares[:, :, 1]
         starts = np.arange(n + 1) * 2 * p
         return Located(
-            sparse.csr_matrix((shares.ravel(), places.ravel(), starts), (n, p * size)), ranks, columns, folds
+            sparse.csr_matrix((shares.ravel(), places.ravel(), starts), (n, p * size)), ranks, columns, membership
         )
 
 

@@ -17,7 +17,8 @@ import numpy as np
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.tails.automatic.additive.dictionary import Candidates, Located
 from emistats.tails.automatic.additive.forest import Forest
-from emistats.tails.automatic.hyperparameters import EFFECTS, Prior
+from emistats.tails.automatic.additive.groups import GroupEffects, Groups, Shrinkage
+from emistats.tails.automatic.hyperparameters import EFFECTS, GROUPS, Prior
 
 _NEGLIGIBLE = -60  # log odds below this would only slow the arithmetic down
 
@@ -35,10 +36,13 @@ class Additive:
     )  # one in each of those pairs, at the knots
     forest: Forest | None = None
     smoothed: bool | None = None  # whether the curves or surfaces hold Gaussian-process smooths
+    groups: GroupEffects | None = None
 
     def __call__(self, terms: FloatArray, rows: Located) -> FloatArray:
         values = terms @ self.linear + rows.evaluate(self.curves, self.pairs)
         values += sum(map(rows.on_surface, self.surface_columns, self.surfaces))
+        if self.groups:
+            values += self.groups(rows.membership, len(values))
         return values + self.forest(rows.columns, rows.folds) if self.forest else values
 
     def shifted(self, value: float) -> "Additive":
@@ -52,16 +56,13 @@ class Additive:
 class Regression:
     """The state of one f. `terms` is (F, Z). Each call of `update` is one sweep of coordinate ascent.
 
-    `dependence` holds each column's design effect, by which the evidence for its effects is divided.
+    `design_effects` holds each column's, by which the evidence for its effects is divided.
     """
 
-    def __init__(self, terms: FloatArray, candidates: Candidates, prior: Prior, dependence: FloatArray) -> None:
-        self._design_effects = candidates.dictionary.by_candidate(dependence)
-        # Shrinking a term is the same as narrowing its prior.
-        self._prior_shrinkage = np.append(np.ones(len(prior.named_scales)), dependence[:-1] ** -0.5)
-        terms = terms if dependence.max() == 1 else terms * self._prior_shrinkage
-        self.terms, self.candidates, self.prior = terms, candidates, prior
-        self.fitted = np.zeros(len(terms))
+    def __init__(self, terms: FloatArray, candidates: Candidates, prior: Prior, design_effects: FloatArray) -> None:
+        self._given_terms, self.candidates, self.prior = terms, candidates, prior
+        self._set_design_effects(design_effects)
+        self.fitted: FloatArray = np.zeros(len(terms))
         self._linear = np.zeros(terms.shape[1])
         self._effects: list[tuple[FloatArray, FloatArray]] = []  # each one's coefficients and fitted values
         self._named_variances = np.square(prior.named_scales)
@@ -74,12 +75,8 @@ class Regression:
 
     def set_weights(self, weights: FloatArray) -> None:
         """The precision of each row's working response, up to the factor given to `update`."""
-        weighted = self.terms * weights[:, None]
-        self._weights, self._gram = weights, weighted.T @ self.terms
-        self._norms = self.candidates.norms(weights)
-        # Products of ranks are close to orthogonal to the terms, so only their means are allowed for.
-        pairs = np.outer(self.candidates.pair_products(weights), self._gram[0] / self._gram[0, 0])
-        self._overlap = np.concatenate([self.candidates.curve_products(weighted), pairs])
+        self._weights, self._norms = weights, self.candidates.norms(weights)
+        self._set_products(self.terms * weights[:, None], weights)
 
     def update(self, response: FloatArray, precision: float = 1.0) -> FloatArray:
         """Fit the working response once more, and return f at the rows."""
@@ -88,18 +85,18 @@ class Regression:
         residual = response - sum(fitted for _, fitted in self._effects)
 
         # Each candidate is judged by the part of it that the linear terms would not take over.
-        covariance = block.covariance((weights * residual) @ terms)
+        covariance = block.covariance((weights * self._within(residual)) @ terms)
         explained = precision * np.einsum("ij,ij->i", self._overlap @ covariance, self._overlap)
-        information = precision * np.maximum(self._norms - explained, 1e-9 * self._norms) / self._design_effects
+        information = precision * np.maximum(self._norms - explained, 1e-9 * self._norms) / self._by_candidate
         shrinkage = self._effect_variances / (1 + self._effect_variances * information)
         log_odds_at_zero = self._effect_log_odds + 0.5 * np.log(shrinkage / self._effect_variances)
 
         for number in range(self.prior.most_effects):
             if number < len(self._effects):
                 residual += self._effects[number][1]
-            left = residual - terms @ (covariance @ ((weights * residual) @ terms))
+            left = residual - terms @ (covariance @ ((weights * self._within(residual)) @ terms))
             coefficients, chance_of_nothing = _single_effect(
-                self.candidates.products(weights * left) / self._design_effects, shrinkage, log_odds_at_zero
+                self.candidates.products(weights * self._within(left)) / self._by_candidate, shrinkage, log_odds_at_zero
             )
             fitted = self.candidates.rows.evaluate(*self.candidates.dictionary.combine(coefficients))
             self._effects[number : number + 1] = [(coefficients, fitted)]
@@ -107,10 +104,10 @@ class Regression:
             if number == len(self._effects) - 1 and chance_of_nothing > self.prior.no_effect / 2:
                 break  # the last effect found little, so another would only add noise
 
-        score = (weights * residual) @ terms
-        covariance = block.covariance(score)
-        self._linear = covariance @ score
-        self._named_moments = (self._linear**2 + covariance.diagonal())[: len(self._named_variances)]
+        score = (weights * self._within(residual)) @ terms
+        self._covariance = block.covariance(score)
+        self._linear = self._covariance @ score
+        self._named_moments = (self._linear**2 + self._covariance.diagonal())[: len(self._named_variances)]
         self.fitted = terms @ self._linear + (response - residual)
         return self.fitted
 
@@ -119,10 +116,87 @@ class Regression:
         curves, pairs = self.candidates.dictionary.combine(total)
         return Additive(linear=self._linear * self._prior_shrinkage, curves=curves, pairs=pairs, smoothed=False)
 
+    def _within(self, values: FloatArray) -> FloatArray:
+        """What is left of them for f to explain."""
+        return values
+
+    def _set_design_effects(self, effects: FloatArray) -> None:
+        self._by_candidate = self.candidates.dictionary.by_candidate(effects)
+        # Shrinking a term is the same as narrowing its prior.
+        self._prior_shrinkage = np.append(np.ones(len(self.prior.named_scales)), effects[:-1] ** -0.5)
+        self.terms = self._given_terms if effects.max() == 1 else self._given_terms * self._prior_shrinkage
+
+    def _set_products(self, weighted_terms: FloatArray, weighted_ones: FloatArray) -> None:
+        self._gram = weighted_terms.T @ self.terms
+        # Products of ranks are close to orthogonal to the terms, so only their means are allowed for.
+        pairs = np.outer(self.candidates.pair_products(weighted_ones), self._gram[0] / self._gram[0, 0])
+        self._overlap = np.concatenate([self.candidates.curve_products(weighted_terms), pairs])
+
     def _linear_block(self, gram: FloatArray) -> "_LinearBlock":
         # A t prior is a normal one whose precision is updated from the coefficient's second moment.
         named = (EFFECTS.t_degrees + 1) / (EFFECTS.t_degrees * self._named_variances + self._named_moments)
         return _LinearBlock(gram, named, self._ridge_variances, self._ridge_log_prior)
+
+
+class MarginalRegression(Regression):
+    """An f for a new group. The groups' effects stay in its residuals, and give the design effects (29)."""
+
+    def __init__(
+        self, terms: FloatArray, candidates: Candidates, prior: Prior, design_effects: FloatArray, groups: Groups
+    ) -> None:
+        super().__init__(terms, candidates, prior, design_effects)
+        self._groups, self._of_runs = groups, design_effects
+
+    def set_weights(self, weights: FloatArray) -> None:
+        self._weights = weights
+
+    def update(self, response: FloatArray, precision: float = 1.0) -> FloatArray:
+        weights = precision * self._weights
+        variance = self._groups.variance(response - self.fitted, weights, GROUPS.design_scale)
+        effects = self._groups.design_effects(self.candidates.rows, weights, variance)
+        self._set_design_effects(np.maximum(effects, self._of_runs))
+        super().set_weights(self._weights)
+        return super().update(response, precision)
+
+
+class MixedRegression(Regression):
+    """An f with an effect for each group; equation (28)."""
+
+    def __init__(
+        self, terms: FloatArray, candidates: Candidates, prior: Prior, design_effects: FloatArray, groups: Groups
+    ) -> None:
+        super().__init__(terms, candidates, prior, design_effects)
+        self._groups, self._variance = groups, 0.0
+
+    def set_weights(self, weights: FloatArray) -> None:
+        self._weights, self._plain_norms = weights, self.candidates.norms(weights)
+
+    def update(self, response: FloatArray, precision: float = 1.0) -> FloatArray:
+        groups, rows, dictionary = self._groups, self.candidates.rows, self.candidates.dictionary
+        weights, scale = precision * self._weights, self.prior.group_scale
+        self._variance = self._variance or groups.variance(response, weights, scale)
+        self._shrinkage = Shrinkage.of(groups, self._weights, precision * self._variance)
+        lost = self._shrinkage.lost_norms(rows, dictionary.curves, dictionary.paired)
+        self._norms = np.maximum(self._plain_norms - lost, 1e-9 * self._plain_norms)
+        self._set_products(
+            self._within(self.terms) * self._weights[:, None], self._weights * self._within(np.ones(len(weights)))
+        )
+
+        residual = response - super().update(response, precision)
+        means = groups.sums(self.terms * weights[:, None]) / (groups.sums(weights)[:, None] + 1e-300)
+        self._variance = groups.variance(
+            residual, weights, scale, np.einsum("ij,ij->i", means @ self._covariance, means)
+        )
+        assert rows.folds is not None
+        self._group_effects = groups.effects(residual, weights, self._variance, rows.folds)
+        self.fitted = self.fitted + self._group_effects(rows.membership, len(weights))
+        return self.fitted
+
+    def function(self) -> Additive:
+        return replace(super().function(), groups=self._group_effects)
+
+    def _within(self, values: FloatArray) -> FloatArray:
+        return self._shrinkage.within(values)
 
 
 class _LinearBlock:

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from emistats.support.arrays import BoolArray, FloatArray, IntArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray, constant_within
 from emistats.tails.automatic.additive.dependence import Dependence
-from emistats.tails.automatic.additive.dictionary import Candidates, Dictionary, Grid, Located
-from emistats.tails.automatic.additive.effects import Additive, Regression
+from emistats.tails.automatic.additive.dictionary import Candidates, Dictionary, Grid, Located, Membership
+from emistats.tails.automatic.additive.effects import Additive, MarginalRegression, MixedRegression, Regression
 from emistats.tails.automatic.additive.forest import Forest, Objective, boost
+from emistats.tails.automatic.additive.groups import Groups
 from emistats.tails.automatic.additive.smooths import Smooths
-from emistats.tails.automatic.hyperparameters import SMOOTHS, TREES, Prior
+from emistats.tails.automatic.hyperparameters import GROUPS, SMOOTHS, TREES, Prior
 
 Scoring = Callable[[FloatArray], tuple[FloatArray, FloatArray]]  # from f to the Fisher step and its precision
 
@@ -26,11 +27,14 @@ class Search:
     smooths: bool = True
     trees: bool = True
     trees_expected: bool = False
+    group_count: int = 0  # with group=
+    group_effects: bool = False  # each of them gets its own
+    tied_groups: tuple[int, ...] = ()  # with so many identical rows in one fold that the fold would betray the response
 
 
 @dataclass(frozen=True, kw_only=True)
 class Learner:
-    """Rows on a dictionary's knots. `places` are their positions in `Recorded`."""
+    """Rows on a dictionary's knots. `places` decide their folds."""
 
     dictionary: Dictionary
     rows: Located
@@ -40,20 +44,40 @@ class Learner:
     search: Search
 
     @classmethod
-    def of(cls, features: FloatArray, weights: FloatArray, places: IntArray, search: Search) -> "Learner":
-        """Rows that are taken as independent, on knots of their own."""
+    def of(
+        cls, features: FloatArray, weights: FloatArray, places: IntArray, groups: IntArray | None, search: Search
+    ) -> "Learner":
+        """Rows on knots of their own, with no runs yet."""
         dictionary = Dictionary(features, weights)
-        rows = dictionary.grid.locate(features, folds_of(dictionary.grid, features, places, None))
+        rows = dictionary.grid.locate(features, Membership(folds_of(dictionary.grid, features, places, None), groups))
         return cls(dictionary=dictionary, rows=rows, weights=weights, places=places, dependence=None, search=search)
 
-    def moved_to(self, features: FloatArray, weights: FloatArray, places: IntArray) -> "Learner":
+    def moved_to(
+        self, features: FloatArray, weights: FloatArray, places: IntArray, groups: IntArray | None
+    ) -> "Learner":
         """Other rows, on the same knots."""
-        return replace(self, weights=weights, places=places).relocated(features)
+        rows = self.dictionary.grid.locate(features, Membership(self.folds_of(features, places), groups))
+        return replace(self, rows=rows, weights=weights, places=places)
 
     def relocated(self, features: FloatArray) -> "Learner":
         """The same rows, after a change of their features, knots or folds."""
-        grid = self.dictionary.grid
-        return replace(self, rows=grid.locate(features, folds_of(grid, features, self.places, self.dependence)))
+        return self.moved_to(features, self.weights, self.places, self.rows.membership.groups)
+
+    def folds_of(self, features: FloatArray, places: IntArray) -> IntArray:
+        return folds_of(self.dictionary.grid, features, places, None if self.is_marginal else self.dependence)
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether its functions are for a new group."""
+        return bool(self.search.group_count) and not self.search.group_effects
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        codes = self.rows.membership.groups
+        if codes is None:
+            return None
+        ties = np.maximum(np.bincount(self.places, self.weights), 1)[self.places]
+        return Groups(codes, self.search.group_count, ties, self.search.tied_groups)
 
     def among_excesses(self) -> "Learner":
         return replace(self, dependence=self.dependence and self.dependence.among_excesses())
@@ -76,8 +100,18 @@ class Learner:
     def design_effects(self) -> FloatArray:
         return self.dependence.effects if self.dependence else np.ones(self.rows.columns.shape[1])
 
+    def design_effects_of(self, step: FloatArray, precision: FloatArray) -> FloatArray:
+        """The same for a fit that leaves these scoring steps. For a new group, they hold the groups' effects."""
+        if not (self.groups and self.is_marginal):
+            return self.design_effects
+        variance = self.groups.variance(step, precision, GROUPS.design_scale)
+        return np.maximum(self.groups.design_effects(self.rows, precision, variance), self.design_effects)
+
     def regression(self, terms: FloatArray, prior: Prior) -> Regression:
-        return Regression(terms, self.candidates, prior, self.design_effects)
+        if not self.groups:
+            return Regression(terms, self.candidates, prior, self.design_effects)
+        kind = MixedRegression if self.search.group_effects else MarginalRegression
+        return kind(terms, self.candidates, prior, self.design_effects, self.groups)
 
     def smoothed(
         self, base: Regression, scoring: Scoring, passes: int = SMOOTHS.passes
@@ -86,8 +120,9 @@ class Learner:
         if not self.search.smooths:
             return None
         fitted: FloatArray = base.fitted
-        smooths = Smooths(self.dictionary.grid, self.rows, self.search.noise * self.design_effects)
         step, precision = scoring(fitted)
+        effects = self.search.noise * self.design_effects_of(step, precision)
+        smooths = Smooths(self.dictionary.grid, self.rows, effects, self._evidence_asked)
         if not smooths.screen(step, precision):
             return None
         function = base.function()
@@ -99,6 +134,9 @@ class Learner:
             if not smooths.chosen:
                 return None
         (share, shift), curves, surface_columns, surfaces = smooths.parts()
+        # Smooths can cancel the fit so far but for a trace of each row's own response, which it would then magnify.
+        if abs(share - 1) * np.std(base.fitted) > SMOOTHS.most_rescaling * np.std(response):
+            return None
         found = Additive(
             linear=share * function.linear,
             curves=share * function.curves + curves,
@@ -106,11 +144,25 @@ class Learner:
             surface_columns=surface_columns,
             surfaces=surfaces,
             smoothed=True,
+            groups=function.groups and function.groups.times(share),
         )
         leverage = smooths.leverage(precision / self.weights * np.minimum(self.weights, 1))
         leverage = np.minimum(leverage, SMOOTHS.most_leverage)
         left_out = fitted - leverage / (1 - leverage) * (response - fitted)
         return found.shifted(shift + share * (free[0, 0] - base.fitted[0])), left_out
+
+    @cached_property
+    def _of_groups(self) -> BoolArray:
+        """The columns that are constant within groups."""
+        if self.groups is None:
+            return np.zeros(self.rows.columns.shape[1], dtype=bool)
+        return constant_within(self.rows.columns, self.groups.codes)
+
+    def _evidence_asked(self, columns: tuple[int, ...]) -> float:
+        """Of a smooth. Where groups have effects, one in their own columns would only recall each group."""
+        if not self._of_groups[list(columns)].all():
+            return SMOOTHS.evidence
+        return GROUPS.smooth_evidence if self.is_marginal else np.inf
 
     def boosted(
         self, objective: Objective, unit: float, expected: bool, most_rounds: int = TREES.most_rounds
@@ -123,9 +175,12 @@ class Learner:
         usable = np.ptp(self.rows.columns, axis=0) > 0
         if self.dependence:
             usable[[self.dependence.time, -1]] = False  # the index too tells the time
-        if not usable[:-1].any():
+        if not (usable & ~(self._of_groups & self.search.group_effects))[:-1].any():
             return None
-        effect = self.search.noise * self.design_effects[usable].max()
+        effect = (
+            self.search.noise
+            * self.design_effects_of(objective(np.zeros(len(self.weights)))[1], self.weights)[usable].max()
+        )
         return boost(
             self.rows,
             usable=usable,

@@ -5,6 +5,7 @@
 Each is added only if its marginal likelihood earns it a place, which also sets its size and its length scale.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,10 +30,12 @@ class _Smooth:
 
 
 class Smooths:
-    """f = (free terms) a + the smooths chosen so far. `dependence` is each column's design effect."""
+    """f = (free terms) a + the smooths chosen so far. `evidence` gives the log Bayes factor asked of one."""
 
-    def __init__(self, grid: Grid, rows: Located, dependence: FloatArray) -> None:
-        self._grid, self._rows, self._dependence = grid, rows, dependence
+    def __init__(
+        self, grid: Grid, rows: Located, design_effects: FloatArray, evidence: Callable[[tuple[int, ...]], float]
+    ) -> None:
+        self._grid, self._rows, self._dependence, self._evidence = grid, rows, design_effects, evidence
         self.chosen: list[_Smooth] = []
 
     @cached_property
@@ -68,7 +71,7 @@ class Smooths:
         likely = [
             each
             for each, value in odds.items()
-            if value > max(SMOOTHS.screen_evidence, self._asked(each) - SMOOTHS.screen_allowance) and each not in taken
+            if value > self._asked(each) - SMOOTHS.screen_allowance and each not in taken
         ]
         return sorted(likely, key=lambda each: -odds[each])[: SMOOTHS.tried]
 
@@ -113,7 +116,7 @@ class Smooths:
 
     def _asked(self, columns: tuple[int, ...]) -> float:
         count = len(self._dependence)
-        return SMOOTHS.evidence + np.log(count if len(columns) == 1 else count * (count - 1) / 2)
+        return self._evidence(columns) + np.log(count if len(columns) == 1 else count * (count - 1) / 2)
 
     def _products(self, columns: FloatArray) -> FloatArray:
         return np.concatenate([block.T @ columns for block in self._blocks])
