@@ -4,9 +4,15 @@ emi_options <- function() {
   setdiff(names(formals(emi)), c("formula", "data", "...", "subset", "na.action", "default_tau"))
 }
 
-per_row_options <- c("weights", "censored", "time", "threshold")
+per_row_options <- c("weights", "censored", "time", "group", "threshold")
 
 model_arguments <- function(formula, data, options) {
+  group <- options[["group"]]
+  if (is.null(group)) {
+    options$group <- NULL # an older Python side does not know it
+  } else if (!is_string(group)) {
+    refuse("group must be one column of data, as in group = station: put the labels in a column first")
+  }
   lapply(c(list(formula = formula, data = data), options), formula_text)
 }
 
@@ -43,9 +49,10 @@ call_text <- function(fit, name = "emi") {
 # As in lm(), the columns are searched first. A column goes by its name, which the summary then shows.
 per_row <- function(expression, value, data, caller, name = "the weights") {
   if (is.name(expression) && as.character(expression) %in% names(data)) return(as.character(expression))
+  remedy <- if (name %in% c("group", "time")) "give a column of data" else "give a column or a vector"
   tryCatch(
     if (any(all.vars(expression) %in% names(data))) eval(expression, data, caller) else value,
-    error = function(e) refuse("cannot find ", name, " (", conditionMessage(e), "): give a column or a vector")
+    error = function(e) refuse("cannot find ", name, " (", conditionMessage(e), "): ", remedy)
   )
 }
 

@@ -15,6 +15,13 @@ backtest <- function(formula, data, tau = 0.99, window = 520, step = 4, expandin
   result <- ask("backtest", model_arguments(formula, data, options), calls = calls)
   finish <- function(part) {
     class(part$summary) <- "emi_summary"
+    if (!is.null(group <- options[["group"]])) {
+      if (is.null(part$levels)) {
+        labels <- data[[group]][match(row.names(part$forecasts), row.names(data))]
+        part$forecasts <- with_group(part$forecasts, group, labels, after = 1)
+      }
+      part$group <- group
+    }
     structure(c(part, list(call = call, formula = formula)), class = "emi_backtest")
   }
   finish(if (is.null(result$levels)) result else by_level(lapply(result$levels, finish), tau, result$summary))
@@ -42,7 +49,7 @@ by_level <- function(levels, tau, summary) {
   stacked <- function(name, label = NULL) {
     parts <- lapply(unname(levels), function(x) {
       keys <- stats::setNames(list(x$tau, row.names(x[[name]]))[seq_len(1 + length(label))], c("tau", label))
-      data.frame(keys, x[[name]], row.names = NULL)
+      data.frame(keys, x[[name]], row.names = NULL, check.names = FALSE)
     })
     do.call(rbind, parts)
   }

@@ -107,7 +107,22 @@ draw_frame <- function(panel, options) {
   if (!own_axis) return()
   at <- if (is_log) graphics::axTicks(1) else panel$ticks$at
   labels <- if (is_log) vapply(at, format, "", big.mark = ",", scientific = FALSE) else panel$ticks$label
-  do.call(graphics::axis, c(list(1, at, labels), options[grepl("axis$|^(las|tck|tcl|mgp|family)$", names(options))]))
+  style <- options[grepl("axis$|^(las|tck|tcl|mgp|family)$", names(options))]
+  if (has_many_names(panel)) style <- utils::modifyList(fitting_names(labels), style)
+  do.call(graphics::axis, c(list(1, at, labels), style))
+}
+
+has_many_names <- function(panel) isTRUE(panel$names) && sum(nchar(panel$ticks$label) + 1) > 60
+
+# axis() leaves out the names that would overlap, so they are made smaller, and turned where that keeps them larger.
+fitting_names <- function(labels) {
+  widest <- max(graphics::strwidth(labels, "inches"))
+  line <- graphics::par("csi")
+  room <- abs(diff(graphics::grconvertX(0:1, "user", "inches")))
+  level <- 0.85 * room / widest
+  turned <- min(room / line, (graphics::par("mgp")[1] - 0.7) * line / widest)
+  style <- list(cex.axis = min(1, max(level, turned)), gap.axis = -1)
+  if (turned > level && level < 1) c(style, list(las = 2, mgp = c(3, 0.6, 0))) else style
 }
 
 # Python's sizes are in points. R's line of width 1 is 0.75 of one, and its symbol of size 1 about 5.4 at 12 points.

@@ -1,7 +1,8 @@
 emi <- function(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL, shape = NULL, spline = "shared",
                 degree = 3, knots = 4, solver = "trust-constr", shape_bounds = c(-0.5, 2), min_exceed = 20,
                 weights = NULL, side = NULL, missing = "drop", threshold = NULL, decluster = NULL, time = NULL,
-                censored = NULL, volatility = NULL, subset = NULL, na.action = stats::na.omit, default_tau = NULL) {
+                group = NULL, censored = NULL, volatility = NULL, subset = NULL, na.action = stats::na.omit,
+                default_tau = NULL) {
   check_dots("emi")
   # R would take rq()'s tau= as short for tau0=.
   if ("tau" %in% names(match.call(function(...) NULL, sys.call()))) {
@@ -14,6 +15,7 @@ emi <- function(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL, s
   weights <- per_row(substitute(weights), weights, data, parent.frame())
   censored <- per_row(substitute(censored), censored, data, parent.frame(), "censored")
   time <- per_row(substitute(time), time, data, parent.frame(), "time")
+  group <- per_row(substitute(group), group, data, parent.frame(), "group")
   threshold <- per_row(substitute(threshold), threshold, data, parent.frame(), "threshold")
   rows <- chosen_rows(per_row(substitute(subset), subset, data, parent.frame(), "subset"), data)
   if ((rule <- na_rule(na.action)) == "fail") missing <- "raise"
@@ -51,6 +53,10 @@ in_subset <- function(values, rows, n_given) if (length(values) == n_given) valu
 new_fit <- function(formula, data, options, call) {
   found <- ask("fit", model_arguments(formula, data, options))
   kept <- c("coefficients", "tail_coefficients", "volatility", "tau0", "threshold", "tail", "kind", "side")
+  if (!is.null(found[["group"]])) {
+    kept <- c(kept, "group", "n_groups")
+    if (!is.null(found$volatility)) found$volatility <- labelled_by(found$volatility, data, found[["group"]])
+  }
   own <- list(
     call = call, formula = formula, options = lapply(options, formula_text), model = data[found$columns],
     term_names = names_in_r(found$term_parts), cache = list2env(found["live"])
@@ -62,6 +68,7 @@ print.emi_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   writeLines(c("Extreme conditional quantiles", "", "Call:", deparse(str2lang(call_text(x))), ""))
   kind <- c(x$kind, x$tail)[1]
   cat(sprintf("Tail: %s, %s; %d rows used, %d left out\n", kind, x$side, nobs(x), sum(!x$used)))
+  if (names_groups(x)) cat(sprintf("Groups: %d, by %s\n", x$n_groups, x$group))
   headings <- c(
     threshold = if (is.null(x$threshold)) {
       paste("Threshold coefficients at tau0 =", format(x$tau0))
@@ -73,7 +80,8 @@ print.emi_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   )
   for (part in names(headings)) {
     cat("\n", headings[[part]], ":\n", sep = "")
-    print(coef(x, part), digits = digits)
+    values <- coef(x, part)
+    if (is.data.frame(values)) print_by_group(values, digits) else print(values, digits = digits)
   }
   invisible(x)
 }

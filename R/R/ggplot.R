@@ -15,7 +15,25 @@ autoplot.emi_threshold_choice <- function(object, kind = c("stability", "mean_ex
 autoplot.emi_backtest <- function(object, ..., which = NULL) {
   check_dots("autoplot")
   panels <- numbered_panels(backtest_panels(object), which)
-  as_ggplot(panels, paste(object$tau[if (is.null(which)) TRUE else which], "quantile"), columns = 1)
+  is_grouped <- !is.null(object[["group"]])
+  titles <- paste(rep(object$tau, each = 1 + is_grouped)[if (is.null(which)) TRUE else which], "quantile")
+  if (!is_grouped) return(as_ggplot(panels, titles, columns = 1))
+  label <- function(name) vapply(panels, `[[`, "", name)
+  if (length(unique(label("xlabel"))) > 1) {
+    titles <- paste0(titles, ". ", label("ylabel"), "\nagainst ", label("xlabel"))
+    panels <- lapply(panels, with_dates_as_numbers)
+  }
+  slanted <- ggplot2::guides(x = ggplot2::guide_axis(angle = 45))
+  as_ggplot(panels, titles, columns = 1) + if (any(vapply(panels, has_many_names, NA))) slanted
+}
+
+# Facets share one kind of scale, so beside other axes, dates become numbers with ticks of their own.
+with_dates_as_numbers <- function(panel) {
+  if (!inherits(limits <- panel_limits(panel)$x, c("Date", "POSIXct"))) return(panel)
+  at <- pretty(limits)
+  panel$ticks <- data.frame(at = as.double(at), label = attr(at, "labels"))
+  panel$layers <- lapply(panel$layers, function(layer) replace(layer, "x", list(as.double(layer$x))))
+  panel
 }
 
 # Several panels become facets, whose titles say whatever their shared axis labels cannot.
@@ -58,7 +76,7 @@ as_geom <- function(layer) {
   stroke <- list(colour = s$col, linetype = line_type(s$lty))
   mark <- list(colour = s$col, shape = s$pch)
   width <- layer$width / 2.2
-  half <- if (layer$kind == "columns") diff(layer$x)[1] / 2 else 0.04
+  half <- if (layer$kind == "columns") diff(layer$x)[1] / 2 else max(0.04, 0.007 * length(unique(layer$x)))
   if (is_filled(layer) && layer$kind %in% c("columns", "ranges")) {
     corners <- aes(xmin = .data$x - half, xmax = .data$x + half, ymin = .data$y, ymax = .data$end)
     return(geom(ggplot2::geom_rect, corners, fill))

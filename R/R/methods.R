@@ -10,7 +10,7 @@ coef.emi_fit <- function(object, part = c("threshold", "tail", "volatility"), ..
       'this tail has no coefficients: see predict(type = "tail_params"), or fit with tail = "regression", scale = ~ x'
     )
   }
-  with_terms(values, term_names(object))
+  if (is.data.frame(values)) values else with_terms(values, term_names(object))
 }
 
 # These are parts of an lm, and are worked out when they are asked for.

@@ -21,6 +21,7 @@ plot.emi_threshold_choice <- function(x, kind = c("stability", "mean_excess"), .
 
 plot.emi_backtest <- function(x, xlab = NULL, ylab = x$response, ylim = NULL, ..., which = NULL, file = NULL,
                               dpi = NULL) {
+  if (missing(ylab) && !is.null(x[["group"]])) ylab <- NULL # its panels count exceedances
   options <- Filter(Negate(is.null), list(xlab = xlab, ylab = ylab, ylim = ylim, ...))
   draw(numbered_panels(backtest_panels(x), which), options, file, dpi, stacked = TRUE)
   invisible(x)
@@ -76,10 +77,11 @@ backtest_panels <- function(x) {
   # Python gave the times on the clock, and R's axis holds instants.
   panel <- x$panels[[1]]
   clock <- as.double(as.POSIXct(panel$layers[[1]]$x))
-  instants <- function(x) if (length(x)) rows$date[match(as.double(as.POSIXct(x)), clock)] else x
+  dates <- if (is.null(x[["group"]])) rows$date else unique(rows$date[!is.na(rows$exceeded)])
+  instants <- function(x) if (length(x)) dates[match(as.double(as.POSIXct(x)), clock)] else x
   timed <- c("x", "end")
   panel$layers <- lapply(panel$layers, function(layer) replace(layer, timed, lapply(layer[timed], instants)))
-  list(panel)
+  c(list(panel), x$panels[-1])
 }
 
 # For a backtest that was saved without its panel.

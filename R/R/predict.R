@@ -16,7 +16,12 @@ predict.emi_fit <- function(object, newdata = NULL, tau = NULL,
   unused <- setdiff(names(measure), takes)
   if (length(unused)) refuse(unused[1], '= has no effect with type = "', type, '": leave it out, or change the type')
   new <- if (!is.null(newdata)) as_table(newdata, "newdata")
+  if (is.null(new) && length(value) > 1 && !is.null(object$n_given)) {
+    measure$value <- in_subset(value, object$rows, object$n_given)
+  }
+  by_group <- type == "annual_return_level" && names_groups(object, new)
   answer <- function(measure, ...) {
+    if (by_group) return(annual_levels_by_group(object, new, measure, ...))
     values <- do.call(ask_method, c(list(object, name, new = new, ...), measure))
     if (is.null(new) && type != "annual_return_level") padded(in_data_order(values, object), object) else values
   }
@@ -36,7 +41,11 @@ predict.emi_fit <- function(object, newdata = NULL, tau = NULL,
   intervals <- function(measure) answer(measure, target = source$boot, level = level, method = source$method)
   several <- takes[1]
   if (type %in% c("exceedance_probability", "annual_return_level") || length(measure[[several]]) <= 1) {
-    return(if (isTRUE(se.fit)) as_lm_gives(intervals(measure), has_interval) else intervals(measure))
+    table <- intervals(measure)
+    if (!isTRUE(se.fit)) return(table)
+    if (!by_group) return(as_lm_gives(table, has_interval))
+    labels <- if (length(period) > 1) paste(table[[1]], table$period, sep = ":") else as.character(table[[1]])
+    return(as_lm_gives(table, has_interval, labels))
   }
   if (isTRUE(se.fit)) refuse("se.fit = TRUE takes one ", several, ': for several, use interval = "confidence" alone')
   tables <- lapply(unname(measure[[several]]), function(each) {
@@ -47,15 +56,17 @@ predict.emi_fit <- function(object, newdata = NULL, tau = NULL,
   do.call(rbind, tables)
 }
 
-as_lm_gives <- function(table, has_interval) {
+as_lm_gives <- function(table, has_interval, labels = row.names(table)) {
   fit <- cbind(fit = table$estimate, lwr = table$lower, upr = table$upper)
-  rownames(fit) <- row.names(table)
-  named <- function(values) stats::setNames(values, row.names(table))
+  rownames(fit) <- labels
+  named <- function(values) stats::setNames(values, labels)
   list(fit = if (has_interval) fit else named(table$estimate), se.fit = named(table$std_error))
 }
 
 forecast.emi_fit <- function(object, newdata = NULL, tau = NULL, ...) {
   check_dots("forecast")
   if (is.null(tau)) tau <- object$default_tau
-  ask_method(object, "forecast", tau = tau, new = if (!is.null(newdata)) as_table(newdata, "newdata"))
+  new <- if (!is.null(newdata)) as_table(newdata, "newdata")
+  by_group <- names_groups(object, new) && (is.null(new) || nrow(new) > 1)
+  (if (by_group) ask_by_group else ask_method)(object, "forecast", tau = tau, new = new)
 }

@@ -5,8 +5,8 @@
 \title{Test and compare fits}
 \description{
 \code{anova} tests each of several nested fits against the one before it, or adds the terms of one fit in turn. Fits with
-a likelihood and the same exceedances get the likelihood-ratio test. Any others, and all with \code{scheme = "block"} or
-\code{"cluster"}, get a Wald test of the extra coefficients of threshold, scale and shape at once, with a resampled
+a likelihood and the same exceedances get the likelihood-ratio test. Any others, and all whose scheme is \code{"block"},
+\code{"cluster"} or \code{"two-way"}, get a Wald test of the extra coefficients of threshold, scale and shape at once, with a resampled
 covariance; its p-value allows for the finite number of draws.
 
 \code{logLik} is the GPD log-likelihood of the excesses, with the threshold taken as known. The regression tail has one,

@@ -3,7 +3,8 @@
 \title{Forecast from the past alone, and test the forecasts}
 \description{
 Fits on \code{window} rows, forecasts the \code{tau} quantile of the next \code{step}, and moves on by \code{step}.
-Rows must run oldest first, and each row's covariates must be known before its response.
+Rows must run oldest first, and each row's covariates must be known before its response. With \code{group} and
+\code{time} the rows may come in any order, and all groups of a date are forecast together.
 }
 \usage{
 backtest(formula, data, tau = 0.99, window = 520, step = 4,
@@ -14,10 +15,11 @@ backtest(formula, data, tau = 0.99, window = 520, step = 4,
 \arguments{
 \item{formula, data, weights}{As in \code{\link{emi}}.}
 \item{tau}{The level to forecast, or several, for which each window is fitted once. Below 0.5 it means the lower tail, with \code{tau0 = 0.2}.}
-\item{window, step}{The rows in each fit, and the rows between fits.}
+\item{window, step}{The rows in each fit, and the rows between fits, of all groups together.}
 \item{expanding}{Whether to keep all earlier rows.}
 \item{n_jobs}{The number of processes, or -1 for one on each core. It does not change the result.}
-\item{...}{Options of \code{\link{emi}} up to \code{volatility}. The \code{solver} is \code{"newton"} here.}
+\item{...}{Options of \code{\link{emi}} up to \code{volatility}, such as \code{group} and \code{time}.
+  The \code{solver} is \code{"newton"} here.}
 \item{baseline, baseline_shortfall}{Your own quantile forecasts, in place of quantile regression, and their expected
   shortfalls: a column, or a vector for all rows or for the forecast rows. For several levels, names of columns, or a
   matrix, list or data frame whose columns are named by level or stand in the order of \code{tau}. A missing value in a
@@ -31,7 +33,8 @@ backtest(formula, data, tau = 0.99, window = 520, step = 4,
 An \code{emi_backtest}, which answers \code{print}, \code{nobs}, \code{\link[=plot.emi_backtest]{plot}} and \code{summary} (see \code{\link{format.emi_summary}}).
 It holds plain R data:
 \item{forecasts}{\code{observed}, \code{forecast}, \code{exceeded}, \code{expected_shortfall} and \code{baseline}
-  (plain quantile regression at \code{tau}, or your own), after \code{date} if the data has dates. \code{as.data.frame} gives it too.}
+  (plain quantile regression at \code{tau}, or your own), after \code{date} if the data has dates, and the
+  group's column if there is one. \code{as.data.frame} gives it too.}
 \item{tests}{The \code{statistic} and \code{p_value} of each test; \code{NA} where it is undefined.}
 \item{exceedance_rate, check_loss, traffic_light}{The share of forecasts exceeded, their mean check loss, and the Basel
   zone.}

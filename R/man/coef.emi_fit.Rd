@@ -32,7 +32,8 @@ The usual accessors of a model. A fit also answers \code{nobs}, \code{df.residua
   \code{model.matrix(formula, data)}.}
 \item{...}{Must be empty.}
 }
-\value{Named coefficients, or a value or row for each row used, in the data's order.}
+\value{Named coefficients, or a value or row for each row used, in the data's order. With \code{group}, the
+volatility's coefficients are a data frame with a row for each group.}
 \examples{
 \donttest{
 fit <- emi(loss ~ vix, tail(load_market(), 400), tail = "regression", scale = ~ log(vix))

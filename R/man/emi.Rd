@@ -11,8 +11,9 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
     shape = NULL, spline = "shared", degree = 3, knots = 4,
     solver = "trust-constr", shape_bounds = c(-0.5, 2), min_exceed = 20,
     weights = NULL, side = NULL, missing = "drop", threshold = NULL,
-    decluster = NULL, time = NULL, censored = NULL, volatility = NULL,
-    subset = NULL, na.action = stats::na.omit, default_tau = NULL)
+    decluster = NULL, time = NULL, group = NULL, censored = NULL,
+    volatility = NULL, subset = NULL, na.action = stats::na.omit,
+    default_tau = NULL)
 }
 \arguments{
 \item{formula}{A formula, or its text. It sees the columns of \code{data} and common functions such as \code{log},
@@ -37,7 +38,11 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
   probability of exceeding it.}
 \item{decluster}{Keep only the peak of each cluster, which ends after this many rows short of the threshold; or
   \code{"auto"}.}
-\item{time}{The column of dates, which gives the order, the missing dates and the rows in a year.}
+\item{time}{The column of dates, which gives the order, the missing dates and the rows in a year. A counter gives
+  the order alone. Intervals then resample blocks of dates.}
+\item{group}{The column, bare or quoted, that labels each row's station, firm or person: a factor, numbers or text.
+  Years, clusters and filters then run within each group, intervals resample groups, and the automatic tail gives each
+  group a level and a scale. A new row of an unseen group, or of none, gets the tail of a new group.}
 \item{censored}{A column, expression or vector that is \code{TRUE} where the response is only a lower bound.}
 \item{volatility}{\code{"gjr"}, \code{"garch"} or \code{"ewma"}, to standardise the response by its one-step-ahead
   volatility. \code{newdata} then follows the training rows; one row without its response is the next.}

@@ -8,6 +8,9 @@
 These draw with base graphics in the data's coordinates, so \code{abline} and \code{points} can add to a single panel.
 Categories stand at 1, 2, and so on. Several panels fill the layout that you have set, or else one page.
 
+With \code{group}, \code{"annual_return_level"} has a curve for each group, and a band only if \code{newdata} is of one.
+A backtest then has two panels for each level: the exceedances over time, and each group's rate.
+
 With \pkg{ggplot2} loaded, \code{autoplot} returns the same figure as a ggplot. It takes the same arguments, less
 \code{file}, \code{dpi} and the graphical parameters.
 }

@@ -18,7 +18,8 @@ has a filter.}
 }
 \arguments{
 \item{object}{A fit.}
-\item{newdata}{A data frame; by default, the rows used in the fit. For \code{forecast}, the next row's covariates.}
+\item{newdata}{A data frame; by default, the rows used in the fit. For \code{forecast}, the next row's covariates, or
+  one such row for each of several groups.}
 \item{tau}{One or more levels for the quantile or the shortfall: 0.99 by default, or 0.01 for a lower tail.}
 \item{type}{The quantile; the mean response beyond it; the level exceeded once in \code{period} periods; the probability of
   exceeding \code{value}; the threshold, shape and scale; or the one level that all the rows together exceed once in
@@ -27,7 +28,7 @@ has a filter.}
 \item{...}{The bootstrap options of \code{\link{summary.emi_fit}}.}
 \item{period, rows_per_period}{One or more return periods, and the number of rows in one period (1 by default).}
 \item{rows_per_year}{For \code{"annual_return_level"}, unless the fit has \code{time}.}
-\item{value}{One response value, or one for each row.}
+\item{value}{One response value, or one for each row: of \code{newdata}, or else of the fit's data in the order given.}
 \item{exact}{Whether to fit the pooled tail at each row's own threshold and skip the spline.}
 \item{level, method}{The confidence level and the kind of interval, as in \code{\link{summary.emi_fit}}.}
 \item{se.fit}{Whether to return a list of \code{fit} and \code{se.fit}, as \code{\link{predict.lm}} does.}
@@ -37,6 +38,11 @@ A vector named by row, or a data frame with a column for each of several levels 
 
 With intervals, a data frame of \code{estimate}, \code{std_error}, \code{lower} and \code{upper}. Several levels are then
 stacked, and labelled by the columns \code{row} and \code{tau} (or \code{period}).
+
+With \code{group}, each group among the rows has its own \code{"annual_return_level"}: a vector named by group, or for
+several periods a data frame that starts with the group's column. Intervals follow that column and \code{period}. If
+\code{newdata} lacks the column, the result is that of one new group. \code{forecast} gives a data frame with a row for
+each group, unless \code{newdata} is one row.
 }
 \examples{
 \donttest{

@@ -49,10 +49,10 @@ bootstrap_draws(fit, ...)
 \section{Bootstrap options}{
 \describe{
 \item{\code{n_boot}}{The number of draws: by default 59 to 399, by the tail.}
-\item{\code{scheme}}{\code{"halves"} (the default), \code{"pairs"} or \code{"weights"} for independent rows,
-  \code{"block"} for a time
-  series, or \code{"cluster"}.}
-\item{\code{cluster}}{A vector with a label for each row of the data.}
+\item{\code{scheme}}{\code{"halves"}, \code{"pairs"} or \code{"weights"} for independent rows, \code{"block"} for a time
+  series, \code{"cluster"}, or \code{"two-way"} for clusters and blocks of dates at once. The default, \code{"auto"},
+  follows the fit's \code{group} and \code{time}, and without them is \code{"halves"}.}
+\item{\code{cluster}}{A vector with a label for each row of the data, in the order given; by default the groups.}
 \item{\code{block_length}}{The mean block length; automatic by default.}
 \item{\code{seed}}{0 by default, and \code{NULL} picks one. \code{set.seed} has no effect.}
 \item{\code{n_jobs}}{The number of processes, or -1 for one on each core. By default, long work moves to

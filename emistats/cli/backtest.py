@@ -8,6 +8,7 @@ import pandas as pd
 
 from emistats import backtest
 from emistats.backtesting.battery import PValues
+from emistats.backtesting.result import record_of
 from emistats.cli import flags
 from emistats.cli.messages import say
 from emistats.cli.models import WRITE_DATA
@@ -25,8 +26,9 @@ def define(commands: Any) -> None:
         commands,
         "backtest FORMULA DATA",
         _backtest,
-        "Forecast each row from earlier rows alone, and test the forecasts. Rows must run oldest first. "
-        "A --tau below 0.5 means the lower tail, for which --tau0 is 0.2 by default.",
+        "Forecast each row from earlier rows alone, and test the forecasts. Rows must run oldest first, unless "
+        "--group and --time name a panel's series and dates. A --tau below 0.5 means the lower tail, "
+        "for which --tau0 is 0.2 by default.",
         WRITE_DATA + 'emistats backtest "loss ~ mktsd" market.csv --step 52 --forecasts forecasts.csv --keep date\n',
     )
     add = parser.add_argument
@@ -36,7 +38,7 @@ def define(commands: Any) -> None:
         type=_levels,
         help=f"the level to forecast (default: {1 - DEFAULT_CHANCE}), or several, as 0.975,0.99",
     )
-    add("--window", metavar="ROWS", type=int, help="rows in each fit (default: 520)")
+    add("--window", metavar="ROWS", type=int, help="rows in each fit, of all groups (default: 520)")
     add("--step", metavar="ROWS", type=int, help="rows between refits (default: 4)")
     add("--expanding", action="store_true", help="keep all earlier rows in each fit")
     add("--horizon", metavar="ROWS", type=int, help="rows that each response spans, from its own on (default: 1)")
@@ -92,7 +94,8 @@ def _backtest(
     result = backtest(formula, table, **keywords)
     if forecasts is not None:
         rows, copies = result.forecasts.reset_index(by_level), len(keywords["tau"]) if by_level else 1
-        kept = pd.concat([kept.tail(len(rows) // copies)] * copies, ignore_index=True)
+        given_at = record_of(next(iter(result.values())) if by_level else result).given_at
+        kept = pd.concat([kept.iloc[given_at]] * copies, ignore_index=True)
         _write(pd.concat([kept, rows.set_axis(kept.index)], axis=1), forecasts)
     if traffic_lights is not None:
         _write(result.traffic_lights.reset_index(), traffic_lights)

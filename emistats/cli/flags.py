@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn, get_args
 
 from emistats.filters.garch import VolatilityName
-from emistats.inference.resampling import SchemeName
+from emistats.inference.schemes import SchemeName
 from emistats.inputs.frame import Missing
 from emistats.model.arguments import DEFAULTS, Solver, Spline
 from emistats.support.side import SIDES
@@ -112,7 +112,8 @@ def add_fitting(parser: Parser, solver: str) -> None:
     add("shape", 'for the shape of the regression tail, as "~ 1"', metavar="FORMULA", type=words)
     add("threshold", "in place of --tau0: a number or a column", metavar="VALUE", type=_number_or(float))
     add("decluster", "rows short of the threshold that end a cluster, or auto", metavar="N", type=_number_or(int))
-    add("time", "the column of dates", metavar="COLUMN", type=words)
+    add("time", "the column of dates, or a counter", metavar="COLUMN", type=words)
+    add("group", "the column that labels each station or firm", metavar="COLUMN", type=words)
     add("censored", "the column that marks responses as lower bounds", metavar="COLUMN", type=words)
     add("volatility", "a filter for the response", choices=get_args(VolatilityName))
     add("side", "which tail (default: lower if --tau0 is below 0.5)", choices=tuple(SIDES))
@@ -132,9 +133,9 @@ def add_resampling(parser: Parser) -> Any:
     add = group.add_argument
     add("--n-boot", metavar="N", type=int, help="draws (default: 59 to 399, by the tail)")
     add("--level", metavar="P", type=float, help="confidence (default: 0.95)")
-    add("--scheme", choices=get_args(SchemeName), help="block suits a time series (default: halves)")
-    add("--block-length", metavar="ROWS", type=float, help="mean length of a block (default: automatic)")
-    add("--cluster", metavar="COLUMN", type=words, help="the clusters' labels, for --scheme cluster")
+    add("--scheme", choices=get_args(SchemeName), help="(default: auto, which follows --group and --time)")
+    add("--block-length", metavar="N", type=float, help="mean rows or dates in a block (default: automatic)")
+    add("--cluster", metavar="COLUMN", type=words, help="the clusters' labels (default: the model's --group)")
     add("--data", metavar="FILE", help="the file that was fitted, if the model lacks the --cluster column")
     add("--seed", metavar="S", type=int, help="of the draws (default: 0)")
     add_jobs(group)

@@ -8,7 +8,7 @@ from emistats import emi, load
 from emistats.cli import flags
 from emistats.cli.messages import Exit, say
 from emistats.cli.output import check_figure_name, print_json, print_report, records, save_figure
-from emistats.cli.sources import check_output, data_and_keywords, read_data, take_reading, with_clusters
+from emistats.cli.sources import check_output, data_and_keywords, take_new, with_clusters
 from emistats.fit import PlotKind, fitted_of
 from emistats.model.arguments import DEFAULTS
 from emistats.rbridge.crosscheck import agreement, verdict
@@ -92,7 +92,7 @@ def _define_return_level(commands: Any) -> None:
         "annual-return-level MODEL --period YEARS",
         _return_level,
         "Print the level that is exceeded once in so many years, with its interval. It is for the training rows, "
-        "unless --new gives a typical year's.",
+        "unless --new gives a typical year's. With --group, each group has its own.",
         WRITE_MODEL + "emistats annual-return-level model.emi --period 10 100 --rows-per-year 52.18\n",
     )
     flags.add_model(parser)
@@ -107,7 +107,7 @@ def _define_return_level(commands: Any) -> None:
 
 def _return_level(model: str, trusted: bool, format: str, period: list[float], **options: Any) -> None:
     fit = load(model, trusted=trusted)
-    new = read_data(options.pop("new"), take_reading(options)) if "new" in options else None
+    new = take_new(fit, options)
     asked = {name: options.pop(name) for name in ("level", "rows_per_year") if name in options}
     fit.annual_return_level(new, period, rows_per_year=asked.get("rows_per_year"))  # refuses before any draw
     _print_table(fit.bootstrap(**with_clusters(fit, options)).annual_return_level(new, period, **asked), format)
@@ -118,20 +118,21 @@ def _define_forecast(commands: Any) -> None:
         commands,
         "forecast MODEL",
         _forecast,
-        "Print the quantile and the expected shortfall of the row after the last. It is for a model with --volatility.",
+        "Print the quantile and the expected shortfall of the row after the last. It is for a model with --volatility. "
+        "With --group, each group has its own.",
         WRITE_DATA + 'emistats fit "loss ~ 1" market.csv --volatility gjr -o gjr.emi\n'
         "emistats forecast gjr.emi --tau 0.975 0.99\n",
     )
     flags.add_model(parser)
     parser.add_argument("--tau", metavar="LEVEL", type=float, nargs="+", help="one or more levels (default: 0.99)")
-    parser.add_argument("--new", metavar="FILE", help="one row with its covariates, if the model has any")
+    parser.add_argument("--new", metavar="FILE", help="the covariates, if the model has any: one row, or one a group")
     flags.add_format(parser)
     flags.add_reading(parser)
 
 
 def _forecast(model: str, trusted: bool, format: str, **options: Any) -> None:
     fit = load(model, trusted=trusted)
-    new = read_data(options["new"], take_reading(options)) if "new" in options else None
+    new = take_new(fit, options)
     _print_table(fit.forecast(options.get("tau", [fitted_of(fit).settings.tau_or_default(None)]), new), format)
 
 
@@ -163,6 +164,7 @@ def _define_plot(commands: Any) -> None:
     add("--of", choices=("quantile", "shape", "scale"), help="what to draw, for spline")
     add("--period", metavar="N", type=float, nargs="+", help="the periods, for both kinds of return level")
     add("--rows-per-year", metavar="N", type=float, help="for annual_return_level, unless the model has --time")
+    add("--new", metavar="FILE", help="one row for return_level, or a year's or a group's for annual_return_level")
     add("--rows-per-period", metavar="N", type=float, help="for return_level: 52.18 for years of weekly rows")
     flags.add_resampling(parser)
     flags.add_reading(parser)
@@ -170,8 +172,10 @@ def _define_plot(commands: Any) -> None:
 
 def _plot(model: str, trusted: bool, output: str, **options: Any) -> None:
     check_figure_name(output)
-    check_output(output, [model, options.get("data")])
+    check_output(output, [model, options.get("data"), options.get("new")])
     fit = load(model, trusted=trusted)
+    if "new" in options:
+        options["new"] = take_new(fit, options)
     keywords = with_clusters(fit, options)
     save_figure(lambda: fit.plot(**keywords), output)
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from emistats import EmiError, EmiFit, load
 from emistats.cli import flags
+from emistats.cli.cells import GroupLabels, copied_cell
 from emistats.cli.flags import UsageError
 from emistats.cli.messages import say
 from emistats.cli.models import WRITE_MODEL
@@ -22,11 +23,11 @@ from emistats.inputs.numbers import GAPS
 from emistats.inputs.reader.options import Options
 from emistats.inputs.reader.reading import table_at
 from emistats.inputs.reader.stream import DateReader
+from emistats.inputs.record.marks import TIME
 from emistats.model.settings import DEFAULT_CHANCE
 from emistats.support.files import as_path
 from emistats.support.parallel import gathered_warnings
 
-_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,30})(\.\d+(?:[eE][-+]?\d\d?)?|[eE]-\d\d?)?", re.ASCII)
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d.*")  # how factor(date) names a level
 
 
@@ -58,7 +59,9 @@ def _predict(
     model: str, trusted: bool, data: str, tau: list[float], keep: list[str], format: str, **options: Any
 ) -> None:
     fit, reading = load(model, trusted=trusted), take_reading(options)
-    answers = _Answers(fit, tau, _RiskMeasures(fit, **options), list(dict.fromkeys(keep)), format)
+    answers = _Answers(
+        fit, tau, _RiskMeasures(fit, **options), list(dict.fromkeys(keep)), reading.get("text", []), format
+    )
     if data == STDIN:
         answers.to_pipe(standard_input(), reading)
     elif os.path.exists(path := as_path(data)) and path.is_fifo():
@@ -98,9 +101,16 @@ class _RiskMeasures:
 class _Answers:
     """Prints the quantiles of rows, and keeps only counts."""
 
-    def __init__(self, fit: EmiFit, levels: list[float], measures: _RiskMeasures, keep: list[str], format: str) -> None:
+    def __init__(
+        self, fit: EmiFit, levels: list[float], measures: _RiskMeasures, keep: list[str], text: list[str], format: str
+    ) -> None:
         self._predictors = [fit.predictor(tau) for tau in dict.fromkeys(levels)] or [fit.predictor()]
-        self._variables, self._keep = self._predictors[0].columns, keep
+        terms = fitted_of(fit).terms
+        # A row needs no group, as it may be of a new one.
+        self._group = [
+            name for name in self._predictors[0].columns if name == terms.group and name not in terms.covariates
+        ]
+        self._variables, self._keep = [name for name in self._predictors[0].columns if name not in self._group], keep
         self._levels, self._measures = [each.tau for each in self._predictors], measures
         self._names = [*(f"q{tau!r}" for tau in self._levels), *measures.names(self._levels)]
         self._is_filtered = fitted_of(fit).filter.is_sequential
@@ -109,6 +119,12 @@ class _Answers:
         self._labels = {name: design.levels[name] for name, kind, design in kinds if kind == "label"}
         self._dates = {name for name, kind, _ in kinds if kind == "date"}
         self._dates |= {name for name, levels in self._labels.items() if all(map(_MOMENT.fullmatch, map(str, levels)))}
+        self._dates |= {name for name in self._group if all(map(_MOMENT.fullmatch, map(str, terms.groups or ())))}
+        # Rows need no time either, but a filter checks their order by it, and knows its training rows.
+        time = fitted_of(fit).settings.time
+        self._time = [time] if self._is_filtered and time and time not in (*self._variables, *self._group) else []
+        self._dates.update(self._time if TIME in terms.marks else [])
+        self._with_groups = GroupLabels(fit, text)
         self._writer = RowWriter(keep, self._names, format)
         self._incomplete = 0
         self._warned: Counter[type[Warning]] = Counter()
@@ -119,7 +135,7 @@ class _Answers:
 
     def to_pipe(self, pipe: BinaryIO, reading: dict[str, Any]) -> None:
         declared = reading.get("text", [])
-        as_written = [*declared, *self._labels]
+        as_written = [*declared, *self._labels, *self._group]
         copied = [name for name in self._keep if name not in (*self._variables, *as_written)]
         dates = [DateReader(name, reading.get("dayfirst")) for name in sorted(self._dates.difference(declared))]
 
@@ -129,11 +145,12 @@ class _Answers:
         def answer(rows: pd.DataFrame) -> None:
             self._check_columns(rows)
             for name, levels in literal.items():
-                cells = [cell if cell in levels else _copied_cell(cell) for cell in rows[name]]
+                cells = [cell if cell in levels else copied_cell(cell) for cell in rows[name]]
                 rows[name] = pd.Series(cells, rows.index, dtype=object)
-            for each in dates:
+            present = [each for each in dates if each.name in rows]
+            for each in present:
                 each.settle(rows[each.name])
-            self._answer_lines(rows, dates)
+            self._answer_lines(rows, present)
 
         for_each_arrival(pipe, reading | {"needed": self._variables, "text": as_written + copied}, answer)
 
@@ -173,8 +190,9 @@ class _Answers:
             self._warned[kind] += 1
 
     def _answer(self, rows: pd.DataFrame) -> None:
+        rows = self._with_groups(rows) if self._group else rows
         kept = kept_columns(rows, self._keep, self._names)
-        covariates = rows[self._variables].copy()
+        covariates = rows[[*self._variables, *(name for name in (*self._group, *self._time) if name in rows)]].copy()
         for name, levels in self._labels.items():  # NA is a label only if the model knows it as one
             covariates[name] = covariates[name].mask(covariates[name].isin(GAPS.difference(levels)))
         measures = self._measures.columns(covariates, self._levels)  # first, since a refusal must move no filter
@@ -183,10 +201,3 @@ class _Answers:
         self._incomplete += int(quantiles[0].isna().sum())
         columns = [*(kept[name] for name in self._keep), *quantiles, *measures]
         self._writer.write(zip(*columns, strict=True))
-
-
-def _copied_cell(cell: Any) -> Any:
-    """A plain number becomes one, as in a file. Long identifiers stay exact, and codes such as 007 stay text."""
-    if isinstance(cell, str) and (found := _PLAIN_NUMBER.fullmatch(cell)):
-        return float(cell) if found[1] else int(cell)
-    return cell

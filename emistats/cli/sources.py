@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from emistats import EmiError, EmiFit
+from emistats.cli.cells import GroupLabels
 from emistats.cli.flags import UsageError
 from emistats.fit import fitted_of
 from emistats.inputs.columns import column_of
@@ -45,6 +46,14 @@ def read_data(data: str, reading: dict[str, Any]) -> pd.DataFrame:
     return table_from(standard_input().read, "stdin", options) if data == STDIN else table_at(data, options)
 
 
+def take_new(fit: EmiFit, options: dict[str, Any]) -> pd.DataFrame | None:
+    """Move --new and the reader's options out of `options`, and give its rows."""
+    if "new" not in options:
+        return None
+    reading = take_reading(options)
+    return GroupLabels(fit, reading.get("text", []))(read_data(options.pop("new"), reading))
+
+
 def data_and_keywords(data: str, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The table, and the remaining options under the names that `emi` gives them."""
     table = read_data(data, take_reading(options))
@@ -56,21 +65,28 @@ def data_and_keywords(data: str, options: dict[str, Any]) -> tuple[pd.DataFrame,
 
 
 def with_clusters(fit: EmiFit, options: dict[str, Any]) -> dict[str, Any]:
-    """The bootstrap's options, with the labels in place of the name of their column."""
+    """The bootstrap's options, with the labels in place of their column's name if they come from a file."""
     reading, data, name = take_reading(options), options.pop("data", None), options.get("cluster")
     if (reading and data is None) or (data is not None and name is None):
         raise UsageError("--data and the flags for reading it serve only to find the --cluster column")
+    group = fitted_of(fit).terms.group
     if name is None:
-        if options.get("scheme") == "cluster":
-            raise UsageError("--scheme cluster needs the clusters' labels: add --cluster COLUMN")
+        if (scheme := options.get("scheme")) in ("cluster", "two-way") and group is None:
+            raise UsageError(f"--scheme {scheme} needs the clusters' labels: add --cluster COLUMN, or fit with --group")
         return options
-    frame = fitted_of(fit).frame
-    table = frame.data if data is None else read_data(data, reading)
-    if data is None and name not in table:
-        raise EmiError(f"the model holds only the columns that it uses, and not {name!r}: add --data with their file")
+    frame, options = fitted_of(fit).frame, {"scheme": "cluster"} | options
+    if data is None:
+        if name != group and name not in frame.data:
+            raise EmiError(
+                f"the model holds only the columns that it uses, and not {name!r}: add --data with their file"
+            )
+        return options
+    table, positions = read_data(data, reading), frame.record.positions
+    if len(table) == len(frame.data) and positions is not None:  # --time put the model's rows in another order
+        table = table.iloc[np.argsort(np.argsort(positions, kind="stable"))]
     if len(table) != len(frame.data) or not np.allclose(frame.response_of(table[frame.used]), frame.y, 1e-9, 0):
         raise EmiError(f"{data} does not hold the rows that were fitted, in their order: give the same file")
-    return {"scheme": "cluster"} | options | {"cluster": column_of(table, name).to_numpy()}
+    return options | {"cluster": column_of(table, name).set_axis(frame.data.index)}
 
 
 def kept_columns(table: pd.DataFrame, keep: Sequence[str], results: Sequence[str]) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 from emistats import datasets
 from emistats.errors import EmiError, in_r, spelt_by
 from emistats.fit import fitted_of
-from emistats.r_package import fits, results
+from emistats.r_package import fits, groups, results
 from emistats.r_package.printing import Labels, latex, numbered, term_parts
 from emistats.rbridge.wire import Packed, pack, unpack
 from emistats.support.parallel import gathered_warnings, watched
@@ -21,6 +21,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "fit": fits.fit,
     "restore": fits.restore,
     "method": fits.method,
+    "by_group": groups.method,
     "bootstrap": fits.bootstrap,
     "summary": fits.summary,
     "covariance": fits.covariance,

@@ -13,6 +13,7 @@ from emistats.inference.bootstrap import Bootstrap, intervals_for, threshold_dra
 from emistats.inputs.formula.factors import read_new_rows
 from emistats.model.checks.residuals import Residuals
 from emistats.model.measures.likelihood import Likelihood
+from emistats.r_package.groups import by_group
 from emistats.r_package.printing import term_parts
 from emistats.report.estimates import checked_digits
 from emistats.report.plots.panels import Panel
@@ -21,7 +22,7 @@ from emistats.report.summary import summarise
 
 def fit(**arguments: Any) -> dict[str, Any]:
     made, data = emi(**arguments), arguments["data"]
-    frame = (fitted := fitted_of(made)).frame
+    frame, volatility = (fitted := fitted_of(made)).frame, made.volatility
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.emi")
         made.save(path)
@@ -31,7 +32,9 @@ def fit(**arguments: Any) -> dict[str, Any]:
         "saved": saved,
         "coefficients": made.params,
         "tail_coefficients": fitted.tail_coefficients,
-        "volatility": made.volatility,
+        "volatility": by_group(made, volatility) if isinstance(volatility, pd.DataFrame) else volatility,
+        "group": fitted.terms.group,
+        "n_groups": len(fitted.terms.groups) if fitted.terms.groups else None,
         "tau0": made.tau0,
         "threshold": fitted.settings.keywords["threshold"],
         "tail": "pooled" if fitted.model.tail.interpolates else "conditional",  # programs may read it

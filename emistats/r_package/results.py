@@ -7,7 +7,7 @@ import pandas as pd
 
 from emistats.api import anova, compare
 from emistats.backtesting import backtest
-from emistats.backtesting.plot import forecasts
+from emistats.backtesting.plot import panels_of
 from emistats.backtesting.result import record_of
 from emistats.fit import EmiFit
 from emistats.inference.threshold_choice import choice_panels, select_threshold
@@ -64,5 +64,5 @@ def _one_level(result: Any) -> dict[str, Any]:
         "response": record.plan.response,
         "due": record.chance * result.nobs,
         "summary": result.summary(),
-        "panels": as_data([forecasts(record)]),
+        "panels": as_data(panels_of(record)),
     }

@@ -18,3 +18,18 @@ in_new_r <- function(code, env = character()) {
   env <- c(env, paste0("R_LIBS=", shQuote(paste(.libPaths(), collapse = .Platform$path.sep))), "R_TESTS=")
   system2(file.path(R.home("bin"), "Rscript"), shQuote(script), stdout = TRUE, stderr = TRUE, env = env)
 }
+
+# The calls that `code` makes to R's graphics engine, named by their routine, and the axes that it leaves.
+drawn <- function(code) {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  grDevices::dev.control("enable")
+  before <- par(c("mar", "mfrow", "oma", "cex"))
+  force(code)
+  expect_identical(par(names(before)), before)
+  steps <- lapply(grDevices::recordPlot()[[1]], `[[`, 2)
+  routines <- vapply(steps, function(step) if (is.list(step[[1]])) step[[1]]$name else "", "")
+  structure(stats::setNames(steps, routines), usr = par("usr"))
+}
+
+texts <- function(steps) unlist(lapply(steps, function(step) Filter(is.character, as.list(step))))

@@ -2,21 +2,6 @@ needs_python()
 data <- simulated()
 fit <- emi(y ~ x + g, data)
 
-# The calls that `code` makes to R's graphics engine, named by their routine, and the axes that it leaves.
-drawn <- function(code) {
-  grDevices::pdf(NULL)
-  on.exit(grDevices::dev.off())
-  grDevices::dev.control("enable")
-  before <- par(c("mar", "mfrow", "oma", "cex"))
-  force(code)
-  expect_identical(par(names(before)), before)
-  steps <- lapply(grDevices::recordPlot()[[1]], `[[`, 2)
-  routines <- vapply(steps, function(step) if (is.list(step[[1]])) step[[1]]$name else "", "")
-  structure(stats::setNames(steps, routines), usr = par("usr"))
-}
-
-texts <- function(steps) unlist(lapply(steps, function(step) Filter(is.character, as.list(step))))
-
 test_that("a plot is vectors in the data's coordinates", {
   steps <- drawn(plot(fit, "quantile", along = "x", tau = 0.995, n_boot = 10, main = "Title", xlab = "Dose"))
   expect_false("C_raster" %in% names(steps))
