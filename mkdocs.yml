@@ -42,11 +42,13 @@ nav:
       - vignettes/README.md
       - vignettes/first-fit.md
       - vignettes/river-floods.md
+      - vignettes/rain-stations.md
       - vignettes/daily-risk.md
       - vignettes/capped-claims.md
       - vignettes/validation-against-r.md
       - vignettes/fit-to-paper.md
       - vignettes/first-fit-in-r.md
+      - vignettes/rain-stations-in-r.md
   - Apart:
       - docs/paper.md
       - docs/contributing.md

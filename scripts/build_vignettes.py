@@ -7,6 +7,7 @@ A vignette is a script in the percent format:
     # %% tags=["remove-cell"]    code that runs unseen, to assert what the prose claims
 
 Without R or pdflatex, a vignette that needs it is skipped with a message. Under CI=true that is a failure.
+One whose data are absent from ../shared/data is always skipped, since they are no part of the repository.
 """
 
 import argparse
@@ -32,6 +33,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 SOURCES = Path(__file__).resolve().parent.parent / "vignettes"
+SHARED = SOURCES.parents[1] / "shared" / "data"
+DATA = {"rain-stations": ["rain_colorado.csv.gz"]}  # which a vignette reads from its working folder
 PROSE, HIDDEN = "[markdown]", 'tags=["remove-cell"]'
 FIGURE_DPI, FIGURE_COLOURS = 120, 128
 
@@ -102,12 +105,13 @@ def build(path: Path, out: Path) -> None:
     """Work in a temporary folder, so that a vignette that fails leaves `out` as it was."""
     home = Path.cwd()
     with tempfile.TemporaryDirectory() as folder:
+        copies = [Path(shutil.copy(SHARED / name, folder)) for name in DATA.get(path.stem, ())]
         os.chdir(folder)
         try:
             Path(f"{path.stem}.md").write_text(render(path), encoding="utf-8")
         finally:
             os.chdir(home)
-        for old in out.glob(f"figures/{path.stem}-[0-9]*.png"):
+        for old in [*copies, *out.glob(f"figures/{path.stem}-[0-9]*.png")]:
             old.unlink()
         out.mkdir(parents=True, exist_ok=True)
         for made in Path(folder).iterdir():
@@ -145,6 +149,9 @@ def main(arguments: list[str] | None = None) -> int:
     matplotlib.use("agg")
     skipped = False
     for name in options.names or known:
+        if absent := [each for each in DATA.get(name, ()) if not (SHARED / each).is_file()]:
+            print(f"{name}: not built, because ../shared/data/{absent[0]} is absent", file=sys.stderr)
+            continue
         if tool := missing_tool(name):
             print(f"{name}: not built, because it needs {tool}", file=sys.stderr)
             skipped = True

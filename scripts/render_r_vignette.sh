@@ -1,5 +1,5 @@
 #!/bin/sh
-# Knit the R vignettes to OUTDIR/first-fit-in-r.md and OUTDIR/floods-in-r.pdf, with the package in a temporary library.
+# Knit the R vignettes to Markdown and a PDF in OUTDIR, with the package in a temporary library.
 set -eu
 : "${2:?usage: sh scripts/render_r_vignette.sh PYTHON OUTDIR}"
 . "$(dirname "$0")/r_environment.sh"
@@ -15,6 +15,18 @@ knit() {
 }
 cd "$out"
 knit first-fit-in-r.Rmd
+
+# These data are no part of the repository, so their absence is no failure.
+rain=../shared/data/rain_colorado.csv.gz
+if [ -f "$root/$rain" ]; then
+    mkdir "$work/rain"
+    cd "$work/rain"
+    cp "$root/$rain" .
+    knit rain-stations-in-r.Rmd
+    cp -R rain-stations-in-r.md figures "$out"
+else
+    echo "rain-stations-in-r: not built, because $rain is absent" >&2
+fi
 
 for program in pandoc pdflatex pdfimages; do
     command -v $program >/dev/null || skip "the PDF needs $program. Run scripts/install_latex.sh."

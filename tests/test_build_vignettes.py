@@ -52,6 +52,18 @@ def test_false_claim_fails_at_its_line_and_changes_nothing(builder, tmp_path):
     assert (tmp_path / "small.md").read_text() == "old" and not (tmp_path / "figures").exists()
 
 
+def test_shared_data_is_read_but_not_published_and_its_absence_is_no_failure(builder, tmp_path, monkeypatch, capsys):
+    (tmp_path / "rain-stations.py").write_text('# %%\nimport os\nprint(os.path.getsize("rain_colorado.csv.gz"))\n')
+    monkeypatch.setattr(builder, "SHARED", tmp_path)
+    monkeypatch.setenv("CI", "true")
+    out = tmp_path / "out"
+    assert builder.main(["--out", str(out)]) == 0
+    assert "rain_colorado.csv.gz is absent" in capsys.readouterr().err and not out.exists()
+    (tmp_path / "rain_colorado.csv.gz").write_text("rain")
+    assert builder.main(["--out", str(out)]) == 0
+    assert [path.name for path in out.iterdir()] == ["rain-stations.md"]
+
+
 @pytest.mark.parametrize(("name", "remedy"), [("fit-to-paper", "install_latex"), ("validation-against-r", "install_r")])
 @pytest.mark.parametrize(("ci", "status"), [("", 0), ("true", 1)])
 def test_missing_tool_is_named_and_fails_only_in_ci(builder, tmp_path, monkeypatch, capsys, name, remedy, ci, status):
