@@ -277,6 +277,12 @@ def test_dates_do_not_hide_that_a_few_groups_differ(count, scheme, has_note):
     assert boot.scheme == scheme and ("Rows of one country move together" in text) == has_note
 
 
+@pytest.mark.parametrize("options", [{}, {"threshold": 2}])
+def test_the_groups_own_effects_do_not_hide_their_shocks_from_the_default_scheme(options):
+    fit = emi("y ~ x", panel("both", 0), tail="automatic", group="country", time="date", **options)
+    assert fit.bootstrap(2).scheme == "two-way"
+
+
 def test_a_misspelt_column_of_groups_is_named():
     design, fit = site_fit()
     with pytest.warns(EmiWarning, match="'Site' and no 'site'"):

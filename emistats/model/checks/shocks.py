@@ -3,6 +3,8 @@
 design effect = sum over units of (their scores' sum)^2 / sum of the squared scores
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -10,6 +12,7 @@ from emistats.model.checks.residuals import Residuals
 from emistats.model.fitted import Fitted
 from emistats.numerics.whitening import whiten
 from emistats.support.arrays import FloatArray, IntArray
+from emistats.tails.params import TailParams
 
 _LEAST_EFFECT = 1.25  # a standard error is then a tenth too small
 _EVIDENCE, _PER_LOG_SCORE = 2.5, 0.5  # in standard errors; more is asked of the largest of many
@@ -21,13 +24,15 @@ def scores_of(fitted: Fitted) -> FloatArray:
     sample, weights = fitted.sample, fitted.sample.weights
     found, of_excess = Residuals.of(*fitted.in_sample, fitted.model.tolerance), np.zeros(fitted.nobs)
     of_excess[found.rows] = np.minimum(found.hazards, _GREATEST_HAZARD) - 1
-    scores = np.vstack([whiten(sample.rows.x, weights).columns * surprises(fitted), of_excess])
+    # The groups' own effects would hide how much they differ, which the coefficients' error depends on.
+    tail = fitted.model.params(replace(sample.rows, group=None)) if fitted.model.tail.has_groups else None
+    scores = np.vstack([whiten(sample.rows.x, weights).columns * surprises(fitted, tail), of_excess])
     return weights * (scores - np.average(scores, axis=1, weights=weights, keepdims=True))
 
 
-def surprises(fitted: Fitted) -> FloatArray:
+def surprises(fitted: Fitted, tail: TailParams | None = None) -> FloatArray:
     """Whether each row passes its threshold, less its chance of it."""
-    rates = fitted.settings.rule.modelled_rates(fitted.in_sample[1].start_share)
+    rates = fitted.settings.rule.modelled_rates((tail or fitted.in_sample[1]).start_share)
     passes, weights = fitted.passes_linear_threshold, fitted.sample.weights
     return passes - rates * (weights @ passes) / (weights @ rates)
 
