@@ -11,7 +11,7 @@ import pandas as pd
 from emistats.errors import EmiError, argument, counted, keyword, typed
 from emistats.inputs.columns import as_numbers, column_of
 from emistats.inputs.messages import rows_affected
-from emistats.support.arrays import BoolArray, IntArray
+from emistats.support.arrays import BoolArray, IntArray, ranks
 from emistats.support.side import Side
 
 
@@ -102,7 +102,7 @@ def _on_forecast_rows(name: str, given: Any, table: pd.DataFrame, rows: IntArray
                 f"{len(table):,} rows of data or of the {len(index):,} that are forecast"
             )
         given = pd.Series(given)
-        given = given.iloc[rows if len(given) == len(table) else np.argsort(np.argsort(rows))]
+        given = given.iloc[rows if len(given) == len(table) else ranks(rows)]
     elif given.index.equals(table.index):
         given = given.iloc[rows]
     elif not given.index.equals(index):

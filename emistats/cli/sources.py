@@ -20,6 +20,7 @@ from emistats.inputs.columns import column_of
 from emistats.inputs.reader import stream_rows
 from emistats.inputs.reader.options import Options
 from emistats.inputs.reader.reading import table_at, table_from
+from emistats.support.arrays import ranks
 from emistats.support.files import as_path
 
 STDIN = "-"
@@ -83,7 +84,7 @@ def with_clusters(fit: EmiFit, options: dict[str, Any]) -> dict[str, Any]:
         return options
     table, positions = read_data(data, reading), frame.record.positions
     if len(table) == len(frame.data) and positions is not None:  # --time put the model's rows in another order
-        table = table.iloc[np.argsort(np.argsort(positions, kind="stable"))]
+        table = table.iloc[ranks(positions)]
     if len(table) != len(frame.data) or not np.allclose(frame.response_of(table[frame.used]), frame.y, 1e-9, 0):
         raise EmiError(f"{data} does not hold the rows that were fitted, in their order: give the same file")
     return options | {"cluster": column_of(table, name).set_axis(frame.data.index)}

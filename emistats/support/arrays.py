@@ -15,3 +15,8 @@ def constant_within(columns: FloatArray, groups: IntArray) -> BoolArray:
     some_row = np.zeros(groups.max() + 1, dtype=np.int64)
     some_row[groups] = np.arange(len(groups))
     return np.all(columns == columns[some_row[groups]], axis=0)
+
+
+def ranks(values: FloatArray | IntArray) -> IntArray:
+    """Each value's place in their order, from 0. Ties keep the order given."""
+    return np.argsort(np.argsort(values, kind="stable"))

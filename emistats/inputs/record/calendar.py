@@ -15,7 +15,7 @@ from emistats.support.arrays import FloatArray, IntArray
 
 YEAR = 365.25
 YEARS = (1000, 3000)  # other numbers are a counter
-_SHARED = 0.01  # of the rows may repeat a time by mistake
+SLIPS = 0.01  # of the rows may repeat a time by mistake
 _CROWDED = 10  # with so many rows a date, a date with none is no chance
 _UNLIKELY = 7.0  # among n events, a gap of log n + this many mean gaps has a chance of 0.001
 _UNITS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0, "month": YEAR / 12, "year": YEAR}
@@ -121,7 +121,7 @@ def outages(gaps: FloatArray) -> FloatArray:
 
 
 def _is_one_series(rows: IntArray) -> bool:
-    return bool(rows.sum() - len(rows) <= _SHARED * rows.sum())
+    return bool(rows.sum() - len(rows) <= SLIPS * rows.sum())
 
 
 def _regular_step(dates: FloatArray, rows: IntArray) -> float | None:

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from emistats.errors import EmiError, keyword, typed
-from emistats.inputs.record.calendar import Calendar, steps_of
+from emistats.inputs.record.calendar import SLIPS, Calendar, steps_of
 from emistats.numerics.runs import Timeline
-from emistats.support.arrays import BoolArray, FloatArray, IntArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray, ranks
 
-_SHARED = 0.01  # of the rows may repeat a time by mistake
 _SHORT = 1.5  # years, which are too few to show a season that is never recorded
 
 
@@ -39,7 +38,7 @@ class Record:
 
     @property
     def shares_dates(self) -> bool:
-        return self.dates is not None and self.dates.max() + 1 < (1 - _SHARED) * len(self.dates)
+        return self.dates is not None and self.dates.max() + 1 < (1 - SLIPS) * len(self.dates)
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -68,7 +67,7 @@ class Record:
             remedy = typed(f"{name} must be a Series with their labels", "fit again")
             raise EmiError(f"{keyword('time')} put the rows in another order, which was not saved, so {remedy}")
         is_whole = len(given) == len(self.used)
-        return pd.Series(given[_ranks(positions)[used] if is_whole else _ranks(positions[used])]).infer_objects()
+        return pd.Series(given[ranks(positions)[used] if is_whole else ranks(positions[used])]).infer_objects()
 
 
 def rows_by_group(groups: IntArray, count: int) -> list[IntArray]:
@@ -101,7 +100,7 @@ def require_oldest_first(times: FloatArray | None, groups: IntArray, option: str
     order = order[np.argsort(groups[order], kind="stable")]
     steps = np.diff(times[order])[np.diff(groups[order]) == 0]
     repeats = len(times[order]) - len(np.unique(times[order] + 1j * groups[order]))
-    if repeats > _SHARED * len(steps):
+    if repeats > SLIPS * len(steps):
         remedy = "give finer groups or times" if is_grouped else f"name each site or asset with {keyword('group')}"
         raise EmiError(
             f"{keyword(option)} needs one series{' in each group' * is_grouped}, and {repeats:,} rows repeat a time: "
@@ -111,7 +110,3 @@ def require_oldest_first(times: FloatArray | None, groups: IntArray, option: str
         raise EmiError(
             f"{keyword(option)} needs the rows oldest first, and their dates are not in that order: sort them"
         )
-
-
-def _ranks(values: FloatArray) -> IntArray:
-    return np.argsort(np.argsort(values, kind="stable"))
