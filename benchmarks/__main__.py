@@ -10,6 +10,7 @@ from benchmarks import (
     accuracy,
     backtest_size,
     calibration,
+    census,
     coverage,
     diagnostics,
     fields,
@@ -23,6 +24,8 @@ from benchmarks.page import TIMINGS, Run
 from emistats import EmiWarning
 
 STUDIES: dict[str, Callable[[Run], str]] = {
+    "census": census.given,
+    "more-tables": census.more,
     "smooth": accuracy.smooth,
     "hard": structure.hard,
     "developed": structure.developed,
@@ -46,7 +49,7 @@ STUDIES: dict[str, Callable[[Run], str]] = {
     "formulas": formulas.agreement,
     "speed": speed,
 }
-NEED_DATA = ("real", "real-large", "stations")
+NEED_DATA = ("census", "more-tables", "real", "real-large", "stations")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -49,6 +49,7 @@ def emi(
     group: str | None = None,
     censored: object = None,
     volatility: VolatilityName | None = None,
+    validate: bool = DEFAULTS["validate"],
 ) -> EmiFit:
     """Fit extreme conditional quantiles: a linear quantile threshold, and a generalised Pareto (GPD) tail beyond it.
 
@@ -104,6 +105,9 @@ def emi(
         A column's name, or a value for each row: True where the response is only a lower bound.
     volatility : str, optional
         "gjr", "garch" or "ewma". The response is first standardised by its one-step-ahead volatility.
+    validate : bool
+        Whether the automatic tail checks itself on held-out groups, dates or rows, and leans on steadier models as far
+        as those demand. Without that it is about three times as fast.
 
     Returns
     -------
@@ -113,7 +117,7 @@ def emi(
     Warns
     -----
     CalibrationWarning
-        If the fitted tail does not describe the training rows, or some values look like errors in the data.
+        If the fitted tail fails on held-out rows or on the training rows, or some values look like errors in the data.
 
     Examples
     --------
@@ -190,7 +194,8 @@ def compare(
         The significant digits of the standard errors.
     folds : int, optional
         Add each fit's check loss from this many folds of cross-validation, and its difference from the best. This
-        ranks any tails that were fitted to the same rows. The folds keep blocks or clusters whole.
+        ranks any tails that were fitted to the same rows. The folds are those of `EmiFit.validation`, which takes 4,
+        unless `scheme` or `boot` gives blocks or clusters to keep whole.
     tau : float or list of float, optional
         The quantile levels of that loss. By default 0.99, or 0.01 for a lower tail.
     **resampling
@@ -231,7 +236,9 @@ def compare(
         )
         for fit, own in zip(fits, given, strict=True)
     ]
-    losses = plan.losses(*scheme_and_seed(sources[0].source), resampling.get("n_jobs")) if plan else None
+    scheme, seed = scheme_and_seed(sources[0].source)
+    is_chosen = boot is not None or resampling.get("scheme", "auto") != "auto"
+    losses = plan.losses(scheme if is_chosen else None, seed, resampling.get("n_jobs")) if plan else None
     return side_by_side(sources, header, show, digits, losses)
 
 

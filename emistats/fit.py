@@ -21,6 +21,7 @@ from emistats.model.measures import at_rows as measures
 from emistats.model.measures.likelihood import Likelihood
 from emistats.model.measures.mpec_solution import MpecSolution, solve_mpec
 from emistats.model.measures.uncertainty import CONFIDENCE, Levels
+from emistats.model.validation import validation_table
 from emistats.online.filtering import FilteringPredictor
 from emistats.online.partitions import lazy_on_dask
 from emistats.online.predictor import Predictor
@@ -593,7 +594,7 @@ class EmiFit:
         1715   0.2      7.0      False
         """
         table = broom.augment(self._fitted, new, tau)
-        self._fitted.sign_checked("quantile", table[".fitted"])
+        self._fitted.range_checked("quantile", table[".fitted"])
         return table
 
     def plot(self, kind: PlotKind = "diagnostics", *, ax: Any = None, **options: Any) -> Figure:
@@ -627,6 +628,34 @@ class EmiFit:
         from emistats.report.plots.drawing import draw  # matplotlib is slow to import
 
         return draw(fit_panels(self, kind, options), ax)
+
+    def validation(self, tau: Levels = None, *, by: Literal["group", "time", "rows"] | None = None) -> pd.DataFrame:
+        """How the fit does on rows that it has not seen, in four folds that match its use.
+
+        The automatic tail made this check when it was fitted. Its blend's weights were chosen on the same folds, so
+        where it has a blend the figures flatter it a little.
+
+        Parameters
+        ----------
+        tau : float or list of float, optional
+            The quantile levels. By default those that are 2, 4, 20 and 200 times rarer than `tau0`.
+        by : str, optional
+            What is held out: whole groups ("group"), consecutive dates ("time") or "rows". By default it is the first
+            of these that the fit has.
+
+        Returns
+        -------
+        DataFrame
+            For each level, the `expected` and `observed` numbers of exceedances, and the mean `check_loss`.
+
+        Examples
+        --------
+        >>> from emistats import datasets, emi
+        >>> fit = emi("loss ~ mktsd", datasets.load_market(), tail="automatic")
+        >>> fit.validation().loc[0.99, ["expected", "check_loss"]].round(2).to_dict()
+        {'expected': 17.16, 'check_loss': 0.08}
+        """
+        return validation_table(self._fitted, tau, by)
 
     def goodness_of_fit(
         self, n_boot: int = 199, *, seed: int | None = DEFAULT_SEED, n_jobs: int | None = None

@@ -109,6 +109,7 @@ def test_rounded_values_give_the_quantiles_before_rounding(fits):
 
 @pytest.mark.parametrize("quantile", [rare_jumps, claims])
 @pytest.mark.parametrize("tau", [0.82, 0.93, 0.995])
+@pytest.mark.filterwarnings("ignore:the quantile lies far beyond")
 def test_the_risk_measures_agree_with_the_quantiles(fits, quantile, tau):
     fit, rows = fits[quantile], NEW[:20]
     parts = (np.arange(2000) + 0.5) / 2000

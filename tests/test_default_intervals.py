@@ -229,7 +229,7 @@ class TestOutOfFoldLoss:
         comparison = compare(emi("y ~ g", data), emi("y ~ x", data, tail="conditional"), n_boot=2, folds=4)
         gap = comparison.to_frame().loc["difference from best 0.99"]
         assert gap["(1)", "estimate"] > 2 * gap["(1)", "std_error"] > 0 == gap["(2)", "estimate"]
-        assert "4 folds of random rows; rows that are alone in their level (1) are not scored" in words(comparison)
+        assert "4 folds of rows; rows whose level lies in one fold (1) are not scored" in words(comparison)
 
     def test_the_folds_take_n_jobs_beside_existing_draws(self):
         fit = emi("y ~ x", simulated(), tail="regression")

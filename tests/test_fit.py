@@ -73,7 +73,7 @@ def test_units_do_not_matter(fit, column, unit, shift):
 
 @settings(max_examples=25)
 @given(st.integers(0, 1000), st.sampled_from(["shared", "additive", "threshold"]), st.booleans())
-@pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning")
+@pytest.mark.filterwarnings("ignore::emistats.ExtrapolationWarning", "ignore:the quantile lies far beyond")
 def test_quantiles_never_cross(seed, spline, exact):
     fit = emi(FORMULA, simulated(200, seed), spline=spline, solver="newton")
     predicted = fit.predict(5 * simulated(30, seed + 1), tau=[0.8, 0.9, 0.99, 0.999999], exact=exact)

@@ -351,7 +351,7 @@ def test_fixed_effects_work_with_clusters_and_keep_their_own_error():
     assert_allclose(boot.conf_int()["std_error"], plain.conf_int()["std_error"], rtol=0.4)
     assert_allclose(boot.predict(data[:3])["std_error"], plain.predict(data[:3])["std_error"], rtol=0.4)
     grouped = emi("y ~ x + country", data, group="country", **ONE_GPD)
-    assert "folds of random rows" in " ".join(str(compare(grouped, n_boot=3, folds=3)).split())
+    assert "folds of rows" in " ".join(str(compare(grouped, n_boot=3, folds=3)).split())
 
 
 def test_a_level_within_one_cluster_is_named():

@@ -334,7 +334,7 @@ def test_files_of_every_format_version_open_whole(version, name):
     fit = load(SAVED / f"version{version}" / f"{name}.emi")
     rows = pd.read_csv(SAVED / f"version{version}" / "predictions.csv")
     np.testing.assert_allclose(fit.predict(rows), rows[name], rtol=1e-9)
-    with pytest.warns(RevisionWarning) if name == "automatic" and version < 3 else contextlib.nullcontext():
+    with pytest.warns(RevisionWarning) if name == "automatic" else contextlib.nullcontext():
         assert np.isfinite(fit.bootstrap(5).conf_int()).all(axis=None)
 
 

@@ -22,6 +22,8 @@ goodness_of_fit <- function(fit, n_boot = 199, seed = 0, n_jobs = NULL) {
   ))
 }
 
+validation <- function(fit, tau = NULL, by = NULL) ask_method(fit, "validation", tau = tau, by = by)
+
 extremal_index <- function(fit, tau = NULL) ask_method(fit, "extremal_index", tau = tau)
 
 cross_check <- function(fit) {

@@ -328,7 +328,7 @@ def _far_rows(refits: list[Refit]) -> pd.DataFrame:
 
 def _troubles(refits: list[Refit], labels: pd.Index) -> tuple[dict[str, str], dict[str, type[EmiWarning]]]:
     """One message for all failures, one for impossible signs and one for the refits' warnings, and their classes."""
-    classes: dict[str, type[EmiWarning]] = {"Failures": EmiWarning, "Negative": CalibrationWarning}
+    classes = {"Failures": EmiWarning, "Negative": CalibrationWarning, "Far": CalibrationWarning}
     troubles, total = {}, counted(len(refits), "window")
     if failed := [position for position, refit in enumerate(refits) if refit.errors]:
         lost = sum(np.isnan(refits[each].observed + refits[each].predicted[:, 0]).sum() for each in failed)
@@ -336,10 +336,12 @@ def _troubles(refits: list[Refit], labels: pd.Index) -> tuple[dict[str, str], di
             f"{len(failed):,} of {total} could not be fitted or could not forecast every row, which leaves {nan()} in "
             f"{counted(int(lost), 'row')}. The first, before row {labels[failed[0]]}: {refits[failed[0]].errors[0]}"
         )
-    if negative := [position for position, refit in enumerate(refits) if refit.sign_fault]:
-        troubles["Negative"] = (
-            f"{len(negative):,} of {total} gave {counted(sum(refit.n_negative for refit in refits), 'forecast')} "
-            f"below zero. In the first, from row {labels[negative[0]]}, {refits[negative[0]].sign_fault}"
+    if faulty := [position for position, refit in enumerate(refits) if refit.range_fault]:
+        count = sum(refit.n_negative for refit in refits)
+        what = f"{counted(count, 'forecast')} below zero" if count else "forecasts far beyond the data"
+        troubles["Negative" if count else "Far"] = (
+            f"{len(faulty):,} of {total} gave {what}. In the first, from row {labels[faulty[0]]}, "
+            f"{refits[faulty[0]].range_fault}"
         )
     if kinds := Counter(kind for refit in refits for kind in refit.warnings):
         firsts = {kind: message for refit in reversed(refits) for kind, message in refit.warnings.items()}

@@ -16,7 +16,7 @@ from emistats.inputs.frame import ModelFrame
 from emistats.model.arguments import read_arguments
 from emistats.model.fitted import Fitted
 from emistats.model.fitting import fit_frame
-from emistats.model.negatives import sign_fault
+from emistats.model.implausible import range_fault
 from emistats.numerics.quantile_regression import quantile_regression
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.parallel import gathered_warnings
@@ -42,7 +42,7 @@ class Refit:
     warnings: dict[type[Warning], str] = field(default_factory=dict)  # the first of each kind
     far: dict[str, BoolArray] = field(default_factory=dict)  # by variable, the rows far outside the window's range
     n_negative: int = 0  # forecasts of a response that the window never saw below zero
-    sign_fault: str | None = None
+    range_fault: str | None = None
 
 
 def refit_run(formula: str, taus: list[float], regress: bool, keywords: dict[str, Any], run: Run) -> list[list[Refit]]:
@@ -74,8 +74,8 @@ def refit_run(formula: str, taus: list[float], regress: bool, keywords: dict[str
                     else:
                         _fill(refit.predicted, predict, ahead, [refit])
                     refit.far = _far_rows(fitted, ahead, ~np.isnan(refit.predicted[:, 0]))
-                    refit.n_negative = int(np.count_nonzero(refit.predicted[:, 0] < fitted.floor))
-                    refit.sign_fault = sign_fault(frame, "forecast", refit.predicted[:, :1], fitted.floor)
+                    refit.n_negative = int(np.count_nonzero(refit.predicted[:, 0] < fitted.plausible.floor))
+                    refit.range_fault = range_fault(frame, "forecast", refit.predicted[:, :1], fitted.plausible)
         for refit in refits:
             refit.warnings = dict(reversed(caught))
             # Every long series leaves its windows' ranges now and then, so these rows are counted, not warned of.

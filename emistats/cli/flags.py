@@ -116,6 +116,8 @@ def add_fitting(parser: Parser, solver: str) -> None:
     add("group", "the column that labels each station or firm", metavar="COLUMN", type=words)
     add("censored", "the column that marks responses as lower bounds", metavar="COLUMN", type=words)
     add("volatility", "a filter for the response", choices=get_args(VolatilityName))
+    text = "skip the automatic tail's check on held-out rows, and so its blend"
+    group.add_argument("--no-validate", dest="validate", action="store_false", help=text)
     add("side", "which tail (default: lower if --tau0 is below 0.5)", choices=tuple(SIDES))
     add("weights", "the column of the rows' weights", metavar="COLUMN", type=words)
     add("incomplete", "leave out rows with a missing value, or stop", choices=get_args(Missing))

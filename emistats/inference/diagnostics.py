@@ -28,7 +28,7 @@ _MOST_REPEATS = 2_000_000
 
 def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: int | None) -> pd.Series:
     count, seed, fitted = whole_number("n_boot", n_boot, 19), checked_seed(seed), fitted.current()
-    model, refit = fitted.model, fitted.refitter()
+    model, refit = fitted.model, fitted.refitter(blended_as=None)
     refuse_conflicts(fitted.settings.options, "goodness_of_fit()")
     sample, tail = model.in_sample(_one_row_each(fitted.sample, model))
     found = Residuals.of(sample, tail, model.tolerance)
@@ -56,7 +56,7 @@ def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: in
 def extremal_index(fitted: Fitted, tau: float | None) -> float:
     sample, model = fitted.sample, fitted.model
     level = fitted.settings.tau0 if tau is None else tau
-    tail = fitted.in_sample[1]
+    tail = fitted.as_predicted[1]
     quantile = tail.start if tau is None else tail.quantile(fitted.settings.log_ratio(level))
     exceeds, record = sample.y > quantile + model.tolerance, fitted.frame.record
     if (count := np.bincount(record.groups[record.used], exceeds).max()) < 2:

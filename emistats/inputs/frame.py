@@ -54,6 +54,7 @@ class Terms:
     weights_name: str | None  # set when the weights are a column
     missing: str  # what was asked for incomplete rows
     least_sign: int = field(default=-1, kw_only=True)  # of the least response; the value itself would be a row's
+    reach: tuple[float, float] | None = field(default=None, kw_only=True)  # the responses' range, rounded outwards
     calendar: Calendar | None = field(default=None, kw_only=True)  # from time= or a dated index; a typical group's
     is_dated: bool = field(default=False, kw_only=True)  # some column has several dates a year
     is_reordered: bool = field(default=False, kw_only=True)  # time= put the rows in another order
@@ -172,7 +173,14 @@ class ModelFrame(Terms):
         used, n_missing, n_zero = _usable_rows(terms.gaps_in(data), weights, data.index, terms.missing)
         matrices = {role: design.matrix(data[used]) for role, design in terms.designs.items()}
         y = terms.response_of(data[used])
-        rows = {"y": y, "least_sign": _least_sign(y), "matrices": matrices, "all_weights": weights, "data": data}
+        rows = {
+            "y": y,
+            "least_sign": _least_sign(y),
+            "reach": _reach(y),
+            "matrices": matrices,
+            "all_weights": weights,
+            "data": data,
+        }
         return cls(**vars(terms) | rows, used=used, n_missing=n_missing, n_zero_weight=n_zero)
 
 
@@ -246,6 +254,7 @@ def model_frame(
         weights_name=weights_name,
         missing=missing,
         least_sign=_least_sign(y),
+        reach=_reach(y),
         group=group,
         blank_share=float(blank.mean()),
         **_structure(frame, used, all_weights),
@@ -295,6 +304,13 @@ def _codes(frame: pd.DataFrame, groups: list[Any] | None) -> IntArray:
 
 def _is_in(name: str, formula: str) -> bool:
     return re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", formula) is not None
+
+
+def _reach(y: FloatArray) -> tuple[float, float] | None:
+    if not len(y) or not 0 < np.ptp(y) < np.inf:
+        return None
+    step = 10 ** (np.floor(np.log10(np.ptp(y))) - 1)
+    return float(step * np.floor(y.min() / step)), float(step * np.ceil(y.max() / step))
 
 
 def _least_sign(y: FloatArray) -> int:

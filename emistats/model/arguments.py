@@ -16,7 +16,7 @@ from emistats.inputs.record.marks import CENSORED, with_marks
 from emistats.model.combinations import refuse_conflicts
 from emistats.model.settings import Settings
 from emistats.support.side import SIDES, SideName
-from emistats.support.validators import choice, is_number, one_or_many, probability, whole_number
+from emistats.support.validators import choice, flag, is_number, one_or_many, probability, whole_number
 from emistats.tails.kinds import TailName, kind_named, without_pooling
 
 Spline = Literal["shared", "additive", "threshold"]
@@ -44,6 +44,7 @@ class ModelKeywords(TypedDict, total=False):
     group: str | None
     censored: object
     volatility: VolatilityName | None
+    validate: bool
 
 
 class Keywords(ModelKeywords, total=False):
@@ -60,6 +61,7 @@ DEFAULTS: dict[str, Any] = dict.fromkeys(["tau0", *ModelKeywords.__annotations__
     "shape_bounds": (-0.5, 2.0),
     "min_exceed": 20,
     "missing": "drop",
+    "validate": True,
 }
 
 
@@ -126,6 +128,7 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
         time=given["time"],
         group=given["group"],
         volatility=volatility if volatility is None else choice("volatility", volatility, get_args(VolatilityName)),
+        validate=flag("validate", given["validate"]),
     )
 
 

@@ -60,12 +60,16 @@ CONFLICTS = (
 )
 
 
-def refuse_conflicts(in_use: Iterable[str], *more: str) -> None:
+def conflict_among(in_use: Iterable[str], *more: str) -> tuple[Conflict, str] | None:
     names = {*in_use, *more}
-    for conflict in CONFLICTS:
-        for other in (name for name in conflict.others if {conflict.first, name} <= names):
-            text = f"as {conflict.reason}: {conflict.remedy}".format_map(Spelt())
-            raise EmiError(f"{spelt(conflict.first)} cannot go with {spelt(other)}, {text}")
+    return next(((each, other) for each in CONFLICTS for other in each.others if {each.first, other} <= names), None)
+
+
+def refuse_conflicts(in_use: Iterable[str], *more: str) -> None:
+    if found := conflict_among(in_use, *more):
+        conflict, other = found
+        text = f"as {conflict.reason}: {conflict.remedy}".format_map(Spelt())
+        raise EmiError(f"{spelt(conflict.first)} cannot go with {spelt(other)}, {text}")
 
 
 def spelt(name: str) -> str:

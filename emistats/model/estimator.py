@@ -28,6 +28,20 @@ class SolverReport:
         return self.kkt_residual < KKT_TOLERANCE
 
 
+@dataclass(frozen=True, kw_only=True)
+class Validation:
+    """How refits did on the rows that each had not seen."""
+
+    by: str
+    description: str
+    chances: FloatArray  # of exceeding each level
+    expected: FloatArray  # fold x level
+    observed: FloatArray
+    losses: FloatArray  # the mean check loss at each level
+    design_effects: FloatArray  # how many times more each count varies than it would with independent rows
+    margin: float  # see `Tail.margin`
+
+
 @dataclass(frozen=True)
 class Model:
     """What was estimated, for the turned response. Its size does not grow with the number of rows."""
@@ -36,6 +50,7 @@ class Model:
     tail: Tail
     solver: SolverReport | None
     revision: int  # of the tail's estimator, when it made this
+    validations: tuple[Validation, ...] = ()
 
     @property
     def tolerance(self) -> float:

@@ -26,7 +26,7 @@ from emistats.inputs.ranges import Range, training_ranges, warn_of_far_rows
 from emistats.inputs.record.marks import GROUP
 from emistats.model.contrasts import central_row, means_are_a_row
 from emistats.model.estimator import Model, estimate
-from emistats.model.negatives import is_never_negative, sign_fault
+from emistats.model.implausible import Plausible, range_fault
 from emistats.model.new_rows import NewRows, new_rows
 from emistats.model.samples import sample_of
 from emistats.model.settings import Settings
@@ -72,14 +72,19 @@ class Fitted:
         return training_ranges(self.terms, "date")
 
     @cached_property
-    def floor(self) -> float:
-        """A result below this contradicts the response's sign, by more than rounding."""
-        return -self.model.tolerance if is_never_negative(self.terms) else -np.inf
+    def plausible(self) -> Plausible:
+        return Plausible.of(self.terms, self.model.tolerance)
 
     @cached_property
     def in_sample(self) -> tuple[Sample, TailParams]:
         """The training rows and their tail, for checks. Both are for the turned response."""
         return self.model.in_sample(self.sample)
+
+    @cached_property
+    def as_predicted(self) -> tuple[Sample, TailParams]:
+        """The same with any blend, which has seen those rows and so leaves no true residuals."""
+        sample, tail = self.in_sample
+        return sample, self.model.params(sample.rows) if self.model.tail.blends else tail
 
     @property
     def has_one_tail(self) -> bool:
@@ -162,7 +167,7 @@ class Fitted:
     ) -> pd.Series | pd.DataFrame:
         """A column of results for each level on the user's rows, after any warning."""
         self.warn_of_short(what, np.isnan(np.sum(results, axis=0)))
-        return self.sign_checked(what, rows.labelled(results, names, many))
+        return self.range_checked(what, rows.labelled(results, names, many))
 
     def warn_of_short(self, what: str, is_short: BoolArray) -> None:
         if count := np.count_nonzero(is_short):
@@ -188,17 +193,18 @@ class Fitted:
             )
         return log_ratio
 
-    def sign_checked(self, measure: str, results: Results) -> Results:
+    def range_checked(self, measure: str, results: Results) -> Results:
         """The same results, in the response's units and a row for each of the user's, after any warning."""
-        if len(results) and self.floor > -np.inf:
+        if len(results):
             by_row = np.asarray(results).reshape(len(results), -1)
-            if fault := sign_fault(self.terms, measure, by_row, self.floor):
+            if fault := range_fault(self.terms, measure, by_row, self.plausible):
                 warn(fault, CalibrationWarning)
         return results
 
     def refitter(self, **changes: Any) -> Callable[[Sample], Model]:
         """The same estimator for another sample, as a function that is light enough to send to a worker."""
-        return partial(estimate, settings=self.settings.for_refits(**changes), start=self.model.threshold.coefficients)
+        settings = self.settings.for_refits(**{"blended_as": self.model.tail} | changes)
+        return partial(estimate, settings=settings, start=self.model.threshold.coefficients)
 
     def current(self) -> "Fitted":
         """What to use wherever the estimator runs again: an old estimate must not meet a newer estimator's."""
@@ -212,8 +218,8 @@ class Fitted:
         tail = self.model.tail
         history = (
             f"this model was saved by revision {self.model.revision} of the {tail.kind} tail, whose estimator is now "
-            f"at revision {tail.revision}. These results, estimates included, are of a refit to the same rows, while "
-            "predict() still gives the saved model's: fit it again to make the two agree"
+            f"at revision {tail.revision}. These results, estimates included, are of a refit to the same rows, with "
+            "no blend, while predict() still gives the saved model's: fit it again to make the two agree"
         )
         return replace(
             self, model=estimate(self.sample, self.settings, self.model.threshold.coefficients), history=history

@@ -19,6 +19,7 @@ from emistats.model.fitted import Fitted
 from emistats.model.samples import filter_of, sample_of
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import choose_threshold
+from emistats.model.validation import validated
 from emistats.numerics.whitening import DependentColumnsError
 from emistats.support.arrays import FloatArray
 from emistats.tails.base import DependentTailColumnsError
@@ -48,6 +49,7 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
         fitted = Fitted(frame, settings, model, len(sample.y), filter=filter)
         if refusal := point_mass_refusal(fitted) or model.tail.refusal(frame.y):
             raise EmiError(f"the response {frame.response!r} {refusal}")
+        fitted = replace(fitted, model=validated(fitted))
         found, fitted = faults(fitted), _with_shocks_noted(fitted)
     if model.solver and not model.solver.converged:
         warn(

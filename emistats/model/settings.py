@@ -20,6 +20,7 @@ class Settings(Options):
     time: str | None = None
     group: str | None = None
     volatility: str | None = None
+    validate: bool = True
 
     @property
     def tau0(self) -> float:

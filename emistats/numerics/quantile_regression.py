@@ -34,7 +34,7 @@ def _noise(n: int) -> FloatArray:
 _SHORT_NOISE = _noise(_PREPROCESS_FROM)  # making a generator would take a tenth of a small fit's time
 
 
-def check_loss(residuals: FloatArray, tau: float) -> FloatArray:
+def check_loss(residuals: FloatArray, tau: FloatArray | float) -> FloatArray:
     """rho_tau(r) = r (tau - [r < 0]) for each residual (Koenker and Bassett, 1978)."""
     return residuals * (tau - (residuals < 0))
 

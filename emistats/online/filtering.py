@@ -26,7 +26,8 @@ class FilteringPredictor(Predictor):
     def __init__(self, fitted: Fitted, tau: float | None) -> None:
         assert isinstance(fitted.filter, VolatilityFilter)
         super().__init__(replace(fitted, filter=NO_FILTER), tau)
-        self._floor, self._whole, self._filter, self._side = -np.inf, fitted, fitted.filter, fitted.settings.side
+        self._low, self._high = -np.inf, np.inf  # its results are of the standardised response
+        self._whole, self._filter, self._side = fitted, fitted.filter, fitted.settings.side
         self._responses, self._is_bare = list(fitted.terms.response_kinds), fitted.terms.response_factor.expression.bare
         self._states: States = {}
         self._known = {label: code for code, label in enumerate(fitted.terms.groups or [None])}

@@ -16,7 +16,7 @@ from emistats.inputs.columns import as_frame
 from emistats.inputs.formula.one_row import UNUSUAL, row_builder
 from emistats.inputs.ranges import warn_of_far_rows
 from emistats.model.fitted import Fitted
-from emistats.online.survey import any_below, survey
+from emistats.online.survey import any_outside, survey
 from emistats.support.arrays import FloatArray
 from emistats.tails.kernels import Layout, Packed
 from emistats.tails.params import SidedTail
@@ -60,7 +60,7 @@ class Predictor:
         self.columns = list(dict.fromkeys([*fitted.terms.covariates, *filter(None, [self._group])]))
         self.n_rows = 0
         self.n_outside = 0
-        self._fitted, self._names, self._floor = fitted, tuple(self.columns), fitted.floor
+        self._fitted, self._names, (self._low, self._high, _) = fitted, tuple(self.columns), fitted.plausible
         self._ranges = np.reshape([*fitted.ranges.values()], (-1, 4))
         designs, numbers = fitted.terms.designs, list(fitted.ranges)
         # For plain formulas the kernel reads the variables themselves, so that an array needs no copy.
@@ -94,7 +94,7 @@ class Predictor:
                 function, arguments = kernel  # type: ignore[misc]
                 if outside >= 0 and function(x, out, *arguments) >= 0:
                     result = out.item()
-                    if far or result < self._floor:
+                    if far or result < self._low or result > self._high:
                         self._warn(numbers, out, far)
                     self.n_rows += 1
                     self.n_outside += outside
@@ -167,7 +167,7 @@ class Predictor:
         if far:
             by_name = dict(zip(self._fitted.ranges, numbers.T, strict=True))
             warn_of_far_rows(self._fitted.ranges, by_name, ~np.isnan(out), pd.RangeIndex(len(out)))
-        self._fitted.sign_checked("quantile", out)
+        self._fitted.range_checked("quantile", out)
 
     def _array(self, rows: np.ndarray | list[Any]) -> FloatArray:
         x = np.asarray(rows, dtype=object) if isinstance(rows, list) else rows
@@ -192,7 +192,7 @@ class Predictor:
             if outside < 0 or function(part, results, *arguments) < 0:
                 return None
             n_outside, any_far = n_outside + outside, any_far or far
-        if any_far or (self._floor > -np.inf and any_below(out, self._floor)):
+        if any_far or any_outside(out, self._low, self._high):
             self._warn(x, out, any_far)
         self.n_rows += len(x)
         self.n_outside += n_outside

@@ -31,8 +31,8 @@ def survey(numbers: FloatArray, ranges: FloatArray) -> tuple[int, bool]:
 
 
 @kernel
-def any_below(results: FloatArray, floor: float) -> bool:
+def any_outside(results: FloatArray, low: float, high: float) -> bool:
     found = False
     for i in range(len(results)):
-        found |= results[i] < floor
+        found |= (results[i] < low) | (results[i] > high)
     return found

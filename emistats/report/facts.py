@@ -1,6 +1,6 @@
 """What the tables say about a fit, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from emistats.inputs.record.structure import rows_per_year_of
 from emistats.model.arguments import DEFAULTS, keywords_of, usual_side
 from emistats.model.checks.calibration import ALL_ROWS, calibration_table
 from emistats.model.checks.faults import faults, in_words
+from emistats.model.combinations import conflict_among, spelt
 from emistats.model.fitted import Fitted
+from emistats.model.implausible import range_fault
 from emistats.model.measures.likelihood import Likelihood, has_likelihood
 from emistats.model.measures.uncertainty import Intervals
-from emistats.model.negatives import sign_fault
 from emistats.model.years import shared_dates
 from emistats.numerics.mpec import KKT_TOLERANCE
+from emistats.report.table import TIE
 
 _MOST_VALUES = 12
 
@@ -130,15 +132,44 @@ def exceedances(fitted: Fitted) -> dict[float, tuple[float, float]]:
     return {row.tau: (row.seen, row.due) for row in table[table["group"] == ALL_ROWS].itertuples()}
 
 
+def checks(fitted: Fitted) -> list[tuple[str, str]]:
+    """The lines on exceedances, held out if the fit has checked itself, and on its blend."""
+    side, tail, lines = fitted.settings.side, fitted.model.tail, []
+    for each in fitted.model.validations:
+        counts = zip(
+            map(side.level_beyond, each.chances), each.observed.sum(axis=0), each.expected.sum(axis=0), strict=True
+        )
+        lines.append(("Held out", f"{each.description}; {_counts(counts)}" if len(each.expected) else each.description))
+    if lines and not fitted.has_one_tail:
+        alone = (
+            "none, with a fixed threshold"
+            if fitted.settings.rule.is_fixed
+            else "none, as the held-out rows ask for none"
+        )
+        lines.append(("Blend", "; ".join(tail.blends) or alone))
+    if tail.checks_itself and not lines:
+        conflict = conflict_among(fitted.settings.options, "folds")
+        lines.append(
+            ("Held out", "not checked" + (f", as that cannot go with {spelt(conflict[1])}" if conflict else ""))
+        )
+    if seen := exceedances(fitted):
+        lines.insert(0, ("Exceedances", _counts((tau, *each) for tau, each in seen.items())))
+    return lines
+
+
+def _counts(counts: Iterable[tuple[float, float, float]]) -> str:
+    texts = (f"{observed:,.0f} / {expected:,.1f} at {tau:.10g}".replace(" ", TIE) for tau, observed, expected in counts)
+    return f"observed / expected: {'; '.join(texts)}"
+
+
 def cautions(intervals: Intervals) -> list[str]:
     """What is wrong with this fit or its intervals."""
     fitted = intervals.fitted
     quantiles = intervals.table["estimate"].filter(regex=r"^quantile [\d.e-]+$").to_numpy()
-    negative = sign_fault(
-        fitted.terms,
-        "quantile in this table",
-        quantiles[None],
-        -np.inf if fitted.filter.is_sequential else fitted.floor,
+    negative = (
+        None
+        if fitted.filter.is_sequential
+        else range_fault(fitted.terms, "quantile in this table", quantiles[None], fitted.plausible)
     )
     texts = [fitted.history, in_words(faults(fitted)), negative, *intervals.doubts()]
     return [f"Warning: {text}." for text in texts if text] + intervals.account().cautions

@@ -12,6 +12,7 @@ from emistats.model.contrasts import rows_at
 from emistats.model.estimator import estimate
 from emistats.model.fitted import Fitted
 from emistats.model.measures.uncertainty import summary_levels
+from emistats.model.validation import validated
 from emistats.report import facts
 from emistats.report.estimates import rounded
 from emistats.report.table import Figure, Row, Section
@@ -32,6 +33,7 @@ def second_opinion(fitted: Fitted, digits: int) -> tuple[list[Section], list[str
         )
         if refusal := point_mass_refusal(other):
             raise EmiError(f"the response {refusal}")
+        other = replace(other, model=validated(other))
         is_sound = facts.converged(other) and all(fault.cause != "miss" for fault in faults(other))
     except (EmiError, MemoryError, np.linalg.LinAlgError) as error:
         cause = str(error) or "there is too little memory"

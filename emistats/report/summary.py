@@ -8,7 +8,7 @@ from emistats.report import facts
 from emistats.report.estimates import p_value_text, parts, percent, titles, written
 from emistats.report.formats import Report
 from emistats.report.second_opinion import second_opinion
-from emistats.report.table import TIE, Figure, Row, Section, Table
+from emistats.report.table import Figure, Row, Section, Table
 
 # The least estimated effects that earn a variable its rows.
 _LEAST_SHIFT = 0.1  # of the scale
@@ -53,12 +53,8 @@ def summarise(digits: int, intervals: Intervals) -> Summary:
         ("Threshold", facts.threshold(fitted)),
         ("Tail", facts.tail(fitted)),
     ]
-    counts = [
-        f"{observed:,.0f} / {expected:,.1f} at {tau:.10g}".replace(" ", TIE)
-        for tau, (observed, expected) in facts.exceedances(fitted).items()
-    ]
     checks = [
-        *([("Exceedances", f"observed / expected: {'; '.join(counts)}")] if counts else []),
+        *facts.checks(fitted),
         ("Flagged rows", facts.flagged_rows(fitted) or "none"),
         ("Solver", facts.solver(fitted)),
         *facts.likelihood(fitted),

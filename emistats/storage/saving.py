@@ -19,7 +19,7 @@ from emistats.inputs.frame import ModelFrame, Terms
 from emistats.inputs.numbers import GAPS
 from emistats.inputs.record.marks import GROUP
 from emistats.model.arguments import keywords_of, make_settings
-from emistats.model.estimator import Model, SolverReport
+from emistats.model.estimator import Model, SolverReport, Validation
 from emistats.model.fitted import Fitted
 from emistats.model.settings import Settings
 from emistats.storage import version1
@@ -107,7 +107,11 @@ def _encoded_model(model: Model) -> dict[str, Any]:
         "peak_share": threshold.peak_share,
     }
     found = {"beta": encode(threshold.coefficients), "tolerance": threshold.tolerance, "tail": encode(model.tail)}
-    return found | {"solver": encode(model.solver), "over": None if rule.is_joint else over}
+    return found | {
+        "solver": encode(model.solver),
+        "validations": encode(model.validations),
+        "over": None if rule.is_joint else over,
+    }
 
 
 def _decoded_model(saved: dict[str, Any], settings: Settings, revision: int) -> Model:
@@ -117,7 +121,11 @@ def _decoded_model(saved: dict[str, Any], settings: Settings, revision: int) -> 
     )
     threshold = Threshold(rule, saved["beta"], float(saved["tolerance"]), float(over.get("peak_share", 1)))
     return Model(
-        threshold, decode(settings.tail, saved["tail"]), decode(SolverReport | None, saved["solver"]), revision
+        threshold,
+        decode(settings.tail, saved["tail"]),
+        decode(SolverReport | None, saved["solver"]),
+        revision,
+        decode(tuple[Validation, ...], saved.get("validations", [])),
     )
 
 

@@ -15,13 +15,15 @@ from emistats.inputs.formula.factors import Factor
 from emistats.inputs.frame import Terms
 from emistats.inputs.record.calendar import Calendar
 from emistats.inputs.record.undeclared import Undeclared
-from emistats.model.estimator import SolverReport
+from emistats.model.estimator import SolverReport, Validation
 from emistats.numerics.splines import PairSpline
 from emistats.tails.automatic.additive.dependence import Dependence
 from emistats.tails.automatic.additive.dictionary import Grid
 from emistats.tails.automatic.additive.effects import Additive
 from emistats.tails.automatic.additive.forest import Forest
 from emistats.tails.automatic.additive.groups import GroupEffects
+from emistats.tails.automatic.blend.blended import Blend
+from emistats.tails.automatic.blend.steady import Steady
 from emistats.tails.automatic.features import Features
 from emistats.tails.automatic.location_scale import LocationScale
 from emistats.tails.automatic.model import Stages
@@ -38,10 +40,10 @@ _STAGES = """origin=units.origin unit=units.unit features grid body=location_sca
     spreads_above=threshold.spreads_above floor=threshold.floor standard=named_terms chance=log_odds
     scale=gpd.log_size shape=gpd.shape shape_offset=gpd.shape_offset shape_bounds=gpd.shape_bounds level
     beta=extrapolation.slopes foot=threshold.bulk growth=extrapolation.growth rounding
-    raised_to=threshold.raised_to settled=gpd.converged dependence given=threshold.distance"""
+    raised_to=threshold.raised_to settled=gpd.converged dependence given=threshold.distance blend"""
 SCHEMA: dict[type, str] = {
     Terms: """formula extra response response_factor response_kinds designs named weights_name missing least_sign
-        calendar is_dated is_reordered group groups calendars undeclared blank_share""",
+        calendar is_dated is_reordered group groups calendars undeclared blank_share reach""",
     Design: "columns has_intercept plain kinds levels ranges factors blocks offsets",
     Factor: "expression memory levels",
     Expression: "code label variables bare declared_category sees_gaps",
@@ -61,6 +63,9 @@ SCHEMA: dict[type, str] = {
     RegressionTail: "shape_coefficients scale_coefficients shape_bounds",
     Stages: _STAGES,
     AutomaticTail: f"{_STAGES} known",
+    Blend: "weights margin models chances curve",
+    Steady: "bends bounds coefficients forest knots beyond",
+    Validation: "by description chances expected observed losses design_effects margin",
     GroupEffects: "means doubts",
     Features: "low high middle varying categories mean sd median_beta digits",
     Grid: "knots ranks",

@@ -8,6 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from emistats.errors import EmiError, keyword
+from emistats.exceedances.folds import Folds
 from emistats.exceedances.rule import Exceedances
 from emistats.exceedances.sample import Rows, Sample
 from emistats.numerics.mpec import Solution
@@ -35,6 +36,7 @@ class Options:
     rough: bool = False  # about four digits will do, as in a bootstrap draw
     repeats_rows: bool = False  # the sample was drawn with replacement, so its weights are no evidence
     like: "Tail | None" = None  # the tail whose data were resampled; a draw may take its structure from it
+    blended_as: "Tail | None" = None  # the tail whose blend's weights a refit takes, if not `like`'s
     keep_threshold: bool = False  # the GPD must start at tau0, as when tau0 itself is under test
     serves: Literal["all", "known", "new"] = "all"  # the groups that a draw will be asked about
 
@@ -65,6 +67,7 @@ class Tail(ABC):
     has_drivers: ClassVar[bool] = False  # a summary must show how it varies, since no coefficient does
     models_point_mass: ClassVar[bool] = False  # it stays right where the linear threshold lies on a point mass
     is_penalised: ClassVar[bool] = False  # priors pull its shape, which resampling alone cannot show
+    checks_itself: ClassVar[bool] = False  # on held-out rows, unless validate=False
     usual_draws: ClassVar[int] = USUAL_DRAWS  # fewer where each is slow
     algorithm: ClassVar[str] = "Newton's method"
 
@@ -84,6 +87,22 @@ class Tail(ABC):
     def has_groups(self) -> bool:
         """Whether it gives each group of group= a tail of its own."""
         return False
+
+    @property
+    def blends(self) -> list[str]:
+        """What the held-out rows made it lean on, in words."""
+        return []
+
+    @property
+    def margin(self) -> float:
+        """By what share of the tail's width they made it move its quantiles out."""
+        return 0.0
+
+    def blended(
+        self, sample: Sample, folds: Folds, refits: list["Tail"], held: list[Rows]
+    ) -> tuple["Tail", list["Tail"]]:
+        """This tail and its refit without each fold, after whatever they learn from the folds' rows, `held`."""
+        return self, refits
 
     def plausible(self, rows: Rows, threshold: FloatArray) -> list[TailParams]:
         """What resampling cannot show of a group's own tail: its best guess, and then pairs one sd either way."""

@@ -183,7 +183,7 @@ test_that("R and a separate Python process agree on tests, choices, comparisons 
     "a, b = (e.emi(f, data, tail='conditional', scale='~ vix') for f in ('loss ~ 1', 'loss ~ vix'))",
     "garch = e.emi('loss ~ 1', data, volatility='gjr')",
     "parts = [b.llf, b.cov_params(), b.profile().predict(data[:2]), e.anova(a, b, n_boot=30).p_value[1],",
-    "  b.goodness_of_fit(19)[:2], b.extremal_index(), e.select_threshold('loss ~ vix', data).table.p_value,",
+    "  b.goodness_of_fit(19)[:2], b.extremal_index(), b.validation().check_loss, e.select_threshold('loss ~ vix', data).table.p_value,",
     "  e.compare(a, b, n_boot=9, folds=3).to_frame()['(2)'].estimate, garch.volatility, garch.forecast([0.975, 0.99])]",
     "np.concatenate([np.asarray(part, float).ravel('F') for part in parts]).tofile(sys.argv[1])"
   ))
@@ -195,7 +195,7 @@ test_that("R and a separate Python process agree on tests, choices, comparisons 
     garch <- emi(loss ~ 1, market, volatility = "gjr")
     unlist(use.names = FALSE, list(
       logLik(b), vcov(b, "tail"), predict(profile(b), market[1:2, ], interval = "confidence"),
-      anova(a, b, n_boot = 30)[2, 3], goodness_of_fit(b, 19)[c("statistic", "p.value")], extremal_index(b),
+      anova(a, b, n_boot = 30)[2, 3], goodness_of_fit(b, 19)[c("statistic", "p.value")], extremal_index(b), validation(b)$check_loss,
       select_threshold(loss ~ vix, market)$table$p_value,
       subset(as.data.frame(compare(a, large = b, n_boot = 9, folds = 3)), model == "large")$estimate,
       coef(garch, "volatility"), forecast(garch, tau = c(0.975, 0.99))

@@ -24,7 +24,7 @@ _COLUMNS = ("seen", "due", "p_value", "score_p_value", "surprise", "off")
 
 def calibration_table(fitted: Fitted) -> pd.DataFrame:
     """A row for each group and level: group, tau, and the fields of `Calibration`."""
-    sample, tail = fitted.in_sample
+    sample, tail = fitted.as_predicted
     found, groups = _calibration(fitted, sample, tail, Residuals.of(sample, tail, fitted.model.tolerance))
     table = pd.DataFrame(
         {
@@ -39,7 +39,10 @@ def calibration_table(fitted: Fitted) -> pd.DataFrame:
 def clearest_miss(fitted: Fitted, sample: Sample, tail: TailParams, residuals: Residuals) -> str | None:
     """What is off, or None if the tail describes the training rows."""
     found, groups = _calibration(fitted, sample, tail, residuals)
-    if not (off := found.off).any():
+    off = found.off
+    if fitted.model.validations:  # those judge the whole, so here only a gross miss of the far quantiles counts
+        off &= found.is_gross & (found.chances < fitted.settings.chance / 10)
+    if not off.any():
         return None
     group, level = np.unravel_index(np.argmax(np.where(off, found.surprise, -1)), off.shape)
     tau, seen = fitted.settings.side.level_beyond(found.chances[level]), round(found.seen[group, level])

@@ -40,11 +40,19 @@ class Calibration:
     pair: tuple[int, ...]
 
     @property
+    def is_gross(self) -> BoolArray:
+        by_factor = (self.seen >= _FACTOR_THAT_MATTERS * self.due) | (self.due >= _FACTOR_THAT_MATTERS * self.seen)
+        return by_factor & (self.p_value < _FALSE_ALARMS)
+
+    @property
     def off(self) -> BoolArray:
         """Cells whose miss is both real and large, by their count alone or with their variable's score test."""
-        by_factor = (self.seen >= _FACTOR_THAT_MATTERS * self.due) | (self.due >= _FACTOR_THAT_MATTERS * self.seen)
         by_shift = (np.abs(self.shift) >= _SHIFT_THAT_MATTERS) & (self.surprise > -np.log(_TELLING_COUNT))
-        return (by_factor & (self.p_value < _FALSE_ALARMS)) | (by_shift & (self.score_p_value < _SCORE_FALSE_ALARMS))
+        return self.is_gross | (by_shift & (self.score_p_value < _SCORE_FALSE_ALARMS))
+
+
+def checked_chances(chance: float, round_levels: bool) -> FloatArray:
+    return np.array([float(f"{each:.1g}") for each in chance / _RARITIES]) if round_levels else chance / _RARITIES
 
 
 def calibrate(
@@ -58,7 +66,7 @@ def calibrate(
     round_levels: bool = False,
 ) -> Calibration:
     """Count the responses beyond fitted quantiles. `chance` is that of exceeding the threshold."""
-    rarities = chance / np.array([float(f"{each:.1g}") for each in chance / _RARITIES]) if round_levels else _RARITIES
+    rarities = chance / checked_chances(chance, round_levels)
     weights, threshold, log_ratios = sample.weights, tail.start, np.log(rarities)
     lumps = design_effect * _lumps(sample, found, threshold, bool(tail.rounding))
     chances = chance * tail.start_share

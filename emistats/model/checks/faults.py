@@ -11,11 +11,14 @@ from emistats.inputs.frame import ModelFrame
 from emistats.inputs.messages import first_few
 from emistats.model.checks.calibration import clearest_miss, miss_of_a_group
 from emistats.model.checks.codes import missing_value_codes
+from emistats.model.checks.held_out import held_out_miss
 from emistats.model.checks.point_masses import point_mass_doubt, spiked_examples
 from emistats.model.checks.residuals import Residuals
 from emistats.model.checks.suspects import caps, dropped_extremes, wild_rows
 from emistats.model.fitted import Fitted
 from emistats.support.arrays import BoolArray, IntArray
+
+_TELLING_COUNT = 5
 
 
 class Fault(NamedTuple):
@@ -34,6 +37,8 @@ def faults(fitted: Fitted) -> list[Fault]:
         return found
     wild = wild_rows(sample, tail, residuals)
     wild = wild if fitted.sample.censored is None else wild[~fitted.sample.censored[wild]]
+    if fitted.model.validations:  # they would show any harm from a value that is extreme only for its own row
+        wild = wild[sample.y[wild] > np.delete(sample.y, wild).max()]
     found += _wild(fitted.frame, wild[~explained[wild]])
     explained[wild] = True
     censored = fitted.sample.censored
@@ -42,9 +47,12 @@ def faults(fitted: Fitted) -> list[Fault]:
     found += [Fault("stale", text) for text in fitted.filter.faults()]
     if mass := point_mass_doubt(fitted):
         found.append(Fault("miss", f"the response {fitted.frame.response!r} {mass}"))
-    if doubt := fitted.model.tail.doubt(tail):
+    found += [Fault("miss", miss) for each in fitted.model.validations if (miss := held_out_miss(fitted, each))]
+    stands_alone = not fitted.model.tail.blends  # or else the tail at the training rows is not the one that predicts
+    is_tested_far_out = any(each.expected[:, -1].sum() >= _TELLING_COUNT for each in fitted.model.validations)
+    if stands_alone and not is_tested_far_out and (doubt := fitted.model.tail.doubt(tail)):
         found.append(Fault("miss", doubt + spiked_examples(fitted)))
-    if miss := clearest_miss(fitted, sample, tail, residuals):
+    if stands_alone and (miss := clearest_miss(fitted, sample, tail, residuals)):
         found.append(Fault("miss", f"{miss}; {'if that remains, ' if found else ''}{fitted.model.tail.remedy()}"))
     if miss := miss_of_a_group(fitted, sample, tail, residuals):
         found.append(Fault("miss", miss))

@@ -17,6 +17,7 @@ _JUDGES = 300  # the excesses next in size, which speak for the far tail even wh
 _NEGLIGIBLE_WEIGHT = 0.01  # of the mean
 _FEWEST_CAPPED = 5
 _NEIGHBOURS = 12
+_FEWEST_HEAPS, _MOST_SEARCHED = 2, 200
 
 
 def wild_rows(sample: Sample, tail: TailParams, found: Residuals) -> IntArray:
@@ -72,6 +73,10 @@ def caps(y: FloatArray, weights: FloatArray, passes: BoolArray) -> dict[float, i
     holds_back = mass > 0.2 * np.cumsum(mass[::-1])[::-1]  # a fifth of those that reach it go no further
     matters = (counts >= _FEWEST_CAPPED) & (in_tail > 0.5 * mass) & (is_heavy | holds_back)
     piles = [at for at in np.flatnonzero(matters[:-1]).tolist() if _is_spike(counts, at)]
+    # Where values heap short of the tail too, they were reported in round numbers.
+    short = np.flatnonzero((counts >= _FEWEST_CAPPED) & (in_tail <= 0.5 * mass))
+    heaps = (at for at in short[np.argsort(-counts[short])][:_MOST_SEARCHED].tolist() if _is_spike(counts, at))
+    piles = piles if piles and len([*heaps]) < _FEWEST_HEAPS else []
     # Nothing lies beyond the greatest value, so less evidence will do.
     if counts[-1] >= _FEWEST_CAPPED and (is_heavy[-1] or _is_spike(counts, len(counts) - 1)):
         piles.append(len(counts) - 1)

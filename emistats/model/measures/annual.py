@@ -203,7 +203,7 @@ def _check_against_record(fitted: Fitted) -> None:
     """These levels rest on the few rows with the highest tails, whose faults a check of all rows may miss."""
     if not isinstance(fitted.terms, ModelFrame) or fitted.settings.options & {"censored", "volatility"}:
         return
-    (sample, tail), weights = fitted.in_sample, fitted.sample.weights
+    (sample, tail), weights = fitted.as_predicted, fitted.sample.weights
     lump = max(float(weights @ weights / weights.sum()), 1.0) * fitted.settings.rule.clusters.lump
     for expected in (each for each in _COUNTS_CHECKED if each < weights @ fitted.passes_linear_threshold / 2):
         level = AnnualLevel(weights / weights.sum(), fitted.settings.chance, expected / weights.sum())(tail)[0]

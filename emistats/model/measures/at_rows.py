@@ -49,7 +49,7 @@ def annual_return_level(
     fitted: Fitted, new: object, period: Levels, rows_per_year: float | None
 ) -> float | pd.Series | pd.DataFrame:
     found = Years.of(fitted, new, period, rows_per_year)
-    levels = fitted.sign_checked(
+    levels = fitted.range_checked(
         "return level", fitted.settings.side.turned(np.array([each.levels for each in found.years]))
     )
     table = pd.DataFrame(levels, found.groups, pd.Index(found.periods, name="period"))

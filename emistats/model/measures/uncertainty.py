@@ -327,7 +327,7 @@ class Uncertainty(ABC):
         self._fitted.warn_of_short(what, is_short.sum(axis=0) > 0)
         found = np.where(is_short[:, None], np.nan, found)
         tables = [rows.labelled(list(sided(each, self._fitted.settings.side)), COLUMNS, many=True) for each in found]
-        self._fitted.sign_checked(what, np.column_stack([table["estimate"] for table in tables]))
+        self._fitted.range_checked(what, np.column_stack([table["estimate"] for table in tables]))
         return pd.concat(tables, keys=keys, names=[name]) if many else tables[0]
 
 

@@ -169,7 +169,7 @@ def spline(fitted: Fitted, *, of: str = "quantile", tau: float | None = None) ->
 
 def _by_row(fitted: Fitted, parameter: str) -> tuple[Layer, str]:
     """A parameter against the threshold or, where all rows share that, against something that tells them apart."""
-    settings, tail = fitted.settings, SidedTail(fitted.in_sample[1], fitted.settings.side)
+    settings, tail = fitted.settings, SidedTail(fitted.as_predicted[1], fitted.settings.side)
     along, label = tail.start, _threshold_label(fitted)
     if not np.ptp(along) and settings.rule.is_fixed:
         along, label = settings.chance * tail.upper.start_share, "Probability of exceeding the threshold"

@@ -23,7 +23,7 @@ class NearlyConstantRate:
     prior, most_rounds = PRIORS.rate, RATE.most_rounds
 
     def least_information(self, residual: FloatArray, overall: float) -> FloatArray | float:
-        return RATE.least_information * overall * (1 - overall)
+        return np.maximum(RATE.least_information * overall * (1 - overall), np.abs(residual) / RATE.longest_own_step)
 
     def weights_of_change(self, weights: FloatArray, precision: FloatArray) -> FloatArray:
         return weights

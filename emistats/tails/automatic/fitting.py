@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emistats.exceedances.folds import group_ranks
 from emistats.exceedances.rule import Exceedances
 from emistats.exceedances.sample import Rows, Sample
 from emistats.numerics.quantile_regression import quantile_regression
@@ -26,7 +27,7 @@ from emistats.tails.automatic.gpd import Gpd, GpdLikelihood, GpdResiduals, fit_g
 from emistats.tails.automatic.hyperparameters import GROUPS, THRESHOLD
 from emistats.tails.automatic.location_scale import fit_location_scale
 from emistats.tails.automatic.model import Stages
-from emistats.tails.automatic.recorded import Recorded, as_recorded, atom_of, group_ranks
+from emistats.tails.automatic.recorded import Recorded, as_recorded, atom_of
 from emistats.tails.automatic.standardised import Standardised, Training, Units, thinned
 from emistats.tails.automatic.threshold.base import WorkingExceedances
 from emistats.tails.automatic.threshold.given import GivenThreshold, given_exceedances

@@ -7,6 +7,7 @@ Responses are in the units of equation (2), so 1 is a typical distance from the 
 from dataclasses import dataclass, replace
 
 FLAT = 1e12  # a prior scale that lets the data alone decide
+ANCHORS = 3  # the quantiles that a blend averages
 RIDGE_SDS = (0.02, 0.04, 0.08, 0.16, 0.3)
 
 
@@ -269,6 +270,10 @@ class Trees:
     """A column is cut at no more quantiles than this."""
     most_rounds: int = 300
     """Rounds of one model."""
+    sharp_rate: float = 0.3
+    """The learning rate of sharp trees, which stand in for the spread's curves."""
+    sharp_gain: float = 10.0
+    """Their `min_gain_to_split`. They try every column at each split."""
     patience: int = 12
     """Growth stops after this many rounds without a gain out of fold."""
     least_gain: float = 1e-4
@@ -357,7 +362,11 @@ class CentreAndSpread:
     large_gain: float = 0.9
     """Trees are also tried alone if they cut the mean absolute residual below this share."""
     rounds_alone: int = 40
-    """Then for at most this many rounds."""
+    """Then for at most this many rounds, as are sharp trees."""
+    plain_product: float = 0.05
+    """Those are tried if the spread has a surface, or a product of ranks with a coefficient above this."""
+    t_power: float = 2.5
+    """The power of the t density by which they are then judged: half of one more than its degrees of freedom."""
     carried: float = 0.85
     """The share of the two-sided log spread that is expected to hold above the centre."""
     least_centre_unit: float = 0.4
@@ -455,8 +464,10 @@ class Rate:
     by the information."""
     least_information: float = 0.1
     """A floor for a row's information, as a share of that at the overall rate."""
+    longest_own_step: float = 8.0
+    """The floor is at least the absolute score over this, or one surprising row could throw the fit far off."""
     longest_step: float = 4.0
-    """With `threshold=`, the floor is the absolute score over this instead, since rates may differ a thousandfold."""
+    """With `threshold=`, the floor is the absolute score over this alone, since rates may differ a thousandfold."""
     least_rate: float = 1e-12
     """A floor for a predicted rate."""
 
@@ -473,6 +484,80 @@ class BeyondRange:
     """The size grows beyond an end of a column only if it is this many times that at the median."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Blending:
+    """The blend"""
+
+    prior_weights: tuple[tuple[str, float], ...] = (
+        ("forest", 0.2),
+        ("log-linear", 0.25),
+        ("linear", 0.1),
+        ("constant", 0.05),
+    )
+    """Of the steady models. The rest is the stages' own."""
+    pull: float = 0.1
+    """Of the weights towards those."""
+    margin_pull: float = 0.05
+    """Of the margin towards 0."""
+    steps: tuple[float, ...] = (0.2, 0.05)
+    """The search moves weight or margin in steps of these sizes."""
+    scored_rarities: tuple[float, ...] = (4, 20, 100)
+    """The levels that are scored are this many times rarer than `tau0`."""
+    fewest_scored: float = 5
+    """A level is scored if this many exceedances are expected. With no such level there is no blend."""
+    evidence: float = 2.0
+    """The blend is used if its gain is above this many standard errors."""
+    weaker_evidence: float = 0.75
+    """Or above this many, if the gain is large or the stages alone explode."""
+    large_gain: float = 0.1
+    """A gain is large from this share of the stages' loss."""
+    explosion: float = 2.0
+    """They explode if a scored quantile lies this many times as far above the median as the greatest response does."""
+    excess_count: float = 3.0
+    """Or above 0, if at some level the stages alone are exceeded too often by this many Poisson sds."""
+    anchor_rarities: tuple[float, float] = (4, 10)
+    """The middle anchor is the first of these times rarer than `tau0`, and the far one the second times rarer again."""
+    most_chance: float = 0.5
+    """Beyond a point mass, the middle anchor's chance is at most this."""
+    fewest_beyond: float = 10
+    """The far anchor comes nearer to leave this many rows beyond it, but at most to half the middle one's chance."""
+    least_rise: float = 1e-3
+    """From one anchor to the next."""
+    curve_rows: int = 200
+    """The bulk's curve is the mean of the stages' own at about this many rows."""
+    most_rows: int = 20_000
+    """No steady model is fitted to more distinct rows than about this."""
+    origin_level: float = 0.01
+    """A bend's origin is the quantile at this level."""
+    width_share: float = 0.25
+    """Its width is this share of the median distance of the values above the origin."""
+    skew: float = 2.0
+    """A column is bent if its median lies this many times nearer to one end (at `origin_level`) than to the other."""
+    most_growth: float = 2.0
+    """The log-linear model's g is bounded by that of the greatest response plus the log of this."""
+    linear_levels: tuple[float, float] = (0.8, 0.95)
+    """The linear model's scale is the distance between these two quantiles."""
+    least_scale: float = 0.3
+    """For its residuals, that scale is at least this share of its mean."""
+    trees: int = 30
+    """In a forest."""
+    row_share: float = 0.63
+    """LightGBM's `bagging_fraction`."""
+    column_share: float = 0.5
+    """Its `feature_fraction_bynode`."""
+    leaves: int = 64
+    """Its `num_leaves`."""
+    least_leaves: tuple[float, float] = (30, 60)
+    """The least weight in a leaf, over the mean weight: of the forest, and of the log-linear model's."""
+    knots: tuple[int, int] = (26, 22)
+    """A leaf's residuals are counted at this many evenly spaced quantiles, and then this many whose chances fall
+    geometrically to half a row."""
+    tail_from: float = 0.1
+    """The chance at which the second kind begins."""
+    share_digits: int = 4
+    """A leaf's shares are rounded to these decimals, which halves a saved file."""
+
+
 PRIORS, PREPARATION, EFFECTS, SMOOTHS, TREES = Priors(), Preparation(), Effects(), Smoothing(), Trees()
 DEPENDENCE, LOCATION_SCALE, THRESHOLD = DependentRows(), CentreAndSpread(), WorkingThreshold()
-GPD, RATE, EXTRAPOLATION, GROUPS = Pareto(), Rate(), BeyondRange(), GroupedRows()
+GPD, RATE, EXTRAPOLATION, GROUPS, BLEND = Pareto(), Rate(), BeyondRange(), GroupedRows(), Blending()

@@ -8,7 +8,7 @@ from emistats.numerics.compiled import allocating_kernel, inlined
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.tails.automatic.additive.effects import Additive
 from emistats.tails.automatic.additive.forest import Forest, total
-from emistats.tails.automatic.hyperparameters import LOCATION_SCALE, PREPARATION, RATE
+from emistats.tails.automatic.hyperparameters import ANCHORS, LOCATION_SCALE, PREPARATION, RATE
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.standardised import NAMED_TERMS
 from emistats.tails.kernels import Layout, Packed, clip, excess
@@ -22,17 +22,19 @@ LOW, HIGH, SLOPE, MIDDLE, GROWTH_BELOW, GROWTH_ABOVE = range(6)
 # The constants. The bulk's curve comes last.
 SIGN, LOG_RATIO, GRAIN, ORIGIN, UNIT, SPREADS_ABOVE, FLOOR, CARRIED = range(8)
 SPREAD_MEAN, SPREAD_LEAST, SPREAD_MOST, UPPER_MEAN, UPPER_LEAST, UPPER_MOST, CENTRE_MEAN, CENTRE_UNIT = range(8, 16)
-SHAPE_OFFSET, SHAPE_LEAST, SHAPE_MOST, CHANCE, CENTRE_IS_INDEX, BULK, BULK_SPREADS, MASS, CURVE = range(16, 25)
-LINEAR_TABLE = 5  # among the kernel's arguments after x and out
+SHAPE_OFFSET, SHAPE_LEAST, SHAPE_MOST, CHANCE, CENTRE_IS_INDEX, BULK, BULK_SPREADS, MASS, WANTED = range(16, 25)
+CURVE = WANTED + ANCHORS  # the chances of a blend's anchors lie between
+REACH = ANCHORS + 1  # a blend gets each row's anchors, its shape, and here its probability of leaving any point mass
+LINEAR_TABLE = -7  # among the kernel's arguments
 # Where the bulk starts.
 NO_BULK, AT_POINT_MASS, AT_LOWER_THRESHOLD = range(3)
 # numba's cache does not notice a change in the file that these come from.
 INDEX_GRAIN, TERM_BOUND, LEAST_RATE = 10.0**PREPARATION.digits, LOCATION_SCALE.term_bound, RATE.least_rate
 
 
-def packed_by_group(tail: Stages, layout: Layout) -> Callable[[int], Packed]:
+def packed_by_group(tail: Stages, kernel: Packed) -> Callable[[int], Packed]:
     """A group's effects only add to the functions' intercepts, so all groups share the other tables."""
-    function, arguments = packed(tail, layout)
+    function, arguments = kernel
 
     def of_group(code: int) -> Packed:
         linear = arguments[LINEAR_TABLE].copy()
@@ -51,7 +53,7 @@ def _functions(tail: Stages) -> list[Additive]:
     return [first.centre, first.forest_unit or nothing, first.spread, first.upper, *later]
 
 
-def packed(tail: Stages, layout: Layout) -> Packed:
+def packed(tail: Stages, layout: Layout, anchors: FloatArray | None = None) -> Packed:
     first, features, functions = tail.location_scale, tail.features, _functions(tail)
     skipped = len(features.middle) - len(layout.slopes)
 
@@ -62,11 +64,11 @@ def packed(tail: Stages, layout: Layout) -> Packed:
     growth = np.zeros((2, len(beyond.slopes))) if beyond.growth is None else beyond.growth
     columns = np.column_stack([features.low, features.high, beyond.slopes / tail.units.unit, features.middle, *growth])
     trees = _tree_tables([first.forest, *(each.forest for each in functions[1:])])
-    tables = _constants(tail, layout), to_features, *_function_tables(tail, functions), *trees
+    tables = _constants(tail, layout, anchors), to_features, *_function_tables(tail, functions), *trees
     return predict, (np.ascontiguousarray(columns[skipped:]), *tables)
 
 
-def _constants(tail: Stages, layout: Layout) -> FloatArray:
+def _constants(tail: Stages, layout: Layout, anchors: FloatArray | None) -> FloatArray:
     first, named, threshold, bulk = tail.location_scale, tail.named_terms, tail.threshold, tail.threshold.bulk
     table = np.zeros(CURVE)
     table[[SIGN, LOG_RATIO]] = layout.constants[:2]
@@ -77,6 +79,7 @@ def _constants(tail: Stages, layout: Layout) -> FloatArray:
     table[[CENTRE_MEAN, CENTRE_UNIT]] = named.centre_mean, named.centre_unit
     table[[SHAPE_OFFSET, SHAPE_LEAST, SHAPE_MOST]] = tail.gpd.shape_offset, *tail.gpd.shape_bounds
     table[[CHANCE, CENTRE_IS_INDEX]] = 1 - tail.level, bool(first.centre_grid)
+    table[WANTED:] = 0.0 if anchors is None else anchors
     if bulk is None:
         return table
     table[BULK] = AT_POINT_MASS if bulk.spreads_above is None else AT_LOWER_THRESHOLD
@@ -151,7 +154,8 @@ def predict(
         rest[3 * q + 3 :],
     )
     chance, bulk, floor, points = c[CHANCE] * np.exp(-c[LOG_RATIO]), c[BULK], c[FLOOR], len(c) - CURVE
-    for i in range(len(out)):
+    size = REACH + 1 if c[WANTED] else 1
+    for i in range(len(x)):
         # Extrapolation (27).
         slide, growth = 0.0, 1.0
         for j in range(p):
@@ -160,7 +164,7 @@ def predict(
             slide += distance * columns[j, SLOPE]
             growth += distance * columns[j, GROWTH_ABOVE] if distance > 0 else -distance * columns[j, GROWTH_BELOW]
         if slide != slide:
-            out[i] = np.nan
+            out[size * i] = np.nan
             continue
 
         # The additive functions (4): each feature's curves and ridge terms, then products, surfaces and trees.
@@ -219,21 +223,28 @@ def predict(
         else:
             start, rise = high + slide, 0.0
 
-        # The quantile (26): in the GPD, in the bulk, or on the point mass.
-        if not bulk or chance < high_rate:
-            shape = clip(c[SHAPE_OFFSET] + f[SHAPE], c[SHAPE_LEAST], c[SHAPE_MOST])
-            scale = spread * np.exp(f[LOG_SIZE]) / (1 + shape)
-            height = excess(np.log(high_rate / chance), shape, scale)
-            if not bulk and growth > 1:  # only the part beyond the tau0 quantile grows
-                start -= (growth - 1) * excess(np.log(high_rate / c[CHANCE]), shape, scale)
-            quantile = c[ORIGIN] + c[UNIT] * (start + rise + growth * height)
-        elif chance < low_rate:
-            at = (points - 1) * (low_rate - chance) / (low_rate - high_rate)
-            k = CURVE + int(clip(at, 0, points - 2))
-            quantile = c[ORIGIN] + c[UNIT] * (start + rise * (c[k] + (at + CURVE - k) * (c[k + 1] - c[k])))
-        elif bulk == AT_POINT_MASS:
-            quantile = c[MASS]
+        shape = clip(c[SHAPE_OFFSET] + f[SHAPE], c[SHAPE_LEAST], c[SHAPE_MOST])
+        scale, reach = spread * np.exp(f[LOG_SIZE]) / (1 + shape), low_rate if bulk == AT_POINT_MASS else 1.0
+        if not bulk and growth > 1:  # only the part beyond the tau0 quantile grows
+            start -= (growth - 1) * excess(np.log(high_rate / c[CHANCE]), shape, scale)
+
+        # The quantile (26), or a blend's anchors: in the GPD, in the bulk, or short of it.
+        for j in range(min(size, ANCHORS)):
+            chance = chance if size == 1 else reach * c[WANTED + j]
+            if not bulk or chance < high_rate:
+                quantile = start + rise + growth * excess(np.log(high_rate / chance), shape, scale)
+            elif chance < low_rate:
+                at = (points - 1) * (low_rate - chance) / (low_rate - high_rate)
+                k = CURVE + int(clip(at, 0, points - 2))
+                quantile = start + rise * (c[k] + (at + CURVE - k) * (c[k + 1] - c[k]))
+            else:
+                slope = rise * 4 * c[CURVE + points // 4] * low_rate / max(low_rate - high_rate, 1e-300)
+                quantile = start if bulk == AT_POINT_MASS else start - slope * np.log(chance / low_rate)
+            out[size * i + j] = quantile
+        if size > 1:
+            out[size * i + ANCHORS], out[size * i + REACH] = shape, reach
+        elif bulk == AT_POINT_MASS and chance >= low_rate:
+            out[i] = c[SIGN] * c[MASS]
         else:
-            return -1  # short of the bulk, which is rare
-        out[i] = c[SIGN] * quantile
+            out[i] = c[SIGN] * (c[ORIGIN] + c[UNIT] * out[i])
     return 0

@@ -78,6 +78,8 @@ def fit_location_scale(
     weights = learner.weights
     smoothed = learner.smoothed(centre.spread, lambda log_spread: _spread_scoring(residual, log_spread, weights))
     spread, log_spread = smoothed or (centre.spread.function(), centre.spread.fitted)
+    if len(spread.surface_columns) or np.abs(spread.pairs).max(initial=0) > LOCATION_SCALE.plain_product:
+        spread, log_spread = _sharper_spread(learner, residual, spread, log_spread)
     summary = np.array([learner.share @ log_spread, log_spread.min(), log_spread.max()])
 
     is_above = residual >= min(0.0, weighted_median(residual, weights))
@@ -219,6 +221,24 @@ def _spread_scoring(residual: FloatArray, log_spread: FloatArray, weights: Float
     return step, precision * weights
 
 
+def _sharper_spread(
+    learner: Learner, residual: FloatArray, spread: Additive, log_spread: FloatArray
+) -> tuple[Additive, FloatArray]:
+    """Sharp trees in place of the spread's curves, if the residuals are likelier under them, by Student's t."""
+    distance, width = np.hypot(residual, _LEAST_DISTANCE**2), LOCATION_SCALE.scale_width
+
+    def loss(values: FloatArray) -> float:
+        values = values + np.log(weighted_median(distance / np.exp(values), learner.weights))
+        return float(
+            learner.share @ (values + LOCATION_SCALE.t_power * np.log1p((distance / np.exp(values)) ** 2 / width))
+        )
+
+    forest = _spread_trees(learner, (distance / weighted_median(distance, learner.weights)) ** 2, True, True)
+    if not forest or loss(alone := forest(learner.rows.columns, learner.rows.folds)) >= loss(log_spread):
+        return spread, log_spread
+    return replace(spread.constant(0.0), forest=forest), alone
+
+
 def _fit_upper(learner: Learner, terms: FloatArray, distance: FloatArray, expects_trees: bool) -> Additive:
     """The f of (14), from the distances above the centre in units of the carried spread."""
     weights, share = learner.weights, learner.share
@@ -240,7 +260,7 @@ def _fit_upper(learner: Learner, terms: FloatArray, distance: FloatArray, expect
     return replace(function, forest=_spread_trees(learner, relative(fitted) ** 2, expects_trees or bool(smoothed)))
 
 
-def _spread_trees(learner: Learner, squares: FloatArray, expected: bool) -> Forest | None:
+def _spread_trees(learner: Learner, squares: FloatArray, expected: bool, sharp: bool = False) -> Forest | None:
     """Trees for the log scale of these squared distances, under the loss (15)."""
     share, width = learner.share, LOCATION_SCALE.upper_width
     psi = 1 - width / (width + squares)
@@ -252,7 +272,9 @@ def _spread_trees(learner: Learner, squares: FloatArray, expected: bool) -> Fore
         loss = np.log1p(scaled / width) / 2 + mean * shift
         return loss / (sd * unit), (scaled / (width + scaled) - mean) / sd
 
-    return learner.boosted(objective, unit, expected)
+    return learner.boosted(
+        objective, unit, expected, LOCATION_SCALE.rounds_alone if sharp else TREES.most_rounds, sharp
+    )
 
 
 def _with_index(features: FloatArray, centre: FloatArray) -> FloatArray:

@@ -8,6 +8,7 @@ from emistats.support.arrays import FloatArray
 from emistats.tails.automatic.additive.dependence import Dependence
 from emistats.tails.automatic.additive.dictionary import Grid, Membership
 from emistats.tails.automatic.additive.effects import Additive
+from emistats.tails.automatic.blend.blended import Blend
 from emistats.tails.automatic.extrapolation import Extrapolation
 from emistats.tails.automatic.features import Features, in_blocks
 from emistats.tails.automatic.gpd import Gpd
@@ -35,6 +36,7 @@ class Stages:
     extrapolation: Extrapolation
     rounding: tuple[float, float] | None = None
     dependence: Dependence | None = None
+    blend: Blend | None = None
 
     @property
     def functions(self) -> list[Additive]:
@@ -64,6 +66,7 @@ class Stages:
             and all(np.isin(each.surface_columns, range(count)).all() for each in functions)
             and all(len(each.pairs) <= count for each in functions)
             and (bulk is None or len(bulk.curve) > 1)
+            and (self.blend is None or self.blend.is_sound(count + 1))
         )
 
     def at(self, x: FloatArray, u: FloatArray, membership: Membership | None = None) -> TailParams:
@@ -71,7 +74,8 @@ class Stages:
         values = np.empty((len(AtRows._fields), len(x)))
         for part in in_blocks(len(x)):
             values[:, part] = self._functions_at(x[part], u[part], (membership or Membership()).take(part))
-        return replace(self.threshold.tail(AtRows(*values), u, self.units, self.level), rounding=self.rounding)
+        own = replace(self.threshold.tail(AtRows(*values), u, self.units, self.level), rounding=self.rounding)
+        return self.blend.tail(own, self.features(x), self.units, self.level) if self.blend else own
 
     def _functions_at(self, x: FloatArray, u: FloatArray, membership: Membership) -> AtRows:
         inside = self.features.inside(x)

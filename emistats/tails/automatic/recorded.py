@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emistats.exceedances.folds import group_ranks
 from emistats.numerics.even import even_sequence
 from emistats.numerics.weighted import weighted_median
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
@@ -87,13 +88,6 @@ def as_recorded(
         edge=point_mass + coarse * gaps[0] / 2,
         rounding=rounding,
     )
-
-
-def group_ranks(y: FloatArray, weights: FloatArray, groups: IntArray) -> IntArray:
-    """The place of each row's group in the order of the groups' mean ranks, which does not depend on their labels."""
-    sizes = np.bincount(groups, weights)
-    means = np.bincount(groups, weights * np.searchsorted(np.unique(y), y)) / np.maximum(sizes, 1e-300)
-    return np.argsort(np.lexsort((sizes, np.round(means, PREPARATION.digits))))[groups]
 
 
 def _distinct_rows(

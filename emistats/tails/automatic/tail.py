@@ -1,19 +1,22 @@
 """The automatic tail: each row's own excess, with threshold, scale and shape estimated from the data."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from emistats.errors import typed
+from emistats.exceedances.folds import Folds
 from emistats.exceedances.rule import Exceedances
 from emistats.exceedances.sample import Rows, Sample
 from emistats.support.arrays import FloatArray
 from emistats.tails.automatic.additive.dictionary import Membership
 from emistats.tails.automatic.additive.learner import folds_of
+from emistats.tails.automatic.blend.fitting import blended, with_blend
+from emistats.tails.automatic.blend.kernel import packed
 from emistats.tails.automatic.fitting import fit_stages
-from emistats.tails.automatic.kernel import packed, packed_by_group
+from emistats.tails.automatic.kernel import packed_by_group
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import as_recorded
 from emistats.tails.base import Options, Tail
@@ -25,19 +28,33 @@ from emistats.tails.params import TailParams, interleaved
 class AutomaticTail(Stages, Tail):
     """With group=, its own stages are those of a new group, and `known` serves the groups that it has seen."""
 
-    kind, revision = "automatic", 2
-    has_drivers = models_point_mass = is_penalised = True
+    kind, revision = "automatic", 3
+    checks_itself = has_drivers = models_point_mass = is_penalised = True
     usual_draws, algorithm = 59, "Fisher scoring"
 
     known: Stages | None = None
 
     @classmethod
     def fit(cls, sample: Sample, exceedances: Exceedances, options: Options) -> tuple[Tail, None]:
-        parent, is_grouped = options.like if isinstance(options.like, cls) else None, sample.rows.group is not None
-        fit = partial(fit_stages, sample, exceedances, options)
-        known = fit(parent and parent.known, True) if is_grouped and options.serves != "new" else None
-        own = known if known and options.serves == "known" else fit(parent, False)
+        parent, lender = (
+            each if isinstance(each, cls) else None for each in (options.like, options.like or options.blended_as)
+        )
+
+        def fit(is_known: bool) -> Stages:
+            like, source = (each and (each.known if is_known else each) for each in (parent, lender))
+            stages = fit_stages(sample, exceedances, options, like, is_known)
+            blend = source.blend if source else None
+            return with_blend(stages, sample, blend.weights, blend.margin, options.repeats_rows) if blend else stages
+
+        known = fit(True) if sample.rows.group is not None and options.serves != "new" else None
+        own = known if known and options.serves == "known" else fit(False)
         return cls(**vars(own), known=known), None
+
+    def blended(self, sample: Sample, folds: Folds, refits: list[Any], held: list[Rows]) -> tuple[Tail, list[Any]]:
+        if not (self.known and held and held[0].group is not None):
+            return blended(self, sample, folds, refits, held)
+        own, others = blended(self.known, sample, folds, [each.known for each in refits], held)
+        return replace(self, known=own), [replace(each, known=part) for each, part in zip(refits, others, strict=True)]
 
     @property
     def has_groups(self) -> bool:
@@ -70,7 +87,21 @@ class AutomaticTail(Stages, Tail):
             "The tail, quantiles and drivers above are those of a new group. The quantiles' intervals include the "
             "variation between groups."
         )
-        return (*self.threshold.notes, *[of_groups] * self.has_groups)
+        of_blend = "Residuals, their plots and goodness_of_fit() are those of the tail before it is blended."
+        return (*self.threshold.notes, *[of_groups] * self.has_groups, *[of_blend] * bool(self.blends))
+
+    @property
+    def margin(self) -> float:
+        return blend.margin if (blend := self._parts[0].blend) else 0.0
+
+    @property
+    def blends(self) -> list[str]:
+        whom = (" for new groups", " for known groups") if self.known else ("", "")
+        return [
+            f"{each.blend.describe()}{of}"
+            for each, of in zip((self, self.known), whom, strict=True)
+            if each and each.blend
+        ]
 
     @property
     def _parts(self) -> list[Stages]:
@@ -83,7 +114,7 @@ class AutomaticTail(Stages, Tail):
         return (
             f"the shape is {shape:.2g} even above a raised threshold, as when a few rare events lie far above all "
             "other responses, so the far quantiles may be wrong many times over: look at "
-            f"{typed('fit.plot()', 'plot(fit)')}, and add rows or fit log(y)"
+            f"{typed('fit.plot()', 'plot(fit)')}, and add rows"
         )
 
     def design_effect(self) -> float:
@@ -91,7 +122,7 @@ class AutomaticTail(Stages, Tail):
         return float(dependence.among_excesses().effects.max()) if dependence else 1.0
 
     def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:
-        stages, groups = self._parts[0], sample.rows.group
+        stages, groups = replace(self._parts[0], blend=None), sample.rows.group
         features = stages.features(sample.rows.x)
         rows = as_recorded(sample.y, sample.weights, features[:, :-1], groups, stages.units.unit, False)
         membership = Membership(folds_of(stages.grid, features, rows.place, stages.dependence), groups)
@@ -107,6 +138,7 @@ class AutomaticTail(Stages, Tail):
         parts = [f"{self.kind}, estimated from the data" + (f" with {means}" if means else "")]
         parts += ["each group has its own level and scale, shrunk towards what its covariates say"] * self.has_groups
         parts += self.threshold.describe() or own.threshold.describe()
+        parts += ["it is blended with steadier models, and its GPD starts beyond tau0"] * bool(self.blends)
         if own.dependence:
             parts.append("neighbouring rows are dependent, so effects needed stronger evidence")
         if own.rounding:
@@ -114,7 +146,7 @@ class AutomaticTail(Stages, Tail):
         return "; ".join(parts)
 
     def compiled_for_groups(self, layout: Layout) -> Callable[[int], Packed] | None:
-        return packed_by_group(self.known, layout) if self.known else None
+        return packed_by_group(self.known, packed(self.known, layout)) if self.known else None
 
     def compiled(self, layout: Layout) -> Packed:
         return packed(self, layout)

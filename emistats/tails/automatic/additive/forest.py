@@ -6,17 +6,17 @@ They are kept only if their out-of-fold values h go with the scores g of the fit
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from emistats.errors import EmiError
-from emistats.numerics.compiled import kernel
+from emistats.numerics.compiled import inlined, kernel
 from emistats.numerics.weighted import weighted_quantile
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.tails.automatic.additive.dictionary import Located
-from emistats.tails.automatic.hyperparameters import TREES
+from emistats.tails.automatic.hyperparameters import BLEND, TREES
 
 _TREES_AT_ONCE = 32  # so few stay in the cache
 _SPLIT_KEYS = ("split_feature", "threshold", "left_child", "right_child")
@@ -36,6 +36,7 @@ _OPTIONS = {
     "num_threads": 1,
     "verbose": -1,
 }
+_SHARP = {"min_gain_to_split": TREES.sharp_gain, "learning_rate": TREES.sharp_rate, "feature_fraction_bynode": 1.0}
 
 # From the trees' values at the rows to each row's loss and its Fisher step, whose variance is about 1.
 Objective = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
@@ -62,6 +63,10 @@ class Forest:
             out[folds == fold] = part
         return out
 
+    def by_tree(self, columns: FloatArray) -> FloatArray:
+        """Tree x row."""
+        return np.array([replace(self, roots=each)(columns) for each in self.roots.reshape(-1, 1, 1)])
+
     def is_sound(self, width: int) -> bool:
         """Whether every walk ends at a leaf, since compiled code does not check its indices."""
         column, children, count = self.nodes[:, 0], self.nodes[:, 1:3], len(self.values)
@@ -75,14 +80,19 @@ class Forest:
         )
 
 
+@inlined
+def leaf_value(row: FloatArray, nodes: IntArray, values: FloatArray, root: int) -> float:
+    at = np.uint64(root)
+    while nodes[at, 0] >= 0:
+        at = np.uint64(nodes[at, 1 + (row[np.uint64(nodes[at, 0])] > values[at])])
+    return values[at]
+
+
 @kernel
 def total(row: FloatArray, nodes: IntArray, values: FloatArray, roots: IntArray) -> float:
     result = 0.0
     for root in roots:
-        at = np.uint64(root)
-        while nodes[at, 0] >= 0:
-            at = np.uint64(nodes[at, 1 + (row[np.uint64(nodes[at, 0])] > values[at])])
-        result += values[at]
+        result += leaf_value(row, nodes, values, root)
     return result
 
 
@@ -104,11 +114,12 @@ def boost(
     design_effect: float,
     expected: bool,
     most_rounds: int,
+    sharp: bool,
 ) -> Forest | None:
     """Trees whose values are in `unit`s, if they predict the steps out of fold beyond doubt.
 
     A few trees on half the rows must show promise first. Less is asked where trees are `expected`, because they
-    or smooths served an earlier step.
+    or smooths served an earlier step. `sharp` trees make only the splits that plainly gain.
     """
     assert rows.folds is not None
     folds, own = rows.folds, objective(np.zeros(len(weights)))[1]
@@ -130,7 +141,7 @@ def boost(
     if evidence(half.values, weights * (1 - folds % 2)) < of_trial:
         return None
 
-    growers = [_Grower(binned, weights * (folds != fold), {}) for fold in range(TREES.folds)]
+    growers = [_Grower(binned, weights * (folds != fold), _SHARP if sharp else {}) for fold in range(TREES.folds)]
     least, rounds, best = np.inf, 0, growers[0].values
     for done in range(most_rounds):
         for grower in growers:
@@ -142,7 +153,31 @@ def boost(
             break
     if not rounds or evidence(best, weights) < of_whole:
         return None
-    return binned.forest([grower.trees(rounds) for grower in growers], unit)
+    return binned.forest([_trees(grower.booster, rounds) for grower in growers], unit)
+
+
+def random_forest(
+    columns: FloatArray, target: FloatArray, weights: FloatArray, least_leaf: float, uses_index: bool
+) -> Forest:
+    """Regression trees on subsamples. Each leaf's value is its number."""
+    target, shares = np.round(target, TREES.score_digits), weights / weights.mean()
+    binned = _Binned(columns, np.arange(columns.shape[1]) < columns.shape[1] - 1 + uses_index, shares, target)
+    options = {
+        "objective": "l2",
+        "boosting": "rf",
+        "bagging_fraction": BLEND.row_share,
+        "bagging_freq": 1,
+        "feature_fraction_bynode": BLEND.column_share,
+        "num_leaves": BLEND.leaves,
+        "lambda_l2": 0.0,
+        "min_sum_hessian_in_leaf": least_leaf,
+    }
+    booster = _lightgbm().train(
+        _OPTIONS | options, binned.data.set_label(target).set_weight(shares), BLEND.trees, keep_training_booster=True
+    )
+    forest = binned.forest([_trees(booster, BLEND.trees)], 1.0)
+    is_leaf = forest.nodes[:, 0] < 0
+    return replace(forest, values=np.where(is_leaf, np.cumsum(is_leaf) - 1, forest.values))
 
 
 class _Binned:
@@ -191,7 +226,7 @@ class _Grower:
     """One model. Rows of weight zero are held out: LightGBM learns nothing from them, yet tracks their values."""
 
     def __init__(self, binned: _Binned, weights: FloatArray, options: dict[str, Any]) -> None:
-        self._booster, self._weights = _lightgbm().Booster(_OPTIONS | options, binned.data), weights
+        self.booster, self._weights = _lightgbm().Booster(_OPTIONS | options, binned.data), weights
         self.values: FloatArray = np.zeros(len(weights))
 
     def grow(self, objective: Objective) -> None:
@@ -201,12 +236,13 @@ class _Grower:
             self.values = values.copy()
             return -self._weights * np.round(objective(values)[1], TREES.score_digits), self._weights
 
-        self._booster.update(fobj=gradients)
+        self.booster.update(fobj=gradients)
 
-    def trees(self, count: int) -> list[dict[str, str]]:
-        blocks = self._booster.model_to_string(count).partition("end of trees")[0].split("\nTree=")[1:]
-        grown = [dict(line.split("=", 1) for line in block.splitlines() if "=" in line) for block in blocks]
-        return grown + [{"leaf_value": "0"}] * (count - len(grown))
+
+def _trees(booster: Any, count: int) -> list[dict[str, str]]:
+    blocks = booster.model_to_string(count).partition("end of trees")[0].split("\nTree=")[1:]
+    grown = [dict(line.split("=", 1) for line in block.splitlines() if "=" in line) for block in blocks]
+    return grown + [{"leaf_value": "0"}] * (count - len(grown))
 
 
 def _lightgbm() -> Any:

@@ -165,7 +165,12 @@ class Learner:
         return GROUPS.smooth_evidence if self.is_marginal else np.inf
 
     def boosted(
-        self, objective: Objective, unit: float, expected: bool, most_rounds: int = TREES.most_rounds
+        self,
+        objective: Objective,
+        unit: float,
+        expected: bool,
+        most_rounds: int = TREES.most_rounds,
+        sharp: bool = False,
     ) -> Forest | None:
         """Trees for what is left, if they earn their place. Where they are `expected`, fewer rows will do."""
         expected = expected or self.search.trees_expected
@@ -190,6 +195,7 @@ class Learner:
             design_effect=effect,
             expected=expected,
             most_rounds=most_rounds,
+            sharp=sharp,
         )
 
 

@@ -1,0 +1,74 @@
+"""`Blend.tail` and the quantile that follows, compiled for one row at a time."""
+
+import numpy as np
+
+from emistats.numerics.compiled import allocating_kernel
+from emistats.support.arrays import FloatArray, IntArray
+from emistats.tails.automatic import kernel as stages
+from emistats.tails.automatic.blend.steady import ANCHORS, add_anchors
+from emistats.tails.automatic.hyperparameters import BLEND
+from emistats.tails.automatic.kernel import GRAIN, INDEX_GRAIN, MASS, MIDDLE, ORIGIN, REACH, SIGN, UNIT, WANTED
+from emistats.tails.automatic.model import Stages
+from emistats.tails.kernels import Layout, Packed, excess
+
+CHANCE, OWN_WEIGHT, MARGIN, HAS_MASS, CURVE = range(5)  # the blend's constants
+LEAST_RISE = BLEND.least_rise  # numba's cache does not notice a change in it
+
+
+def packed(tail: Stages, layout: Layout) -> Packed:
+    """The stages' kernel, within the blend's if there is one."""
+    if (blend := tail.blend) is None:
+        return stages.packed(tail, layout)
+    chance, has_mass = (1 - tail.level) * np.exp(-layout.constants[1]), tail.threshold.floor > -np.inf
+    constants = np.array([chance, blend.own_weight, blend.margin, has_mass, *blend.curve])
+    return predict, (constants, *blend.tables, *stages.packed(tail, layout, blend.chances)[1])
+
+
+@allocating_kernel
+def predict(
+    x: FloatArray,
+    out: FloatArray,
+    b: FloatArray,
+    linear: FloatArray,
+    scalars: FloatArray,
+    beyond: FloatArray,
+    nodes: IntArray,
+    values: FloatArray,
+    roots: IntArray,
+    *own: np.ndarray,
+) -> int:
+    """`b` holds the blend's constants, and `own` the arguments of the stages' kernel."""
+    columns, c, to_features = own[0], own[1], own[2]
+    count, size, chances = len(to_features), REACH + 1, c[WANTED : WANTED + ANCHORS]
+    work = np.empty(size * len(out) + count + beyond.shape[1] + ANCHORS)
+    found, row, work = work[: size * len(out)], work[size * len(out) :][:count], work[size * len(out) + count :]
+    stages.predict(x, found, *own)
+    for i in range(len(out)):
+        anchors = found[size * i : size * (i + 1)]
+        edge, shape, chance = anchors[0], anchors[ANCHORS], b[CHANCE] / anchors[REACH]
+        if edge != edge:
+            out[i] = np.nan
+            continue
+        for k in range(count):
+            value, grain = 0.0, INDEX_GRAIN if k == count - 1 else c[GRAIN]
+            for j in range(x.shape[1]):
+                value += to_features[k, j] * (x[i, j] - columns[j, MIDDLE])
+            row[k] = np.rint(value * grain) / grain
+        for j in range(ANCHORS):
+            anchors[j] *= b[OWN_WEIGHT]
+        add_anchors(row, chances, anchors, work, linear, scalars, beyond, nodes, values, roots)
+
+        # Equation (32), and then the quantile: in the GPD or in the bulk.
+        low = edge if b[HAS_MASS] else anchors[0]
+        high = max(anchors[1], low + LEAST_RISE)
+        far = max(anchors[2], high + LEAST_RISE)
+        margin = b[MARGIN] * (far - low)
+        if chance < chances[1]:
+            scale = (far - high) / excess(np.log(chances[1] / chances[2]), shape, 1.0)
+            quantile = high + margin + excess(np.log(chances[1] / chance), shape, scale)
+        else:
+            at = (len(b) - CURVE - 1) * max(chances[0] - chance, 0.0) / (chances[0] - chances[1])
+            k, low = CURVE + int(min(at, len(b) - CURVE - 2)), low if b[HAS_MASS] else low + margin
+            quantile = low + (high + margin - low) * (b[k] + (at + CURVE - k) * (b[k + 1] - b[k]))
+        out[i] = c[SIGN] * (c[MASS] if b[HAS_MASS] and chance >= 1 else c[ORIGIN] + c[UNIT] * quantile)
+    return 0
