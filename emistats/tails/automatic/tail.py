@@ -13,8 +13,8 @@ from emistats.exceedances.sample import Rows, Sample
 from emistats.support.arrays import FloatArray
 from emistats.tails.automatic.additive.dictionary import Membership
 from emistats.tails.automatic.additive.learner import folds_of
-from emistats.tails.automatic.blend.fitting import blended, with_blend
-from emistats.tails.automatic.blend.kernel import packed
+from emistats.tails.automatic.blend_kernel import packed
+from emistats.tails.automatic.blend_weights import blended, with_blend
 from emistats.tails.automatic.fitting import fit_stages
 from emistats.tails.automatic.kernel import packed_by_group
 from emistats.tails.automatic.model import Stages
