@@ -258,10 +258,16 @@ def unequal_groups():
 def test_a_tail_that_cannot_tell_groups_apart_says_so():
     with pytest.warns(CalibrationWarning, match="site d has .* exceedances where 200.0 are expected.*put site in"):
         emi("y ~ 1", unequal_groups(), group="site")
-    for formula, options in [("y ~ site", {"scale": "~ site", "tail": "regression"}), ("y ~ 1", {"tail": "automatic"})]:
-        assert emi(formula, unequal_groups(), group="site", **options).glance()["calibrated"].item()
+    assert (
+        emi("y ~ site", unequal_groups(), group="site", tail="regression", scale="~ site").glance()["calibrated"].item()
+    )
+    with pytest.warns(
+        CalibrationWarning, match="^the automatic tail fails at new groups.*Known groups are not affected$"
+    ):
+        emi("y ~ 1", unequal_groups(), group="site", tail="automatic")
 
 
+@pytest.mark.filterwarnings("ignore:the automatic tail fails at new groups")
 def test_groups_without_covariates_are_not_shown_as_one_tail():
     fit = emi("y ~ 1", unequal_groups(), group="site", tail="automatic")
     assert "those of a new group" in " ".join(str(fit.summary(3)).split())

@@ -138,6 +138,7 @@ SERVICES = {
     "horizon": lambda options: backtest("y ~ x", DATA, 0.95, 500, 100, horizon=2, **options),
     "a Dask table": on_dask,
     "folds": lambda options: compare(emi("y ~ x", DATA, **options), n_boot=2, folds=2),
+    "validation()": lambda options: emi("y ~ x", DATA, **options).validation(),
     "goodness_of_fit()": lambda options: emi("y ~ x", DATA, **options).goodness_of_fit(19),
     "select_threshold()": lambda options: select_threshold("y ~ x", DATA, **options),
     "solve_mpec()": lambda options: emi("y ~ x", DATA, **options).solve_mpec(),

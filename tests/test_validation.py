@@ -1,6 +1,7 @@
 """The check on held-out rows, the blend that it chooses, and results far beyond the data."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from emistats import CalibrationWarning, EmiError, compare, emi, load
+from emistats import CalibrationWarning, EmiError, EmiFit, compare, emi, load
 from emistats.exceedances.folds import of_rows
 from emistats.exceedances.sample import Rows, Sample
 from emistats.fit import fitted_of
@@ -242,6 +243,23 @@ def test_a_rare_response_s_probability_is_not_thrown_off_by_a_surprising_row():
     data = pd.DataFrame({"x": x, "z": z, "y": wet * rng.exponential(size=6000)})
     found = quiet("y ~ x + z", data, validate=False).exceedance_probability(data, 0.0)
     assert np.mean(np.abs(found - chance)) < 0.01
+
+
+def test_a_skewed_covariate_does_not_buy_a_blend_at_the_cost_of_the_small_rows():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame({"x": (x := rng.lognormal(0, 1.5, 800)), "y": x * rng.lognormal(0, 0.7, 800)})
+        ratios = quiet("y ~ x", data).predict(tau=0.99) / (x * np.exp(0.7 * 2.326))
+        assert np.median(ratios[x < np.quantile(x, 0.1)]) < 1.5
+
+
+def test_a_tiny_rate_does_not_carry_the_quantiles_below_the_responses():
+    fit = quiet("y ~ x", data := plain(), validate=False, shape_bounds=(-0.4, -0.4))
+    model = fitted_of(fit).model
+    rare = replace(model, tail=replace(model.tail, log_odds=model.tail.log_odds.shifted(-8.0)))
+    fit = EmiFit(replace(fitted_of(fit), model=rare))
+    assert fit.predict(data, 0.8).min() > 4
+    assert_allclose(fit.predictor(0.9)(data), fit.predict(data, 0.9))
 
 
 def test_heaps_at_round_numbers_are_no_caps():

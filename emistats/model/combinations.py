@@ -43,6 +43,7 @@ CONFLICTS = (
         "check loss scores a quantile against every row's true response",
         "leave out {folds}, and use anova()",
     ),
+    Conflict("validation()", ("decluster", "censored"), "it needs every row's true response", "look at {plot}"),
     Conflict("goodness_of_fit()", ("censored",), "the test needs the true excesses", "look at the QQ plot of {plot}"),
     Conflict("select_threshold()", ("threshold",), "it chooses the threshold", "leave out {threshold}"),
     Conflict(

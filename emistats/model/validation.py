@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from emistats.errors import CalibrationWarning, EmiError, keyword, warn
+from emistats.errors import CalibrationWarning, EmiError, OutsideTailWarning, argument, keyword, nan, warn
 from emistats.exceedances.folds import By
 from emistats.model.checks.counts import checked_chances
 from emistats.model.combinations import conflict_among, refuse_conflicts
@@ -20,7 +20,7 @@ from emistats.support.validators import choice, one_or_many
 def validated(fitted: Fitted) -> Model:
     """The model after its checks: at new groups and at later dates, or with neither on other rows."""
     model, settings, uses = fitted.model, fitted.settings, uses_of(fitted)
-    if not (settings.validate and model.tail.checks_itself) or conflict_among(settings.options, "folds"):
+    if not (settings.validate and model.tail.checks_itself) or conflict_among(settings.options, "validation()"):
         return model
     while uses and (not model.validations or "time" in uses):
         held = HeldOut.of(fitted, folds_for([fitted], uses, USUAL_FOLDS))
@@ -36,7 +36,7 @@ def validation_table(fitted: Fitted, tau: object, by: By | None) -> pd.DataFrame
     if saved and tau is None:
         found = saved[0]
     else:
-        refuse_conflicts(settings.options, "folds")
+        refuse_conflicts(settings.options, "validation()")
         fitted = fitted.current()
         uses, chances = uses_of(fitted), _usual(fitted)
         if tau is not None:
@@ -51,6 +51,12 @@ def validation_table(fitted: Fitted, tau: object, by: By | None) -> pd.DataFrame
         raise EmiError(f"no row could be held out ({found.description}): add rows, or merge rare levels")
     if ";" in found.description:
         warn(f"these counts are of {found.description}", CalibrationWarning)
+    if np.isnan(found.losses).any():
+        warn(
+            f"at some levels some rows' quantiles fall short of {settings.rule.name}. Their counts are then of that "
+            f"threshold, and the check loss is {nan()}: ask for a more extreme {argument('tau')}",
+            OutsideTailWarning,
+        )
     levels = pd.Index([settings.side.level_beyond(each) for each in found.chances], name="tau")
     counts = {"expected": found.expected.sum(axis=0), "observed": found.observed.sum(axis=0)}
     return pd.DataFrame(counts | {"check_loss": found.losses}, levels)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from emistats.errors import counted, literal, shown
+from emistats.errors import counted, keyword, literal, shown
 from emistats.inputs.frame import CUTOFF
 from emistats.inputs.record.marks import CENSORED
 from emistats.inputs.record.structure import rows_per_year_of
@@ -141,14 +141,11 @@ def checks(fitted: Fitted) -> list[tuple[str, str]]:
         )
         lines.append(("Held out", f"{each.description}; {_counts(counts)}" if len(each.expected) else each.description))
     if lines and not fitted.has_one_tail:
-        alone = (
-            "none, with a fixed threshold"
-            if fitted.settings.rule.is_fixed
-            else "none, as the held-out rows ask for none"
-        )
-        lines.append(("Blend", "; ".join(tail.blends) or alone))
+        is_undeclared = tail.design_effect() > 1 and fitted.model.validations[0].by == "rows"
+        alone = f", as rows are dependent: name their {keyword('time')} or {keyword('group')}" * is_undeclared
+        lines.append(("Blend", "; ".join(tail.blends) or f"none{alone}"))
     if tail.checks_itself and not lines:
-        conflict = conflict_among(fitted.settings.options, "folds")
+        conflict = conflict_among(fitted.settings.options, "validation()")
         lines.append(
             ("Held out", "not checked" + (f", as that cannot go with {spelt(conflict[1])}" if conflict else ""))
         )

@@ -40,7 +40,8 @@ _STAGES = """origin=units.origin unit=units.unit features grid body=location_sca
     spreads_above=threshold.spreads_above floor=threshold.floor standard=named_terms chance=log_odds
     scale=gpd.log_size shape=gpd.shape shape_offset=gpd.shape_offset shape_bounds=gpd.shape_bounds level
     beta=extrapolation.slopes foot=threshold.bulk growth=extrapolation.growth rounding
-    raised_to=threshold.raised_to settled=gpd.converged dependence given=threshold.distance blend"""
+    raised_to=threshold.raised_to settled=gpd.converged dependence given=threshold.distance blend
+    least_spreads=threshold.least_spreads"""
 SCHEMA: dict[type, str] = {
     Terms: """formula extra response response_factor response_kinds designs named weights_name missing least_sign
         calendar is_dated is_reordered group groups calendars undeclared blank_share reach""",

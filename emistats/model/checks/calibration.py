@@ -19,6 +19,7 @@ _OF_PAIR = (
     "high in both {} and {} or low in both",
 )
 _GROUP_FACTOR, _GROUP_P_VALUE = 2.0, 1e-4  # strict, since a group's exceedances may come in runs
+_GROUP_RARITY = 20.0
 _COLUMNS = ("seen", "due", "p_value", "score_p_value", "surprise", "off")
 
 
@@ -42,6 +43,8 @@ def clearest_miss(fitted: Fitted, sample: Sample, tail: TailParams, residuals: R
     off = found.off
     if fitted.model.validations:  # those judge the whole, so here only a gross miss of the far quantiles counts
         off &= found.is_gross & (found.chances < fitted.settings.chance / 10)
+    if fitted.model.tail.blends:  # its forest has seen these rows, and its margin is for others
+        off &= found.seen > found.due
     if not off.any():
         return None
     group, level = np.unravel_index(np.argmax(np.where(off, found.surprise, -1)), off.shape)
@@ -58,15 +61,20 @@ def clearest_miss(fitted: Fitted, sample: Sample, tail: TailParams, residuals: R
     return f"the {fitted.model.tail.kind} tail does not describe the training rows: {figures}"
 
 
-def miss_of_a_group(fitted: Fitted, sample: Sample, tail: TailParams, residuals: Residuals) -> str | None:
-    """The group whose count of exceedances is most plainly off, with the remedy."""
+def miss_of_a_group(fitted: Fitted, sample: Sample, tail: TailParams) -> str | None:
+    """The group whose count of exceedances is most plainly off, near the threshold or further out, with the remedy."""
     if (codes := sample.rows.group) is None:
         return None
-    count, effect = fitted.terms.group_count, fitted.model.tail.design_effect()
-    due = np.bincount(codes, sample.weights * fitted.settings.chance * tail.start_share, count)
-    seen = np.bincount(codes[residuals.rows], residuals.weights, count)
+    count, effect, start = fitted.terms.group_count, fitted.model.tail.design_effect(), -np.log(tail.start_share)
+    ratios = [start, np.maximum(start, np.log(_GROUP_RARITY))]
+    shares, values = [tail.start_share, tail.expected_share(ratios[1])], [tail.start, tail.quantile(ratios[1])]
+    due = np.concatenate([np.bincount(codes, sample.weights * fitted.settings.chance * each, count) for each in shares])
+    seen = np.concatenate(
+        [np.bincount(codes, sample.weights * (sample.y > each + fitted.model.tolerance), count) for each in values]
+    )
     deviance = 2 * (xlogy(seen, seen / np.maximum(due, 1e-300)) - seen + due) / effect
-    deviance[(seen < _GROUP_FACTOR * due) & (due < _GROUP_FACTOR * seen)] = 0
+    is_low = (due >= _GROUP_FACTOR * seen) & (np.arange(2 * count) < count) & (not fitted.model.tail.blends)
+    deviance[(seen < _GROUP_FACTOR * due) & ~is_low] = 0
     if count * chdtrc(1, deviance[worst := int(deviance.argmax())]) > _GROUP_P_VALUE:
         return None
     name = fitted.terms.group
@@ -77,8 +85,9 @@ def miss_of_a_group(fitted: Fitted, sample: Sample, tail: TailParams, residuals:
         f"{keyword('tail', 'automatic')} alone"
     )
     return (
-        f"{name} {fitted.terms.group_index[worst]} has {counted(round(seen[worst]), 'exceedance')} where "
-        f"{due[worst]:,.1f} are expected, so results for single groups are wrong: {remedy}"
+        f"{name} {fitted.terms.group_index[worst % count]} has {counted(round(seen[worst]), 'exceedance')}"
+        f"{' of a far quantile' * (worst >= count)} where {due[worst]:,.1f} are expected, so results for "
+        f"single groups are wrong: {remedy}"
     )
 
 

@@ -52,9 +52,11 @@ def faults(fitted: Fitted) -> list[Fault]:
     is_tested_far_out = any(each.expected[:, -1].sum() >= _TELLING_COUNT for each in fitted.model.validations)
     if stands_alone and not is_tested_far_out and (doubt := fitted.model.tail.doubt(tail)):
         found.append(Fault("miss", doubt + spiked_examples(fitted)))
-    if stands_alone and (miss := clearest_miss(fitted, sample, tail, residuals)):
+    tail = fitted.as_predicted[1]
+    residuals = residuals if stands_alone else Residuals.of(sample, tail, fitted.model.tolerance)
+    if len(residuals.rows) and (miss := clearest_miss(fitted, sample, tail, residuals)):
         found.append(Fault("miss", f"{miss}; {'if that remains, ' if found else ''}{fitted.model.tail.remedy()}"))
-    if miss := miss_of_a_group(fitted, sample, tail, residuals):
+    if miss := miss_of_a_group(fitted, sample, tail):
         found.append(Fault("miss", miss))
     return found
 

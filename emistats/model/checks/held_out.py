@@ -31,17 +31,20 @@ def held_out_miss(fitted: Fitted, found: Validation) -> str | None:
         return f"the {name} tail is unsure {place}: {needed}. {remedy}" if found.margin >= _WIDE_MARGIN else None
     is_latest, level = np.unravel_index(p_values.argmin(), p_values.shape)
     rows = "with the latest dates held out" if is_latest else f"in {found.description.partition(';')[0]}"
+    latest = f" (at the latest dates, {seen[1, level]:,.0f} against {due[1, level]:,.1f})" * (
+        found.by == "time" and not is_latest
+    )
     return (
         f"the {name} tail fails {place}: {rows}, {seen[is_latest, level]:,.0f} responses "
         f"lie beyond their {fitted.settings.side.level_beyond(found.chances[level]):.10g} quantile where "
-        f"{due[is_latest, level]:,.1f} are expected. {remedy}"
+        f"{due[is_latest, level]:,.1f} are expected{latest}. {remedy}"
     )
 
 
 def _remedy(fitted: Fitted, by: str) -> str:
     untold = "in ways that the covariates do not tell"
     if by == "group":
-        return f"The groups differ {untold}: add covariates that describe them, or more groups"
+        return f"The groups differ {untold}: add covariates that describe them. Known groups are not affected"
     if by == "time":
         return f"The response drifts {untold}: fit recent rows alone, or add covariates that follow the drift"
     undeclared = f", and name any stations or dates with {keyword('group')} and {keyword('time')}"

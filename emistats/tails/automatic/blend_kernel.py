@@ -11,7 +11,7 @@ from emistats.tails.automatic.kernel import GRAIN, INDEX_GRAIN, MASS, MIDDLE, OR
 from emistats.tails.automatic.model import Stages
 from emistats.tails.kernels import Layout, Packed, excess
 
-CHANCE, OWN_WEIGHT, MARGIN, HAS_MASS, CURVE = range(5)  # the blend's constants
+CHANCE, OWN_WEIGHT, MARGIN, HAS_MASS, MOST_SHAPE, CURVE = range(6)  # the blend's constants
 LEAST_RISE = BLEND.least_rise  # numba's cache does not notice a change in it
 
 
@@ -20,7 +20,7 @@ def packed(tail: Stages, layout: Layout) -> Packed:
     if (blend := tail.blend) is None:
         return stages.packed(tail, layout)
     chance, has_mass = (1 - tail.level) * np.exp(-layout.constants[1]), tail.threshold.floor > -np.inf
-    constants = np.array([chance, blend.own_weight, blend.margin, has_mass, *blend.curve])
+    constants = np.array([chance, blend.own_weight, blend.margin, has_mass, blend.most_shape, *blend.curve])
     return predict, (constants, *blend.tables, *stages.packed(tail, layout, blend.chances)[1])
 
 
@@ -45,7 +45,7 @@ def predict(
     stages.predict(x, found, *own)
     for i in range(len(out)):
         anchors = found[size * i : size * (i + 1)]
-        edge, shape, chance = anchors[0], anchors[ANCHORS], b[CHANCE] / anchors[REACH]
+        edge, shape, chance = anchors[0], min(anchors[ANCHORS], b[MOST_SHAPE]), b[CHANCE] / anchors[REACH]
         if edge != edge:
             out[i] = np.nan
             continue

@@ -6,7 +6,7 @@ where L is the lesser of the losses at the prior weights and with all weight on 
 The blend is used only if it beats the stages alone beyond chance.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import TypeVar
 
@@ -24,6 +24,7 @@ from emistats.tails.automatic.blend.steady import fit_steady
 from emistats.tails.automatic.hyperparameters import BLEND, THRESHOLD
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import as_recorded
+from emistats.tails.params import TailParams
 
 Part = TypeVar("Part", bound=Stages)
 _PRIOR = dict(BLEND.prior_weights)
@@ -58,29 +59,29 @@ def blended(
     stages: Part, sample: Sample, folds: Folds, refits: list[Part], held: list[Rows]
 ) -> tuple[Part, list[Part]]:
     """The stages and their refit without each fold, with the blend that the held-out rows call for, if any."""
-    chances = (1 - stages.level) / np.array(BLEND.scored_rarities)
-    chances = chances[chances * folds.weights.sum() >= BLEND.fewest_scored]
+    rarities = np.array(BLEND.scored_rarities)
+    chances = (1 - stages.level) / rarities[(1 - stages.level) * folds.weights.sum() >= BLEND.fewest_scored * rarities]
     if not refits or not len(chances) or stages.threshold.distance or not stages.features.sd.size:
         return stages, refits
     if stages.dependence and folds.by == "rows":  # a forest would win by recalling each row's neighbours
         return stages, refits
-    tried = [
-        with_blend(each, folds.without(k, sample), _PRIOR, 0.0, False)
-        for each, k in zip(refits, folds.numbers, strict=True)
-    ]
-    log_ratios = np.log((1 - stages.level) / chances)[:, None]
-    alone, *quantiles = np.concatenate(
-        [_candidates(*each, log_ratios) for each in zip(tried, held, strict=True)], axis=-1
+    samples, log_ratios = (folds.without(k, sample) for k in folds.numbers), np.log(rarities[: len(chances), None])
+    tried = [with_blend(*each, _PRIOR, 0.0, False) for each in zip(refits, samples, strict=True)]
+    widths, alone, *rest = np.concatenate([_quantiles(*each, log_ratios) for each in zip(tried, held, strict=True)], -1)
+    scores = _Scores(
+        folds=folds,
+        y=sample.y[folds.row],
+        levels=1 - chances[:, None],
+        alone=alone,
+        candidates=np.reshape(rest, (2, -1, *alone.shape)),
+        widths=np.maximum(widths[0], BLEND.least_width * weighted_median(widths[0], folds.weights)),
     )
-    y, levels = sample.y[folds.row], 1 - chances[:, None]
-    found = _weights(y, np.reshape(quantiles, (2, -1, *alone.shape)), levels, folds, alone)
-    if found is None:
+    point = scores.best(explodes := _explodes(stages, sample))
+    if not (explodes or scores.is_worth_using(point)):
         return stages, refits
-    weights = {name: float(each) for name, each in zip(_PRIOR, found[1:-1], strict=True) if each}
-    weights = weights or _OWN_ALONE
-    return with_blend(stages, sample, weights, float(found[-1]), False), [
-        _reweighted(each, weights, found[-1]) for each in tried
-    ]
+    weights = {name: float(each) for name, each in zip(_PRIOR, point[1:-1], strict=True) if each} or _OWN_ALONE
+    others = [_reweighted(each, weights, point[-1]) for each in tried]
+    return with_blend(stages, sample, weights, float(point[-1]), False), others
 
 
 def _reweighted(stages: Part, weights: dict[str, float], margin: float) -> Part:
@@ -91,52 +92,84 @@ def _reweighted(stages: Part, weights: dict[str, float], margin: float) -> Part:
     )
 
 
-def _candidates(stages: Stages, rows: Rows, log_ratios: FloatArray) -> FloatArray:
-    """The quantiles of the stages alone, then of each model with all the weight, then what a margin adds to each."""
-    own = replace(stages, blend=None).at(rows.x, rows.x @ stages.extrapolation.slopes, Membership(groups=rows.group))
-    columns, found = stages.features(rows.x), []
-    for margin in (0.0, 1.0):
-        blends = [_reweighted(stages, each, margin).blend for each in [_OWN_ALONE, *({name: 1.0} for name in _PRIOR)]]
-        found.append(
-            [each.tail(own, columns, stages.units, stages.level).quantile(log_ratios) for each in blends if each]
-        )
-    return np.array([own.quantile(log_ratios), *found[0], *np.subtract(found[1], found[0])])
+def _alone(stages: Stages, rows: Rows) -> TailParams:
+    return replace(stages, blend=None).at(rows.x, rows.x @ stages.extrapolation.slopes, Membership(groups=rows.group))
 
 
-def _weights(
-    y: FloatArray, candidates: FloatArray, levels: FloatArray, folds: Folds, alone: FloatArray
-) -> FloatArray | None:
-    """Those of (33), the stages' own first, and then the margin; or None if they do as well alone."""
-    prior = np.array([1 - sum(_PRIOR.values()), *_PRIOR.values(), 0.0])
-    shares = folds.weights * (1 + folds.fold * (folds.by == "time"))  # later dates say more about those to come
+def _explodes(stages: Stages, sample: Sample) -> bool:
+    highest, middle = _alone(stages, sample.rows).quantile(np.log(BLEND.scored_rarities[1])).max(), stages.units.origin
+    return bool(highest - middle > BLEND.explosion * (sample.y.max() - middle))
 
-    def losses(point: FloatArray) -> FloatArray:
-        quantiles, margins = np.tensordot(point[:-1], candidates, (0, 1))
-        return check_loss(y - quantiles - point[-1] * margins, levels)
 
-    starts = prior, np.eye(len(prior))[0]
-    unit = np.min([losses(each) @ shares for each in starts], axis=0) * len(levels)
-    pulls = np.append(np.full(len(prior) - 1, BLEND.pull), BLEND.margin_pull)
+def _quantiles(stages: Stages, rows: Rows, log_ratios: FloatArray) -> FloatArray:
+    """The tail's width; the quantiles of the stages alone and of each model with all the weight; what a margin adds."""
+    own, columns = _alone(stages, rows), stages.features(rows.x)
 
-    def objective(point: FloatArray) -> float:
-        return round(float((losses(point) @ shares / unit).sum() + pulls @ (point - prior) ** 2), 9)
+    def tail(weights: dict[str, float], margin: float) -> TailParams:
+        blend = _reweighted(stages, weights, margin).blend
+        assert blend
+        return blend.tail(own, columns, stages.units, stages.level)
 
-    axes = np.eye(len(prior))
-    moves = [a - b for a, b in permutations(axes[:-1], 2)] + [axes[-1], -axes[-1]] * (folds.by != "rows")
-    least = objective(point := min(starts, key=objective))
-    for step in BLEND.steps:
-        while True:
-            near = [each for move in moves if (each := np.round(point + step * move, 6)).min() >= 0]
-            values = [*map(objective, near)]
-            if min(values) >= least:
-                break
-            point, least = near[np.argmin(values)], min(values)
-    own = check_loss(y - alone, levels)
-    gain, error = folds.mean((own - losses(point)).T @ (folds.weights.sum() / (own @ folds.weights) / len(levels)))
-    due, middle = folds.weights.sum() * (1 - levels[:, 0]), weighted_median(y, folds.weights)
-    asked = BLEND.evidence
-    if gain > BLEND.large_gain or alone.max() - middle > BLEND.explosion * (y.max() - middle):
-        asked = BLEND.weaker_evidence
-    if ((y > alone) @ folds.weights > due + BLEND.excess_count * np.sqrt(due)).any():
-        asked = 0.0
-    return point if gain > asked * error else None
+    singles = [_OWN_ALONE, *({name: 1.0} for name in _PRIOR)]
+    plain, moved = (np.array([tail(each, margin).quantile(log_ratios) for each in singles]) for margin in (0.0, 1.0))
+    widths = [each.quantile(log_ratios[-1]) - each.start for each in (own, tail(_PRIOR, 0.0))]
+    width = np.sqrt(np.prod(np.add(widths, stages.units.unit * BLEND.least_rise), axis=0))
+    return np.array([width + 0 * log_ratios, own.quantile(log_ratios), *plain, *(moved - plain)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Scores:
+    """The held-out rows. A point holds the stages' own weight, each steady model's, and the margin."""
+
+    folds: Folds
+    y: FloatArray
+    levels: FloatArray
+    alone: FloatArray  # level x row
+    candidates: FloatArray  # (quantile, what a margin adds) x model x level x row
+    widths: FloatArray
+
+    def losses(self, point: FloatArray) -> FloatArray:
+        quantiles, margins = np.tensordot(point[:-1], self.candidates, (0, 1))
+        return check_loss(self.y - quantiles - point[-1] * margins, self.levels)
+
+    @property
+    def sizes(self) -> FloatArray:
+        """How much each row's loss counts. Raw losses alone would hardly see the rows whose tail is narrow."""
+        relative = np.average(self.widths, weights=self.folds.weights) / self.widths
+        return 1 + BLEND.relative_share * (relative - 1)
+
+    def best(self, without_own: bool) -> FloatArray:
+        """The minimiser of (33), by moves along a grid."""
+        folds, prior = self.folds, np.array([1 - sum(_PRIOR.values()), *_PRIOR.values(), 0.0])
+        shares = self.sizes * folds.weights * (np.array(BLEND.recency)[folds.fold] if folds.by == "time" else 1)
+        axes, pulls = np.eye(len(prior)), np.append(np.full(len(prior) - 1, BLEND.pull), BLEND.margin_pull)
+        prior = prior + without_own * prior[0] * (axes[1] - axes[0])  # the forest takes its weight
+        starts = [prior] if without_own else [prior, axes[0]]
+        unit = np.min([self.losses(each) @ shares for each in starts], axis=0) * len(self.levels)
+
+        def objective(point: FloatArray) -> float:
+            return round(float((self.losses(point) @ shares / unit).sum() + pulls @ (point - prior) ** 2), 9)
+
+        moves = [a - b for a, b in permutations(axes[int(without_own) : -1], 2)]
+        moves += [axes[-1], -axes[-1]] * (folds.by != "rows")
+        least = objective(point := np.round(min(starts, key=objective), 6))
+        for step in BLEND.steps:
+            while True:
+                near = [each for move in moves if (each := np.round(point + step * move, 6)).min() >= 0]
+                if min(values := [*map(objective, near)]) >= least:
+                    break
+                point, least = near[np.argmin(values)], min(values)
+        return point
+
+    def is_worth_using(self, point: FloatArray) -> bool:
+        weights, own = self.folds.weights, check_loss(self.y - self.alone, self.levels)
+
+        def gain_with(sizes: FloatArray) -> tuple[float, float]:
+            """As a share of the stages' loss, with its standard error."""
+            units = np.average(sizes * own, axis=1, weights=weights)[:, None]
+            return self.folds.mean(np.mean(sizes * (own - self.losses(point)) / units, axis=0))
+
+        (gain, error), due = gain_with(self.sizes), weights.sum() * (1 - self.levels[:, 0])
+        asked = BLEND.weaker_evidence if gain > BLEND.large_gain else BLEND.evidence
+        is_exceeded = ((self.y > self.alone) @ weights > due + BLEND.excess_count * np.sqrt(due)).any()
+        return gain > (0.0 if is_exceeded else asked) * error and gain_with(1 / self.widths)[0] > 0

@@ -383,6 +383,8 @@ class WorkingThreshold:
     """In spreads. A row that is no further beyond the threshold lies on it."""
     fewest_excesses: int = 3
     """With fewer over the tail's own threshold, or if all are equal, the fit is refused."""
+    least_spreads: float = 1.0
+    """Without a bulk, the scale is cut if the `tau0` quantile would lie over this many spreads below the centre."""
     least_distance_sd: float = 0.1
     """A floor for the sd by which a given threshold's distance is standardised."""
     most_rises: int = 2
@@ -499,6 +501,12 @@ class Blending:
     """Of the weights towards those."""
     margin_pull: float = 0.05
     """Of the margin towards 0."""
+    relative_share: float = 0.5
+    """The share of a row's loss that is taken relative to the width of its own tail."""
+    least_width: float = 0.05
+    """That width is at least this share of the median width."""
+    recency: tuple[float, ...] = (0.25, 1, 2, 4)
+    """How much each fold of dates counts, from first to last."""
     steps: tuple[float, ...] = (0.2, 0.05)
     """The search moves weight or margin in steps of these sizes."""
     scored_rarities: tuple[float, ...] = (4, 20, 100)
@@ -508,11 +516,12 @@ class Blending:
     evidence: float = 2.0
     """The blend is used if its gain is above this many standard errors."""
     weaker_evidence: float = 0.75
-    """Or above this many, if the gain is large or the stages alone explode."""
+    """Or above this many, if the gain is large."""
     large_gain: float = 0.1
     """A gain is large from this share of the stages' loss."""
-    explosion: float = 2.0
-    """They explode if a scored quantile lies this many times as far above the median as the greatest response does."""
+    explosion: float = 10.0
+    """The stages explode, and get no weight, if at the middle scored level a training row's quantile lies this many
+    times as far above the median as the greatest response does."""
     excess_count: float = 3.0
     """Or above 0, if at some level the stages alone are exceeded too often by this many Poisson sds."""
     anchor_rarities: tuple[float, float] = (4, 10)
@@ -521,6 +530,8 @@ class Blending:
     """Beyond a point mass, the middle anchor's chance is at most this."""
     fewest_beyond: float = 10
     """The far anchor comes nearer to leave this many rows beyond it, but at most to half the middle one's chance."""
+    most_shape: float = 0.5
+    """The bound on the shape, where the stages have no weight."""
     least_rise: float = 1e-3
     """From one anchor to the next."""
     curve_rows: int = 200

@@ -22,7 +22,8 @@ LOW, HIGH, SLOPE, MIDDLE, GROWTH_BELOW, GROWTH_ABOVE = range(6)
 # The constants. The bulk's curve comes last.
 SIGN, LOG_RATIO, GRAIN, ORIGIN, UNIT, SPREADS_ABOVE, FLOOR, CARRIED = range(8)
 SPREAD_MEAN, SPREAD_LEAST, SPREAD_MOST, UPPER_MEAN, UPPER_LEAST, UPPER_MOST, CENTRE_MEAN, CENTRE_UNIT = range(8, 16)
-SHAPE_OFFSET, SHAPE_LEAST, SHAPE_MOST, CHANCE, CENTRE_IS_INDEX, BULK, BULK_SPREADS, MASS, WANTED = range(16, 25)
+SHAPE_OFFSET, SHAPE_LEAST, SHAPE_MOST, CHANCE, CENTRE_IS_INDEX, BULK, BULK_SPREADS, MASS, DEPTH = range(16, 25)
+WANTED = DEPTH + 1
 CURVE = WANTED + ANCHORS  # the chances of a blend's anchors lie between
 REACH = ANCHORS + 1  # a blend gets each row's anchors, its shape, and here its probability of leaving any point mass
 LINEAR_TABLE = -7  # among the kernel's arguments
@@ -79,6 +80,7 @@ def _constants(tail: Stages, layout: Layout, anchors: FloatArray | None) -> Floa
     table[[CENTRE_MEAN, CENTRE_UNIT]] = named.centre_mean, named.centre_unit
     table[[SHAPE_OFFSET, SHAPE_LEAST, SHAPE_MOST]] = tail.gpd.shape_offset, *tail.gpd.shape_bounds
     table[[CHANCE, CENTRE_IS_INDEX]] = 1 - tail.level, bool(first.centre_grid)
+    table[DEPTH] = threshold.least_spreads
     table[WANTED:] = 0.0 if anchors is None else anchors
     if bulk is None:
         return table
@@ -225,6 +227,9 @@ def predict(
 
         shape = clip(c[SHAPE_OFFSET] + f[SHAPE], c[SHAPE_LEAST], c[SHAPE_MOST])
         scale, reach = spread * np.exp(f[LOG_SIZE]) / (1 + shape), low_rate if bulk == AT_POINT_MASS else 1.0
+        if not bulk and high_rate < c[CHANCE]:
+            room, depth = high - f[CENTRE] + c[DEPTH] * spread, -excess(np.log(high_rate / c[CHANCE]), shape, scale)
+            scale *= room / depth if depth > room > 0 else 1.0
         if not bulk and growth > 1:  # only the part beyond the tau0 quantile grows
             start -= (growth - 1) * excess(np.log(high_rate / c[CHANCE]), shape, scale)
 

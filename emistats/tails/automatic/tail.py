@@ -87,7 +87,10 @@ class AutomaticTail(Stages, Tail):
             "The tail, quantiles and drivers above are those of a new group. The quantiles' intervals include the "
             "variation between groups."
         )
-        of_blend = "Residuals, their plots and goodness_of_fit() are those of the tail before it is blended."
+        of_blend = (
+            "Residuals, their plots and goodness_of_fit() are those of the tail before it is blended. A blend is for "
+            "other rows, so fewer training rows than expected may exceed it."
+        )
         return (*self.threshold.notes, *[of_groups] * self.has_groups, *[of_blend] * bool(self.blends))
 
     @property

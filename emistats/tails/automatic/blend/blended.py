@@ -36,6 +36,11 @@ class Blend:
     def own_weight(self) -> float:
         return 1 - sum(self.weights.values())
 
+    @property
+    def most_shape(self) -> float:
+        """Stages that earned no weight are not trusted with a very heavy tail either."""
+        return BLEND.most_shape if self.own_weight < 1e-9 else np.inf
+
     def is_sound(self, width: int) -> bool:
         return (
             self.chances.shape == (ANCHORS,)
@@ -52,13 +57,14 @@ class Blend:
         low = own.bulk.low if isinstance(own, SplicedTail) and has_mass else anchors[0]
         high = np.maximum(anchors[1], low + least)
         far = np.maximum(anchors[2], high + least)
+        shape = np.minimum(own.shape, self.most_shape)
         margin, rarity = self.margin * (far - low), np.log(self.chances[1] / self.chances[2])
-        scale, back = (far - high) / gpd.excess_quantile(rarity, own.shape, np.ones(1)), np.log(shares[1])
+        scale, back = (far - high) / gpd.excess_quantile(rarity, shape, np.ones(1)), np.log(shares[1])
         bulk = EmpiricalBulk(
             low + margin * (not has_mass), high + margin, shares[0], shares[1], self.curve, own.point_mass
         )
-        threshold = bulk.high + gpd.excess_quantile(back, own.shape, scale)  # as in equation (26)
-        return SplicedTail(threshold, own.shape, scale * np.exp(own.shape * back), bulk, rounding=own.rounding)
+        threshold = bulk.high + gpd.excess_quantile(back, shape, scale)  # as in equation (26)
+        return SplicedTail(threshold, shape, scale * np.exp(shape * back), bulk, rounding=own.rounding)
 
     def describe(self) -> str:
         weights = {"own": self.own_weight, **self.weights}

@@ -44,6 +44,7 @@ class GivenThreshold(WorkingThreshold):
     # A saved file has these keys of the tail's own threshold too.
     spreads_above: ClassVar[float] = 0.0
     floor: ClassVar[float] = -np.inf
+    least_spreads: ClassVar[float] = np.inf
     bulk: ClassVar[None] = None
     raised_to: ClassVar[None] = None
 

@@ -47,15 +47,20 @@ class OwnThreshold(WorkingThreshold):
     floor: float  # where the responses beyond a point mass begin; else -inf
     bulk: Bulk | None = None
     raised_to: float | None = None  # its quantile level, if it had to rise
+    least_spreads: float = np.inf  # the furthest below the centre that the tau0 quantile may lie
 
     def tail(self, at: AtRows, u: FloatArray, units: Units, level: float) -> TailParams:
         high, slide = self._at(at, self.spreads_above), at.slide / units.unit
         low_share = np.full(len(high), 1 / (1 - level)) * rate_of(at.bulk_log_odds)
         high_share = low_share * rate_of(at.log_odds)
         # Equation (26): a GPD stays a GPD when its threshold moves, so move it to where the rate is 1 - tau0.
-        log_ratio = np.log(high_share)
-        threshold = high + gpd.excess_quantile(log_ratio, at.shape, at.scale)
-        scale = units.unit * (at.scale * np.exp(at.shape * log_ratio)) * at.growth
+        log_ratio, scale = np.log(high_share), at.scale
+        if self.bulk is None:  # carried far back, it would run off below all the responses
+            room = high - at.centre + self.least_spreads * np.exp(at.log_spread)
+            depth = -gpd.excess_quantile(log_ratio, at.shape, scale)
+            scale = scale * np.divide(room, depth, out=np.ones(len(room)), where=(depth > room) & (room > 0))
+        threshold = high + gpd.excess_quantile(log_ratio, at.shape, scale)
+        scale = units.unit * (scale * np.exp(at.shape * log_ratio)) * at.growth
         if (bulk := self.bulk) is None:
             return TailParams(units.restored(threshold + slide), at.shape, scale)
         if bulk.spreads_above is None:  # a point mass does not slide
@@ -176,7 +181,11 @@ def _placed(
     """The threshold (16) at this level, the excesses over it, and the rows that exceed it."""
     spreads_above, spread = float(weighted_quantile(residuals, rows.weights, level)), np.exp(rows.log_spread)
     excess = (rows.y - np.maximum(rows.centre + spreads_above * spread, floor)) / spread
-    return OwnThreshold(spreads_above=spreads_above, floor=floor), excess, excess > THRESHOLD.least_excess
+    return (
+        OwnThreshold(spreads_above=spreads_above, floor=floor, least_spreads=THRESHOLD.least_spreads),
+        excess,
+        excess > THRESHOLD.least_excess,
+    )
 
 
 def _require_excesses(excess: FloatArray, exceeds: BoolArray) -> None:
