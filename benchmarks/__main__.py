@@ -13,6 +13,7 @@ from benchmarks import (
     census,
     coverage,
     diagnostics,
+    drift,
     fields,
     formulas,
     groups,
@@ -26,6 +27,8 @@ from emistats import EmiWarning
 STUDIES: dict[str, Callable[[Run], str]] = {
     "census": census.given,
     "more-tables": census.more,
+    "drift": drift.real,
+    "no-drift": drift.stationary,
     "smooth": accuracy.smooth,
     "hard": structure.hard,
     "developed": structure.developed,
@@ -49,7 +52,7 @@ STUDIES: dict[str, Callable[[Run], str]] = {
     "formulas": formulas.agreement,
     "speed": speed,
 }
-NEED_DATA = ("census", "more-tables", "real", "real-large", "stations")
+NEED_DATA = ("drift", "census", "more-tables", "real", "real-large", "stations")
 
 
 def main(arguments: list[str] | None = None) -> None:

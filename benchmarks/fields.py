@@ -85,9 +85,10 @@ def markets(run: Run) -> str:
             error = loss.iloc[window:] - by_hand(loss, window, 100)
             theirs = (error * (0.99 - (error < 0))).mean()
             record = partial(backtest, "loss ~ 1", {"loss": loss}, 0.99, window, 100, volatility="gjr", n_jobs=run.jobs)
-            ratios = (record(tail=tail).check_loss / theirs for tail in ("pooled", "automatic"))
+            fits = [("pooled", False), ("automatic", False), ("automatic", True)]
+            ratios = (record(tail=tail, adapt=adapt).check_loss / theirs for tail, adapt in fits)
             rows.append([name, f"{window:,}", *(f"{ratio:.3f}" for ratio in ratios)])
-    return table(["index", "window", "pooled", "automatic"], rows)
+    return table(["index", "window", "pooled", "automatic", "automatic, with `adapt=True`"], rows)
 
 
 def claims(run: Run) -> str:

@@ -37,6 +37,8 @@ def measure() -> Iterator[Row]:
         predictor = emi(FORMULA, data, tail=tail).predictor(0.99)
         yield beside(f"predictor, {tail} tail, one dict", one_dict(predictor, data), "one `fpot`", refit)
         yield beside(f"predictor, {tail} tail, 10⁶ rows", seconds(partial(predictor, x), 7), "`X @ beta`", product)
+        frozen, stream = one_dict(predictor, data), emi(FORMULA, data, tail=tail, adapt=True).predictor(0.99)
+        yield beside(f"predictor, {tail} tail, one dict with `adapt=True`", one_dict(stream, data), "frozen", frozen)
     typed = with_categories(data)
     for tail, options in TAILS.items():
         fits = {terms: emi(formula, typed, tail=tail, solver="newton", **options) for terms, formula in TYPED.items()}

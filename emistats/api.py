@@ -50,6 +50,7 @@ def emi(
     censored: object = None,
     volatility: VolatilityName | None = None,
     validate: bool = DEFAULTS["validate"],
+    adapt: bool = DEFAULTS["adapt"],
 ) -> EmiFit:
     """Fit extreme conditional quantiles: a linear quantile threshold, and a generalised Pareto (GPD) tail beyond it.
 
@@ -107,7 +108,10 @@ def emi(
         "gjr", "garch" or "ewma". The response is first standardised by its one-step-ahead volatility.
     validate : bool
         Whether the automatic tail checks itself on held-out groups, dates or rows, and leans on steadier models as far
-        as those demand. Without that it is about three times as fast.
+        as those demand. Without that it is about four times as fast.
+    adapt : bool
+        Whether the threshold and the scale follow a drift, by moving with each response as it arrives. Later rows
+        must then hold their responses, and each is forecast from earlier dates alone.
 
     Returns
     -------

@@ -24,7 +24,7 @@ from emistats.model.measures.uncertainty import CONFIDENCE, Levels
 from emistats.model.validation import validation_table
 from emistats.online.filtering import FilteringPredictor
 from emistats.online.partitions import lazy_on_dask
-from emistats.online.predictor import Predictor
+from emistats.online.predictor import Predictor, resumed
 from emistats.online.update import update
 from emistats.rbridge.crosscheck import CrossCheck, cross_check
 from emistats.report import broom
@@ -51,6 +51,7 @@ PlotKind = Literal[
     "annual_return_level",
     "mean_excess",
     "density",
+    "adaptation",
 ]
 
 
@@ -606,13 +607,14 @@ class EmiFit:
             "diagnostics" has the four panels "qq", "calibration", "shape" and "scale", each also a kind. With no
             covariate, "density" and "mean_excess" take the place of the last two. "quantile", "return_level" and
             "annual_return_level" draw estimates with a confidence band, and the last also the record's peaks.
-            "spline" sets the pooled tail's spline against exact fits.
+            "spline" sets the pooled tail's spline against exact fits. "adaptation" has three panels: the forecasts
+            of `adapt=True` through time, and the filter's shift and scale.
         ax : Axes or list of Axes, optional
             Where to draw; "diagnostics" takes four. By default a new figure.
         **options
             `x` and `tau` for "quantile"; `new`, `period` and `rows_per_period` for "return_level"; `new`, `period`
             and `rows_per_year` for "annual_return_level"; `of` ("quantile", "shape" or "scale") and `tau` for
-            "spline". A band takes `n_boot` and the options of `summary`.
+            "spline"; `new`, `tau` and `group` for "adaptation". A band takes `n_boot` and the options of `summary`.
 
         Returns
         -------
@@ -627,7 +629,7 @@ class EmiFit:
         """
         from emistats.report.plots.drawing import draw  # matplotlib is slow to import
 
-        return draw(fit_panels(self, kind, options), ax)
+        return draw(fit_panels(self, kind, options), ax, stacked=kind == "adaptation")
 
     def validation(self, tau: Levels = None, *, by: Literal["group", "time", "rows"] | None = None) -> pd.DataFrame:
         """How the fit does on rows that it has not seen, in four folds that match its use.
@@ -713,13 +715,15 @@ class EmiFit:
         """
         return diagnostics.extremal_index(self._fitted, tau)
 
-    def predictor(self, tau: float | None = None) -> Predictor:
+    def predictor(self, tau: float | None = None, *, state: dict[str, Any] | None = None) -> Predictor:
         """The tau quantile as a compiled function of a row or an array, for streams.
 
         Parameters
         ----------
         tau : float, optional
             The quantile level. By default 0.99, or 0.01 for a lower tail.
+        state : dict, optional
+            The `state` of an earlier predictor of this fit, from which to go on.
 
         Returns
         -------
@@ -734,7 +738,7 @@ class EmiFit:
         >>> round(quantile({"mktsd": 2.0}), 1)
         9.6
         """
-        return (FilteringPredictor if self._fitted.filter.is_sequential else Predictor)(self._fitted, tau)
+        return resumed(FilteringPredictor if self._fitted.filter.is_sequential else Predictor, self._fitted, tau, state)
 
     def update(self, rows: object, window: int | None = None, *, weights: object = None) -> EmiFit:
         """Fit again, to this fit's rows followed by further ones.

@@ -121,6 +121,7 @@ OPTIONS = {
     "censored": {"censored": "capped"},
     "censoring given as values": {"censored": DATA["capped"]},
     "volatility": {"volatility": "ewma"},
+    "adapt": {"adapt": True},
     "weights": {"weights": "x"},
     "a lower tail": {"side": "lower", "tau0": 0.2},
     "an offset": {"tail": "regression", "scale": "~ offset(log(x))"},

@@ -1,8 +1,8 @@
 emi <- function(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL, shape = NULL, spline = "shared",
                 degree = 3, knots = 4, solver = "trust-constr", shape_bounds = c(-0.5, 2), min_exceed = 20,
                 weights = NULL, side = NULL, missing = "drop", threshold = NULL, decluster = NULL, time = NULL,
-                group = NULL, censored = NULL, volatility = NULL, validate = TRUE, subset = NULL,
-                na.action = stats::na.omit, default_tau = NULL) {
+                group = NULL, censored = NULL, volatility = NULL, validate = TRUE, adapt = FALSE,
+                subset = NULL, na.action = stats::na.omit, default_tau = NULL) {
   check_dots("emi")
   # R would take rq()'s tau= as short for tau0=.
   if ("tau" %in% names(match.call(function(...) NULL, sys.call()))) {

@@ -18,7 +18,7 @@ backtest(formula, data, tau = 0.99, window = 520, step = 4,
 \item{window, step}{The rows in each fit, and the rows between fits, of all groups together.}
 \item{expanding}{Whether to keep all earlier rows.}
 \item{n_jobs}{The number of processes, or -1 for one on each core. It does not change the result.}
-\item{...}{Options of \code{\link{emi}} up to \code{validate}, such as \code{group} and \code{time}.
+\item{...}{Options of \code{\link{emi}} up to \code{adapt}, such as \code{group} and \code{time}.
   The \code{solver} is \code{"newton"} here.}
 \item{baseline, baseline_shortfall}{Your own quantile forecasts, in place of quantile regression, and their expected
   shortfalls: a column, or a vector for all rows or for the forecast rows. For several levels, names of columns, or a

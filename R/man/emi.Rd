@@ -12,7 +12,8 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
     solver = "trust-constr", shape_bounds = c(-0.5, 2), min_exceed = 20,
     weights = NULL, side = NULL, missing = "drop", threshold = NULL,
     decluster = NULL, time = NULL, group = NULL, censored = NULL,
-    volatility = NULL, validate = TRUE, subset = NULL, na.action = stats::na.omit,
+    volatility = NULL, validate = TRUE, adapt = FALSE,
+    subset = NULL, na.action = stats::na.omit,
     default_tau = NULL)
 }
 \arguments{
@@ -48,6 +49,8 @@ emi(formula, data, tau0 = 0.8, ..., tail = "pooled", scale = NULL,
   volatility. \code{newdata} then follows the training rows; one row without its response is the next.}
 \item{validate}{Whether the automatic tail checks itself on held-out rows, and blends in steadier models as far as they
   demand; see \code{\link{validation}}.}
+\item{adapt}{Whether the threshold and the scale follow a drift. \code{newdata} then holds its responses, and each row is
+  forecast from earlier dates alone.}
 \item{subset}{The rows to use: a condition, which sees the columns, or their numbers or names. A row whose condition is
   \code{NA} is left out. Without \code{time}, the rows that remain count as consecutive.}
 \item{na.action}{\code{na.omit}; \code{na.exclude}, which also pads \code{predict}, \code{fitted} and \code{residuals} with \code{NA};

@@ -28,7 +28,7 @@ With \pkg{ggplot2} loaded, \code{autoplot} returns the same figure as a ggplot. 
 \item{x}{A fit, a choice or a backtest.}
 \item{kind}{For a fit: \code{"diagnostics"}, whose four panels are \code{"qq"}, \code{"calibration"}, and \code{"shape"}
   and \code{"scale"} or, with no covariate, \code{"density"} and \code{"mean_excess"}; any of those; \code{"quantile"};
-  \code{"return_level"}; \code{"annual_return_level"}; or \code{"spline"}.}
+  \code{"return_level"}; \code{"annual_return_level"}; \code{"spline"}; or \code{"adaptation"}.}
 \item{which}{The numbers of the panels to draw. For a fit, it may also name kinds.}
 \item{...}{Graphical parameters such as \code{main}, \code{xlab}, \code{xlim}, \code{log} and \code{las}. \code{col},
   \code{lwd} and \code{lty} are the estimate's, and \code{pch} and \code{cex} the data's. \code{legend} is \code{FALSE} or

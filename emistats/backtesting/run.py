@@ -172,6 +172,10 @@ def backtest(
             f"{keyword('horizon')} counts rows, but some rows share a date, so windows could see the future: "
             f"name each series with {keyword('group')}, or backtest each on its own"
         )
+    if shared_dates and settings.adapt and not (settings.time or settings.group):
+        raise EmiError(
+            f"some rows share a date, so {keyword('adapt')} could see the future: name it with {keyword('time')}"
+        )
     origins, lasts = _origins(plan, new_dates, len(table))
     rivals = read_baselines(baseline, baseline_shortfall, taus, as_given, order[origins[0] :])
     groups = labels_of(named(table, settings.group), settings.group)[origins[0] :] if settings.group else None
@@ -180,7 +184,7 @@ def backtest(
         supplied.check(complete, settings.side)  # before the long work
     _warn_of_baseline_terms(formula, variables, rivals)
 
-    work = partial(refit_run, formula, taus, baseline is None, keywords)
+    work = partial(refit_run, formula, taus, baseline is None, horizon, keywords)
     runs = list(_runs(plan, table, weights, origins, lasts))
     windows = [refits for run in run_tasks(work, runs, n_jobs, "backtest") for refits in run]
     finest = max(dates, key=pd.Index.nunique)[origins[0] :] if dates else None

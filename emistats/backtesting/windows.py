@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -45,7 +45,9 @@ class Refit:
     range_fault: str | None = None
 
 
-def refit_run(formula: str, taus: list[float], regress: bool, keywords: dict[str, Any], run: Run) -> list[list[Refit]]:
+def refit_run(
+    formula: str, taus: list[float], regress: bool, horizon: int, keywords: dict[str, Any], run: Run
+) -> list[list[Refit]]:
     """For each window, a Refit for each level. `regress` asks for quantile regression as the baseline."""
     windows = []
     columns: list[str] = []
@@ -60,7 +62,7 @@ def refit_run(formula: str, taus: list[float], regress: bool, keywords: dict[str
             _fill(observed, partial(_observe, frame), ahead, refits)
             if frame.designs["threshold"].columns != columns:
                 columns, starts = frame.designs["threshold"].columns, {}
-            fitted = fit_frame(frame, settings, starts.get(None))
+            fitted = fit_frame(frame, replace(settings, horizon=horizon), starts.get(None))
             sample, y, starts[None] = fitted.sample, settings.side.turned(frame.y), fitted.model.threshold.coefficients
             for tau, refit in zip(taus, refits, strict=True):
                 with _noting([refit]):  # a chosen tau0 may lie beyond one level and not another
@@ -70,7 +72,10 @@ def refit_run(formula: str, taus: list[float], regress: bool, keywords: dict[str
                         baseline = starts[tau] = solved.beta
                     predict = partial(_predict, fitted, baseline, fitted.settings.log_ratio(tau))
                     if fitted.filter.is_sequential:  # each row needs those before it, so they stand or fall together
-                        refit.predicted[:] = predict(ahead, observed)
+                        waiting = np.full(origin - last, np.nan)  # the rows between the window and the horizon
+                        refit.predicted[:] = predict(run.data.iloc[last:end], np.append(waiting, observed))[
+                            len(waiting) :
+                        ]
                     else:
                         _fill(refit.predicted, predict, ahead, [refit])
                     refit.far = _far_rows(fitted, ahead, ~np.isnan(refit.predicted[:, 0]))

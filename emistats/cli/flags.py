@@ -118,6 +118,7 @@ def add_fitting(parser: Parser, solver: str) -> None:
     add("volatility", "a filter for the response", choices=get_args(VolatilityName))
     text = "skip the automatic tail's check on held-out rows, and so its blend"
     group.add_argument("--no-validate", dest="validate", action="store_false", help=text)
+    group.add_argument("--adapt", action="store_true", help="let the threshold and the scale follow a drift")
     add("side", "which tail (default: lower if --tau0 is below 0.5)", choices=tuple(SIDES))
     add("weights", "the column of the rows' weights", metavar="COLUMN", type=words)
     add("incomplete", "leave out rows with a missing value, or stop", choices=get_args(Missing))

@@ -118,8 +118,8 @@ def _define_forecast(commands: Any) -> None:
         commands,
         "forecast MODEL",
         _forecast,
-        "Print the quantile and the expected shortfall of the row after the last. It is for a model with --volatility. "
-        "With --group, each group has its own.",
+        "Print the quantile and the expected shortfall of the row after the last. It is for a model with "
+        "--volatility or --adapt. With --group, each group has its own.",
         WRITE_DATA + 'emistats fit "loss ~ 1" market.csv --volatility gjr -o gjr.emi\n'
         "emistats forecast gjr.emi --tau 0.975 0.99\n",
     )
@@ -160,11 +160,12 @@ def _define_plot(commands: Any) -> None:
     add("-o", "--output", metavar="FIGURE", required=True, help="a .pdf, .svg, .eps, .png or .tiff file")
     add("--kind", metavar="KIND", choices=_KINDS, default=_KINDS[0], help="%(choices)s (default: %(default)s)")
     add("--x", metavar="COLUMN", type=flags.words, help="the covariate that varies, for quantile")
-    add("--tau", metavar="LEVEL", type=float, help="the level, for quantile and spline")
+    add("--tau", metavar="LEVEL", type=float, help="the level, for quantile, spline and adaptation")
+    add("--group", metavar="LABEL", type=flags.words, help="the group to draw, for adaptation")
     add("--of", choices=("quantile", "shape", "scale"), help="what to draw, for spline")
     add("--period", metavar="N", type=float, nargs="+", help="the periods, for both kinds of return level")
     add("--rows-per-year", metavar="N", type=float, help="for annual_return_level, unless the model has --time")
-    add("--new", metavar="FILE", help="one row for return_level, or a year's or a group's for annual_return_level")
+    add("--new", metavar="FILE", help="the rows of either kind of return level, or the later rows of adaptation")
     add("--rows-per-period", metavar="N", type=float, help="for return_level: 52.18 for years of weekly rows")
     flags.add_resampling(parser)
     flags.add_reading(parser)

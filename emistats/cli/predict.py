@@ -1,9 +1,9 @@
 """emistats predict, for a file or for a pipe."""
 
+import json
 import os
 import re
 from collections import Counter
-from dataclasses import replace
 from typing import Any, BinaryIO
 
 import pandas as pd
@@ -25,7 +25,8 @@ from emistats.inputs.reader.reading import table_at
 from emistats.inputs.reader.stream import DateReader
 from emistats.inputs.record.marks import TIME
 from emistats.model.settings import DEFAULT_CHANCE
-from emistats.support.files import as_path
+from emistats.online.predictor import fitted_now
+from emistats.support.files import as_path, replacing
 from emistats.support.parallel import gathered_warnings
 
 _MOMENT = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d.*")  # how factor(date) names a level
@@ -50,17 +51,25 @@ def define(commands: Any) -> None:
     add("--shortfall", action="store_true", default=False, help="add the expected shortfall at each level")
     add("--period", metavar="N", type=float, nargs="+", action="extend", default=[], help="add these return levels")
     add("--rows-per-period", metavar="N", type=float, default=None, help="52.18 for years of weekly rows (default: 1)")
+    add("--state", metavar="FILE", default=None, help="go on from the filter's state in this file, and keep it there")
     flags.add_keep(parser, "the output")
     flags.add_format(parser)
     flags.add_reading(parser)
 
 
 def _predict(
-    model: str, trusted: bool, data: str, tau: list[float], keep: list[str], format: str, **options: Any
+    model: str,
+    trusted: bool,
+    data: str,
+    tau: list[float],
+    keep: list[str],
+    format: str,
+    state: str | None,
+    **options: Any,
 ) -> None:
     fit, reading = load(model, trusted=trusted), take_reading(options)
     answers = _Answers(
-        fit, tau, _RiskMeasures(fit, **options), list(dict.fromkeys(keep)), reading.get("text", []), format
+        fit, tau, _RiskMeasures(fit, **options), list(dict.fromkeys(keep)), reading.get("text", []), format, state
     )
     if data == STDIN:
         answers.to_pipe(standard_input(), reading)
@@ -73,12 +82,12 @@ def _predict(
 
 
 class _RiskMeasures:
-    """The shortfalls and return levels that were asked for. A fit's filter moves on here as its predictor's does."""
+    """The shortfalls and return levels that were asked for."""
 
     def __init__(self, fit: EmiFit, shortfall: bool, period: list[float], rows_per_period: float | None) -> None:
         if rows_per_period is not None and not period:
             raise UsageError("--rows-per-period is for return levels: add --period")
-        self._fit, self._shortfall, self._periods = fit, shortfall, list(dict.fromkeys(period))
+        self._shortfall, self._periods = shortfall, list(dict.fromkeys(period))
         for each in self._periods:  # refuses or warns once, before any row
             fitted_of(fit).period_ratio(each, rows_per_period)
         self._rows_per_period = rows_per_period or 1
@@ -86,25 +95,28 @@ class _RiskMeasures:
     def names(self, levels: list[float]) -> list[str]:
         return [f"es{tau!r}" for tau in levels if self._shortfall] + [f"rl{each:.15g}" for each in self._periods]
 
-    def columns(self, rows: pd.DataFrame, levels: list[float]) -> list[pd.Series]:
-        tables = [self._fit.expected_shortfall(rows, levels)] if self._shortfall else []
+    def columns(self, fit: EmiFit, rows: pd.DataFrame, levels: list[float]) -> list[pd.Series]:
+        tables = [fit.expected_shortfall(rows, levels)] if self._shortfall else []
         if self._periods:
-            tables.append(self._fit.return_level(rows, self._periods, rows_per_period=self._rows_per_period))
+            tables.append(fit.return_level(rows, self._periods, rows_per_period=self._rows_per_period))
         return [column for table in tables for _, column in table.items()]
-
-    def move_on(self, rows: pd.DataFrame) -> None:
-        if self._shortfall or self._periods:
-            fitted = fitted_of(self._fit)
-            self._fit = EmiFit(replace(fitted, filter=fitted.filter.after(rows)))
 
 
 class _Answers:
     """Prints the quantiles of rows, and keeps only counts."""
 
     def __init__(
-        self, fit: EmiFit, levels: list[float], measures: _RiskMeasures, keep: list[str], text: list[str], format: str
+        self,
+        fit: EmiFit,
+        levels: list[float],
+        measures: _RiskMeasures,
+        keep: list[str],
+        text: list[str],
+        format: str,
+        state: str | None,
     ) -> None:
-        self._predictors = [fit.predictor(tau) for tau in dict.fromkeys(levels)] or [fit.predictor()]
+        self._state, saved = state, _saved_state(state)
+        self._predictors = [fit.predictor(tau, state=saved) for tau in dict.fromkeys(levels) or [None]]
         terms = fitted_of(fit).terms
         # A row needs no group, as it may be of a new one.
         self._group = [
@@ -162,6 +174,8 @@ class _Answers:
         say(
             f"{counted(seen.n_rows, 'row')}: {self._incomplete:,} incomplete, "
             f"{seen.n_outside:,} outside the training range"
+            + f"; {seen.n_exceeded:,} beyond q{seen.tau!r}, with {seen.n_expected:,.1f} expected"
+            * bool(seen.n_expected)
         )
 
     def _check_columns(self, rows: pd.DataFrame) -> None:
@@ -195,9 +209,21 @@ class _Answers:
         covariates = rows[[*self._variables, *(name for name in (*self._group, *self._time) if name in rows)]].copy()
         for name, levels in self._labels.items():  # NA is a label only if the model knows it as one
             covariates[name] = covariates[name].mask(covariates[name].isin(GAPS.difference(levels)))
-        measures = self._measures.columns(covariates, self._levels)  # first, since a refusal must move no filter
+        # These come first, since the predictors move their filter on.
+        measures = self._measures.columns(EmiFit(fitted_now(self._predictors[0])), covariates, self._levels)
         quantiles = [predictor(covariates) for predictor in self._predictors]
-        self._measures.move_on(covariates)
         self._incomplete += int(quantiles[0].isna().sum())
         columns = [*(kept[name] for name in self._keep), *quantiles, *measures]
         self._writer.write(zip(*columns, strict=True))
+        if self._state:  # at once, since a pipe may be killed at any time
+            with replacing(as_path(self._state)) as file:
+                file.write(json.dumps(self._predictors[0].state).encode())
+
+
+def _saved_state(path: str | None) -> Any:
+    if path is None or not as_path(path).exists():
+        return None
+    try:
+        return json.loads(as_path(path).read_bytes())
+    except (ValueError, OSError) as error:
+        raise EmiError(f"{path} is not a stream's state ({error}): name another file, which will be made") from None

@@ -1,6 +1,7 @@
 """What a filter offers. This class is itself the filter that does nothing, so no caller asks whether there is one."""
 
-from typing import ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -12,9 +13,9 @@ class Filter:
     """It turns y into (y - mean) / unit, where each row's mean and unit depend on earlier responses alone."""
 
     is_sequential: ClassVar[bool] = False  # a row's result depends on the rows before it
-    interval_notes: ClassVar[tuple[str, ...]] = ()  # what intervals leave out
-    table_notes: ClassVar[tuple[str, ...]] = ()  # what the reader of a table of estimates must know
-    unchecked: ClassVar[dict[str, str]] = {}  # the parts that R does not repeat, each with a note
+    interval_notes: tuple[str, ...] = ()  # what intervals leave out
+    table_notes: tuple[str, ...] = ()  # what the reader of a table of estimates must know
+    unchecked: Mapping[str, str] = {}  # the parts that R does not repeat, each with a note
     at_next_row: ClassVar[str] = ""  # ends the label of a quantile that is drawn for no particular row
 
     def standardised(self, y: FloatArray) -> FloatArray:
@@ -29,9 +30,16 @@ class Filter:
         """The same for the complete rows of a user's table. `as_next` makes each the row after the last."""
         return rows
 
-    def after(self, table: pd.DataFrame) -> "Filter":
-        """The filter once it has seen the responses of these later rows too."""
+    def copy(self, moves: bool, knows_training: bool = True) -> "Filter":
+        """One with a state of its own, which new rows move on if it `moves`."""
         return self
+
+    def saved_states(self) -> dict[str, list[Any]]:
+        """By the filter's name, the label and the numbers of each group that has moved on."""
+        return {}
+
+    def restore(self, saved: dict[str, list[Any]]) -> None:
+        """Take up saved states."""
 
     def faults(self) -> list[str]:
         """What is wrong with it at the training rows, each with its remedy."""

@@ -24,6 +24,8 @@ class TrainingRows:
     ) -> IntArray:
         """Each row's among the training rows, or -1. `series` holds each group's code and rows."""
         at = self._by_label(index, y)
+        if times is not None and self.record.times is not None:
+            at = np.where(_same(self.record.times[at], times), at, -1)
         for code, rows in series:
             if code >= 0 and (at[rows] < 0).all():
                 own = self.record.series[code]
@@ -73,6 +75,6 @@ def _by_response(own: FloatArray, y: FloatArray) -> IntArray:
     if (counts[place] > 1).any() or not known.all():
         raise EmiError(
             "these responses are all among the training rows', but the rows have lost their labels, so their "
-            f"volatility is not known: keep the labels, or fit with {keyword('time')} and pass the dates too"
+            f"place is not known: keep the labels, or fit with {keyword('time')} and pass the dates too"
         )
     return first[place]

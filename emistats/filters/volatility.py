@@ -2,50 +2,42 @@
 
 import contextlib
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from emistats.errors import CalibrationWarning, EmiError, counted, keyword, warn
 from emistats.exceedances.sample import Rows
-from emistats.filters.base import Filter
 from emistats.filters.garch import FEWEST_ROWS, Garch, State
-from emistats.filters.recognition import TrainingRows
+from emistats.filters.sequential import SequentialFilter, all_responses
 from emistats.inputs.columns import as_frame
-from emistats.inputs.frame import ModelFrame, Terms
+from emistats.inputs.frame import ModelFrame
 from emistats.inputs.messages import first_few
-from emistats.inputs.record.marks import has_named
-from emistats.inputs.record.structure import require_oldest_first, rows_by_group
-from emistats.inputs.record.undeclared import dates_in
-from emistats.support.arrays import BoolArray, FloatArray, IntArray
+from emistats.inputs.record.structure import require_oldest_first
+from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.side import Side
 
+_UNCHECKED = {
+    "the volatility filter": "R was given the standardised response. The volatility filter is arch's, and is unchecked."
+}
 _AS_KNOWN = "the intervals take the volatility filter as known, and leave out the error of its coefficients"
-States = dict[Hashable, State]  # of the groups that have moved on since their last training row, by label
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class VolatilityFilter(Filter):
-    is_sequential, interval_notes, at_next_row = True, (_AS_KNOWN,), " at the next row's volatility"
+@dataclass(kw_only=True, eq=False)
+class VolatilityFilter(SequentialFilter):
+    noun, interval_notes, at_next_row = "the volatility", (_AS_KNOWN,), " at the next row's volatility"
     table_notes = ("This table is of the response less its mean, in units of each row's volatility",)
-    unchecked: ClassVar[dict[str, str]] = {
-        "the volatility filter": "R was given the standardised response. The volatility filter is arch's, and is "
-        "unchecked."
-    }
+    unchecked = _UNCHECKED
 
     name: str
     garches: list[Garch]  # of each group. With group=, the last is a typical one, for any other group
-    terms: Terms  # with the training rows, unless the model was saved without them
-    side: Side
-    time: str | None
-    states: States = field(default_factory=dict)
 
     @classmethod
     def fit(cls, name: str, frame: ModelFrame, side: Side, time: str | None) -> "VolatilityFilter":
-        y = _all_responses(frame, side)
+        y = all_responses(frame, side)
         garches = _group_garches(name, y, frame) if frame.groups else [Garch.fit(y, name)]
         return cls(name=name, garches=garches, terms=frame, side=side, time=time)
 
@@ -60,47 +52,38 @@ class VolatilityFilter(Filter):
         table = as_frame(new, "new")
         if as_next:
             return _filtered(rows, self._next(table)[complete])
-        if not self._has_response(table) and (most := max(len(each) for _, _, each in self._series(table))) > 1:
-            warn(
-                f"these {most:,} rows lack {self.terms.response}, from which the volatility moves on, so "
-                "each is taken as the row after the last: add that column if they follow one another"
-            )
-        return _filtered(rows, self.follow(table, dict(self.states))[complete])
-
-    def after(self, table: pd.DataFrame) -> Filter:
-        self.follow(table, states := dict(self.states))
-        return replace(self, states=states)
-
-    def follow(self, table: pd.DataFrame, states: States, may_be_training: bool = True) -> FloatArray:
-        """Each row's mean and variance. A training row keeps its own, and the others move `states` on in turn."""
-        has_response, found, moved = self._has_response(table), np.empty((len(table), 2)), {}
-        y = self.side.turned(self.terms.response_of(table)) if has_response else np.full(len(table), np.nan)
-        times, series = self.terms.times_of(table, self.time), list(self._series(table))
-        at = np.full(len(table), -1)
-        if has_response and may_be_training and self._training:
-            at = self._training.positions(table.index, y, times, [(code, rows) for _, code, rows in series])
+        y, times, series, at = self._read(table)
+        self._warn_of_order(table, times, series, at)
+        found, moved, has_response = np.empty((len(table), 2)), {}, self._has_response(table)
+        if (at >= 0).any():  # a training row keeps its own
             found[at >= 0] = self._own[at[at >= 0]]
-        for label, code, rows in series:
-            if len(rows := rows[at[rows] < 0]):
+        for label, code, own in series:
+            if len(own := own[at[own] < 0]):
                 if times is not None:
-                    self._check_dates(times[rows if has_response else rows[:1]], code, is_first=label not in states)
-                variances, moved[label] = self.garches[code].follow(y[rows], self.state(label, code, states))
-                found[rows] = np.column_stack([np.full(len(rows), self.garches[code].mean), variances])
-        if times is None and has_response and may_be_training and (at < 0).any():
-            self._check_undeclared_dates(table[at < 0])
+                    self._check_dates(times[own if has_response else own[:1]], code, label not in self.states)
+                variances, moved[label] = self.garches[code].follow(y[own], self.state(label, code))
+                found[own] = np.column_stack([np.full(len(own), self.garches[code].mean), variances])
         if stale := next((each for each in moved.values() if each.collapse), None):
             warn(stale.describe_collapse(), CalibrationWarning)
-        if has_response:  # only now, so that a refusal moves nothing
-            states |= {label: each._replace(collapse=None) for label, each in moved.items()}
-        return found
+        if has_response and self.moves:
+            self.states |= {label: each._replace(collapse=None) for label, each in moved.items()}
+        return _filtered(rows, found[complete])
 
-    def state(self, label: Hashable, code: int, states: States) -> State:
-        if label not in states and code < 0:
+    def saved_states(self) -> dict[str, list[Any]]:
+        return {"volatility": [(label, each[:-1]) for label, each in self.states.items()]}
+
+    def restore(self, saved: dict[str, list[Any]]) -> None:
+        for label, numbers in saved["volatility"]:
+            variance, last, repeats, before = np.array(numbers, dtype=float).tolist()
+            self.states[label] = State(variance, last, int(repeats), before)
+
+    def state(self, label: Hashable, code: int) -> State:
+        if label not in self.states and code < 0:
             warn(
                 f"{'a row has no' if label is None else f'{label!r} is a new'} {self.terms.group}, so its volatility "
                 "starts from a typical group's, and is its own only after some dozens of its responses"
             )
-        return states.get(label) or State(self.garches[code].next)
+        return self.states.get(label) or State(self.garches[code].next)
 
     def faults(self) -> list[str]:
         for label, garch, rows in zip(
@@ -129,24 +112,9 @@ class VolatilityFilter(Filter):
     def response_name(self, response: str) -> str:
         return f"standardised {response}"
 
-    def _has_response(self, table: pd.DataFrame) -> bool:
-        return all(name in table.columns for name in self.terms.response_kinds)
-
-    def _series(self, table: pd.DataFrame) -> Iterator[tuple[Hashable, int, IntArray]]:
-        """Each group's label, its code, and its rows."""
-        if not self.terms.groups:
-            yield None, 0, np.arange(len(table))
-        elif not has_named(table, self.terms.group):
-            yield None, -1, np.arange(len(table))
-        else:
-            labels, codes = self.terms.groups_of(table)
-            for rows in rows_by_group(labels.codes + 1, len(labels.categories) + 1):
-                if len(rows):
-                    yield (None if pd.isna(label := labels[rows[0]]) else label), codes[rows[0]], rows
-
     def _next(self, table: pd.DataFrame) -> FloatArray:
         found = np.empty((len(table), 2))
-        for label, code, rows in self._series(table):
+        for label, code, rows in self.series(table):
             found[rows] = self.garches[code].mean, (self.states.get(label) or State(self.garches[code].next)).variance
         return found
 
@@ -157,38 +125,12 @@ class VolatilityFilter(Filter):
         if calendar is None or not len(times):
             return
         if times[0] <= calendar.last:
-            raise EmiError(f"some rows {_EARLIER}")
+            raise EmiError(f"some rows {self._too_early}")
         if (gap := np.diff(times, prepend=calendar.last if is_first else times[0]).max()) > 2 * calendar.longest_gap:
             warn(
                 f"the volatility is carried over {gap:,.0f} days without a row, as if no time had elapsed: pass "
                 "the rows in between too, or fit again"
             )
-
-    def _check_undeclared_dates(self, table: pd.DataFrame) -> None:
-        if (known := self.terms.undeclared) is None or self.terms.groups:
-            return
-        for place, days, is_coarse in dates_in(table):
-            if place == known.place and days.min() < known.last + (not is_coarse) * 1e-9:
-                warn(f"by {place}, some rows {_EARLIER}, and name the dates with {keyword('time')}")
-            elif place == known.place and (np.diff(days) < 0).any():
-                warn(
-                    f"the volatility follows these rows in the order given, but the dates in {place} do not: sort them"
-                )
-
-    @property
-    def _frame(self) -> ModelFrame:
-        assert isinstance(self.terms, ModelFrame)
-        return self.terms
-
-    @cached_property
-    def _responses(self) -> FloatArray:
-        return _all_responses(self._frame, self.side)
-
-    @cached_property
-    def _training(self) -> TrainingRows | None:
-        if not isinstance(self.terms, ModelFrame):
-            return None
-        return TrainingRows(self.terms.data.index, self._responses, self.terms.record)
 
     @cached_property
     def _own(self) -> FloatArray:
@@ -199,20 +141,9 @@ class VolatilityFilter(Filter):
         return found
 
 
-_EARLIER = (
-    "are dated no later than the last training row, yet are not known as training rows, so their volatility would "
-    "come from their future: pass later rows, or training rows with their own responses to a fit that has its data"
-)
-
-
 def _filtered(rows: Rows, means_and_variances: FloatArray) -> Rows:
     mean, variance = means_and_variances.T
     return replace(rows, filtered=np.column_stack([mean, np.sqrt(variance)]))
-
-
-def _all_responses(frame: ModelFrame, side: Side) -> FloatArray:
-    """Turned. A row that lacks only a covariate still moves the volatility."""
-    return side.turned(frame.y if frame.used.all() else frame.response_of(frame.data))
 
 
 def _group_garches(name: str, y: FloatArray, frame: ModelFrame) -> list[Garch]:

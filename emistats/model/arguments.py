@@ -45,6 +45,7 @@ class ModelKeywords(TypedDict, total=False):
     censored: object
     volatility: VolatilityName | None
     validate: bool
+    adapt: bool
 
 
 class Keywords(ModelKeywords, total=False):
@@ -62,6 +63,7 @@ DEFAULTS: dict[str, Any] = dict.fromkeys(["tau0", *ModelKeywords.__annotations__
     "min_exceed": 20,
     "missing": "drop",
     "validate": True,
+    "adapt": False,
 }
 
 
@@ -129,6 +131,7 @@ def make_settings(keywords: Mapping[str, Any]) -> Settings:
         group=given["group"],
         volatility=volatility if volatility is None else choice("volatility", volatility, get_args(VolatilityName)),
         validate=flag("validate", given["validate"]),
+        adapt=flag("adapt", given["adapt"]),
     )
 
 

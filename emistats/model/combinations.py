@@ -18,7 +18,10 @@ CONFLICTS = (
     Conflict("censored", ("a lower tail",), "it marks lower bounds", "fit -y, with its upper tail"),
     Conflict("volatility", ("threshold",), "the threshold must be in units of each row's volatility"),
     Conflict("volatility", ("censored",), "the filter needs every response"),
-    Conflict("weights", ("volatility", "decluster"), "each row is one step in time"),
+    Conflict(
+        "adapt", ("threshold", "decluster", "censored"), "it learns from every response, beside the tau0 quantile"
+    ),
+    Conflict("weights", ("volatility", "adapt", "decluster"), "each row is one step in time"),
     Conflict(
         "volatility",
         ("horizon",),
@@ -26,8 +29,8 @@ CONFLICTS = (
         "leave out {horizon} and keep only rows that do not overlap, or use a volatility as a covariate",
     ),
     Conflict(
-        "volatility",
-        ("a Dask table",),
+        "a Dask table",
+        ("volatility", "adapt"),
         "each row depends on those before it, so partitions cannot be worked apart",
         "pass new.compute()",
     ),

@@ -20,6 +20,7 @@ from emistats.errors import (
     warn,
 )
 from emistats.exceedances.sample import Rows, Sample
+from emistats.filters.adaptation import AdaptiveFilter, Tracks
 from emistats.filters.base import NO_FILTER, Filter
 from emistats.inputs.frame import ModelFrame, Terms
 from emistats.inputs.ranges import Range, training_ranges, warn_of_far_rows
@@ -73,7 +74,8 @@ class Fitted:
 
     @cached_property
     def plausible(self) -> Plausible:
-        return Plausible.of(self.terms, self.model.tolerance)
+        found = Plausible.of(self.terms, self.model.tolerance)
+        return Plausible(found.floor, np.inf, found.floor) if self.settings.adapt else found  # a drift may go anywhere
 
     @cached_property
     def in_sample(self) -> tuple[Sample, TailParams]:
@@ -124,10 +126,10 @@ class Fitted:
         named = self.model.tail.coefficients(self.terms.columns)
         return pd.Series({": ".join(name): value for name, value in named.items()}, dtype=float)
 
-    def rows(self, new: object, as_next: bool = False) -> NewRows:
+    def rows(self, new: object, as_next: bool = False, filter: Filter | None = None) -> NewRows:
         """The design of the user's rows, or with None of the training rows.
 
-        With a filter, `as_next` makes each the row after the last.
+        With a filter, `as_next` makes each the row after the last. A stream gives its own `filter`.
         """
         if new is None:
             design = self.filter.at_training_rows(self.sample.rows)
@@ -136,7 +138,7 @@ class Fitted:
         else:
             rows = new_rows(self.terms, new)
             warn_of_far_rows(self.ranges | self.date_ranges, rows.numbers, rows.complete, rows.index)
-            rows = replace(rows, rows=self.filter.at_new_rows(rows.rows, new, rows.complete, as_next))
+            rows = replace(rows, rows=(filter or self.filter).at_new_rows(rows.rows, new, rows.complete, as_next))
         if caution := self.model.tail.caution(rows.rows):
             warn(caution, ShapeWarning)
         return rows
@@ -224,6 +226,27 @@ class Fitted:
         return replace(
             self, model=estimate(self.sample, self.settings, self.model.threshold.coefficients), history=history
         )
+
+
+def adapted(fitted: Fitted, tracks: Tracks | None = None) -> Fitted:
+    """The fit with the filter of adapt=True, if it has one. `tracks` are those of a saved file."""
+    settings, model, terms = fitted.settings, fitted.model, fitted.terms
+    if not settings.adapt:
+        return fitted
+    sample = fitted.sample if isinstance(terms, ModelFrame) else None
+    fields: dict[str, Any] = {
+        "terms": terms,
+        "side": settings.side,
+        "time": settings.time,
+        "inner": fitted.filter,
+        "tail_at": model.params,
+    }
+    if tracks is None:
+        return replace(
+            fitted,
+            filter=AdaptiveFilter.fit(fitted.sample, settings.chance, model.tolerance, settings.horizon, **fields),
+        )
+    return replace(fitted, filter=AdaptiveFilter(sample=sample, tracks=tracks, **fields))
 
 
 def require_same_rows(fits: Sequence[Fitted], taker: str) -> None:

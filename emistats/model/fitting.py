@@ -15,7 +15,7 @@ from emistats.model.checks.faults import coded_values, faults, in_words
 from emistats.model.checks.point_masses import point_mass_refusal
 from emistats.model.checks.shocks import move_together, scores_of
 from emistats.model.estimator import estimate, find_exceedances
-from emistats.model.fitted import Fitted
+from emistats.model.fitted import Fitted, adapted
 from emistats.model.samples import filter_of, sample_of
 from emistats.model.settings import Settings
 from emistats.model.threshold_rule import choose_threshold
@@ -66,7 +66,7 @@ def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = 
         )
     if found:
         warn(in_words(found), CalibrationWarning)
-    return fitted
+    return adapted(fitted)
 
 
 def _with_shocks_noted(fitted: Fitted) -> Fitted:

@@ -21,6 +21,8 @@ class Settings(Options):
     group: str | None = None
     volatility: str | None = None
     validate: bool = True
+    adapt: bool = False
+    horizon: int = 1  # the steps before a response is known, in a backtest
 
     @property
     def tau0(self) -> float:
@@ -47,7 +49,8 @@ class Settings(Options):
     def options(self) -> set[str]:
         """The names of those in use that do not go with everything."""
         given = self.keywords
-        return {name for name in ("threshold", "decluster", "censored", "volatility") if given[name] is not None}
+        named = {name for name in ("threshold", "decluster", "censored", "volatility") if given[name] is not None}
+        return named | {"adapt"} if self.adapt else named
 
     @property
     def columns(self) -> list[str]:

@@ -51,6 +51,8 @@ def validation_table(fitted: Fitted, tau: object, by: By | None) -> pd.DataFrame
         raise EmiError(f"no row could be held out ({found.description}): add rows, or merge rare levels")
     if ";" in found.description:
         warn(f"these counts are of {found.description}", CalibrationWarning)
+    if settings.adapt:
+        warn("these figures are of the tail before it adapts: backtest() scores the adapted forecasts")
     if np.isnan(found.losses).any():
         warn(
             f"at some levels some rows' quantiles fall short of {settings.rule.name}. Their counts are then of that "

@@ -20,7 +20,7 @@ def lazy_on_dask(method: Method) -> Method:
     def dispatch(fit: Any, new: Any = None, *args: Any, **keywords: Any) -> Any:
         if not _is_dask(new, "DataFrame"):
             return method(fit, new, *args, **keywords)
-        refuse_conflicts(["volatility"] * (fit.volatility is not None), "a Dask table")
+        refuse_conflicts(fit._fitted.settings.options, "a Dask table")
         given = list(inspect.signature(method).bind(fit, new, *args, **keywords).arguments.items())[2:]
         options: dict[str, Any] = {name: list(value) if isinstance(value, Iterator) else value for name, value in given}
         by_row = [options.pop("value")] if _is_dask(options.get("value"), "Series") else []

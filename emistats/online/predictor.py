@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emistats.errors import EmiError
+from emistats.errors import EmiError, argument
 from emistats.exceedances.sample import Rows
 from emistats.inputs.columns import as_frame
 from emistats.inputs.formula.one_row import UNUSUAL, row_builder
 from emistats.inputs.ranges import warn_of_far_rows
 from emistats.model.fitted import Fitted
+from emistats.model.new_rows import NewRows
 from emistats.online.survey import any_outside, survey
 from emistats.support.arrays import FloatArray
 from emistats.tails.kernels import Layout, Packed
 from emistats.tails.params import SidedTail
 
 _ROWS_AT_ONCE = 2048  # few enough to stay in cache between the survey and the kernel
+_COUNTS = ("n_rows", "n_outside", "n_exceeded", "n_expected")
 _MOST_LABELS = 100_000
 
 
@@ -29,7 +31,7 @@ class Predictor:
     """The tau quantile as a compiled function, made by `EmiFit.predictor`. It gives what `EmiFit.predict` gives.
 
     Call it with a dict for one row, which gives a float; a 2-D array, which gives an array; or a DataFrame, which
-    gives a Series. With a volatility filter, each row that holds its response moves the volatility on.
+    gives a Series. With `volatility` or `adapt`, each row that holds its response then moves the filter on.
 
     Attributes
     ----------
@@ -42,6 +44,10 @@ class Predictor:
     n_outside : int
         The complete rows among them in which a number lay outside its training range. Only rows that are far
         outside give an `ExtrapolationWarning`.
+    n_exceeded : int
+        With `volatility` or `adapt`, the responses so far that lay beyond their forecast.
+    n_expected : float
+        The number that the level implies. Where forecasts lie on a point mass, such as 0, fewer are due.
 
     Examples
     --------
@@ -60,6 +66,8 @@ class Predictor:
         self.columns = list(dict.fromkeys([*fitted.terms.covariates, *filter(None, [self._group])]))
         self.n_rows = 0
         self.n_outside = 0
+        self.n_exceeded = 0
+        self.n_expected = 0.0
         self._fitted, self._names, (self._low, self._high, _) = fitted, tuple(self.columns), fitted.plausible
         self._ranges = np.reshape([*fitted.ranges.values()], (-1, 4))
         designs, numbers = fitted.terms.designs, list(fitted.ranges)
@@ -78,34 +86,49 @@ class Predictor:
         self._numbers_shape, self._x_shape = (1, len(numbers)), (1, len(layout.slopes))
 
     def __call__(self, rows: Any) -> Any:
-        if type(rows) is dict and self._takes_dicts:
-            # Each microsecond shows here. Whatever is unusual goes on to the general path and its messages.
-            x = numbers = np.empty(self._numbers_shape)
-            try:
-                kernel = self._kernel if self._group is None else self._kernel_of(rows[self._group])
-                self._pack_numbers(numbers, 0, *self._numbers_of(rows))
-                if self._build:
-                    x = np.empty(self._x_shape)
-                    self._pack_x(x, 0, *self._build(numbers.tolist()[0], rows))
-            except (*UNUSUAL, StructError):
-                pass
-            else:
-                out, (outside, far) = np.empty(1), survey(numbers, self._ranges)
-                function, arguments = kernel  # type: ignore[misc]
-                if outside >= 0 and function(x, out, *arguments) >= 0:
-                    result = out.item()
-                    if far or result < self._low or result > self._high:
-                        self._warn(numbers, out, far)
-                    self.n_rows += 1
-                    self.n_outside += outside
-                    return result
+        if type(rows) is dict and self._takes_dicts and (quick := self._quick(rows, np.empty(1))) is not None:
+            return quick
         if isinstance(rows, np.ndarray | list) and not getattr(getattr(rows, "dtype", None), "names", None):
             return self._array(rows)
-        one_row = isinstance(rows, pd.Series) or (
-            isinstance(rows, Mapping) and not any(map(pd.api.types.is_list_like, rows.values()))
-        )
         result = self._frame(as_frame(rows, "rows"))
-        return float(result.iloc[0]) if one_row else result
+        return float(result.iloc[0]) if is_one_row(rows) else result
+
+    def _quick(self, row: dict[str, Any], out: FloatArray) -> float | None:
+        """Each microsecond shows here. Whatever is unusual gets None, for the general path and its messages."""
+        x = numbers = np.empty(self._numbers_shape)
+        try:
+            kernel = self._kernel if self._group is None else self._kernel_of(row[self._group])
+            self._pack_numbers(numbers, 0, *self._numbers_of(row))
+            if self._build:
+                x = np.empty(self._x_shape)
+                self._pack_x(x, 0, *self._build(numbers.tolist()[0], row))
+        except (*UNUSUAL, StructError):
+            return None
+        outside, far = survey(numbers, self._ranges)
+        function, arguments = kernel  # type: ignore[misc]
+        if outside < 0 or function(x, out, *arguments) < 0:
+            return None
+        result = out.item(0)
+        if far or result < self._low or result > self._high:
+            self._warn(numbers, out[:1], far)
+        self.n_rows += 1
+        self.n_outside += outside
+        return result
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """Its counts and its filter's state, as plain values that JSON can hold. `EmiFit.predictor` takes them back."""
+        return {"model": _fingerprint(self._fitted), "tau": self.tau, **{name: getattr(self, name) for name in _COUNTS}}
+
+    def _restore(self, state: Mapping[str, Any]) -> None:
+        if not np.allclose(state["model"], _fingerprint(self._fitted), rtol=1e-9, atol=0):
+            raise ValueError("it is of another fit")
+        # A filter's state serves every level, but exceedances are those of one.
+        vars(self).update({name: state[name] for name in (_COUNTS if state["tau"] == self.tau else _COUNTS[:2])})
+
+    def _now(self) -> Fitted:
+        """The fit, with its filter as far as this stream has moved it."""
+        return self._fitted
 
     def stream(self, chunks: Iterable[Any]) -> Iterator[Any]:
         """Predict for each row or chunk as it arrives. Nothing is kept, so the stream may be endless.
@@ -134,11 +157,12 @@ class Predictor:
 
     def __repr__(self) -> str:
         counts = f"{self.n_rows:,} rows predicted, {self.n_outside:,} outside the training range"
+        counts += f", {self.n_exceeded:,} exceeded with {self.n_expected:,.1f} expected" * bool(self.n_expected)
         return f"<Predictor of the {self.tau:g} quantile from {self.columns}: {counts}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Nested functions cannot be pickled, so they are made again."""
-        return Predictor, (self._fitted, self.tau), {"n_rows": self.n_rows, "n_outside": self.n_outside}
+        return resumed, (type(self), self._fitted, self.tau, self.state)
 
     def _kernel_for(self, label: Any) -> Packed | None:
         """A label may be spelt in another way than the fit's, so each is read as a table's would be, but only once."""
@@ -167,7 +191,8 @@ class Predictor:
         if far:
             by_name = dict(zip(self._fitted.ranges, numbers.T, strict=True))
             warn_of_far_rows(self._fitted.ranges, by_name, ~np.isnan(out), pd.RangeIndex(len(out)))
-        self._fitted.range_checked("quantile", out)
+        if not self._fitted.filter.is_sequential:  # or else these are not yet in the response's units
+            self._fitted.range_checked("quantile", out)
 
     def _array(self, rows: np.ndarray | list[Any]) -> FloatArray:
         x = np.asarray(rows, dtype=object) if isinstance(rows, list) else rows
@@ -199,7 +224,9 @@ class Predictor:
         return out
 
     def _frame(self, frame: pd.DataFrame) -> pd.Series:
-        rows = self._fitted.rows(frame)
+        return self._answered(frame, self._fitted.rows(frame))
+
+    def _answered(self, frame: pd.DataFrame, rows: NewRows) -> pd.Series:
         numbers = [rows.numbers[name][rows.complete] for name in self._fitted.ranges]
         result = self._fitted.measured("quantile", rows, [self._quantiles(rows.rows, numbers)], [self.tau], many=False)
         outside = [seen.is_outside(values) for seen, values in zip(self._fitted.ranges.values(), numbers, strict=True)]
@@ -215,8 +242,38 @@ class Predictor:
             designs = [matrices[role][:, each.has_intercept :] for role, each in fitted.terms.designs.items()]  # type: ignore[index]
             x = np.column_stack(numbers if self._plain and numbers else designs)
             if function(np.ascontiguousarray(x), out, *arguments) >= 0:
-                return out
+                return (
+                    out
+                    if rows.filtered is None
+                    else fitted.settings.side.turned(rows.filtered[:, 0]) + rows.filtered[:, 1] * out
+                )
         return SidedTail(fitted.model.params(rows), fitted.settings.side).quantile(self._log_ratio)
+
+
+def resumed(kind: type[Predictor], fitted: Fitted, tau: float | None, state: Mapping[str, Any] | None) -> Predictor:
+    predictor = kind(fitted, tau)
+    try:
+        if state is not None:
+            predictor._restore(state)
+    except (ValueError, TypeError, LookupError) as error:
+        raise EmiError(
+            f"{argument('state')} cannot be used ({error}): give the state of a predictor of this same fit, unchanged"
+        ) from None
+    return predictor
+
+
+def fitted_now(predictor: Predictor) -> Fitted:
+    return predictor._now()
+
+
+def is_one_row(rows: object) -> bool:
+    return isinstance(rows, pd.Series) or (
+        isinstance(rows, Mapping) and not any(map(pd.api.types.is_list_like, rows.values()))
+    )
+
+
+def _fingerprint(fitted: Fitted) -> list[float]:
+    return [fitted.nobs, *fitted.model.threshold.coefficients.tolist()]
 
 
 def _in_parts(x: FloatArray, out: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:

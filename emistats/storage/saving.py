@@ -10,6 +10,7 @@ from emistats.errors import EmiError
 from emistats.exceedances.declustering import declustering
 from emistats.exceedances.rule import Threshold
 from emistats.exceedances.sample import Rows
+from emistats.filters.adaptation import AdaptiveFilter, Tracks
 from emistats.filters.base import NO_FILTER, Filter
 from emistats.filters.garch import Garch
 from emistats.filters.volatility import VolatilityFilter
@@ -20,7 +21,7 @@ from emistats.inputs.numbers import GAPS
 from emistats.inputs.record.marks import GROUP
 from emistats.model.arguments import keywords_of, make_settings
 from emistats.model.estimator import Model, SolverReport, Validation
-from emistats.model.fitted import Fitted
+from emistats.model.fitted import Fitted, adapted
 from emistats.model.settings import Settings
 from emistats.storage import version1
 from emistats.storage.archive import damaged, read_archive, write_archive
@@ -41,6 +42,7 @@ def save(fitted: Fitted, path: object, with_data: bool) -> None:
         "model": _encoded_model(fitted.model),
         "nobs": fitted.nobs,
         "volatility": _encoded_filter(fitted),
+        "adaptation": encode(fitted.filter.tracks) if isinstance(fitted.filter, AdaptiveFilter) else None,
         "witness": fitted.model.params(averages).triple,
     }
     if with_data:
@@ -53,6 +55,10 @@ def restore(path: object, trusted: bool) -> Fitted:
     try:
         is_version1 = content["version"] == 1
         fitted = _rebuilt(version1.upgraded(content) if is_version1 else content)
+        if fitted.settings.adapt:
+            if not (tracks := decode(Tracks, content["adaptation"])).is_sound(fitted.terms.group_count):
+                raise ValueError("its adaptation does not fit its groups")
+            fitted = adapted(fitted, tracks)
         saved, rows = content["witness"], version1.witness_rows(fitted) if is_version1 else _averages(fitted)
         sizes = np.array([saved[2], np.ones_like(saved[1]), saved[2]])
         if not np.allclose(fitted.model.params(rows).triple, saved, rtol=1e-7, atol=1e-7 * sizes):
@@ -130,9 +136,10 @@ def _decoded_model(saved: dict[str, Any], settings: Settings, revision: int) -> 
 
 
 def _encoded_filter(fitted: Fitted) -> Any:
-    if not isinstance(fitted.filter, VolatilityFilter):
+    filter = fitted.filter.inner if isinstance(fitted.filter, AdaptiveFilter) else fitted.filter
+    if not isinstance(filter, VolatilityFilter):
         return None
-    return encode(fitted.filter.garches if fitted.terms.groups else fitted.filter.garches[0])
+    return encode(filter.garches if fitted.terms.groups else filter.garches[0])
 
 
 def _filter(content: dict[str, Any], terms: Terms, settings: Settings) -> Filter:

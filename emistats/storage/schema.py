@@ -7,6 +7,7 @@ changing this table alone. A new key needs a default that serves older files; a 
 import dataclasses
 
 from emistats.exceedances.sample import Rows
+from emistats.filters.adaptation import Tracks
 from emistats.filters.garch import Garch
 from emistats.inputs.formula import transforms
 from emistats.inputs.formula.design import Design
@@ -57,6 +58,7 @@ SCHEMA: dict[type, str] = {
     Undeclared: "place fault last dates_per_year has_shocks",
     Rows: "x scale shape offset cutoff filtered group",
     Garch: "mean omega alpha gamma beta first next",
+    Tracks: "experts constants ends",
     SolverReport: "iterations kkt_residual restarted",
     PooledTail: "rule spline in_threshold first_column rows_borrowing rows_on_bound spiked_share",
     ExcessRule: "tolerance min_exceed highest shape_bounds",

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import gammainc, gammaincc
 
 from emistats.errors import keyword
+from emistats.model.combinations import conflict_among
 from emistats.model.estimator import Validation
 from emistats.model.fitted import Fitted
 
@@ -16,7 +17,7 @@ _PLACES = {"group": "at new groups", "time": "at later dates", "rows": "on rows 
 
 def held_out_miss(fitted: Fitted, found: Validation) -> str | None:
     """The count that is most plainly off, with the remedy."""
-    if not len(found.expected):
+    if not len(found.expected) or (fitted.settings.adapt and found.by == "time"):
         return None
     seen, due = (np.array([each.sum(axis=0), each[-1]]) for each in (found.observed, found.expected))
     effects = np.minimum(found.design_effects, _MOST_EFFECT)
@@ -46,6 +47,10 @@ def _remedy(fitted: Fitted, by: str) -> str:
     if by == "group":
         return f"The groups differ {untold}: add covariates that describe them. Known groups are not affected"
     if by == "time":
-        return f"The response drifts {untold}: fit recent rows alone, or add covariates that follow the drift"
+        may_adapt = not conflict_among(
+            fitted.settings.options, "adapt", *["weights"] * (fitted.frame.weights is not None)
+        )
+        first = f"{keyword('adapt', True)} follows a drift; or " * may_adapt
+        return f"The response drifts {untold}: {first}fit recent rows alone"
     undeclared = f", and name any stations or dates with {keyword('group')} and {keyword('time')}"
     return "Add or transform terms in the formula" + undeclared * (not (fitted.settings.group or fitted.settings.time))

@@ -201,7 +201,7 @@ def _varies_within_groups(fitted: Fitted) -> bool:
 
 def _check_against_record(fitted: Fitted) -> None:
     """These levels rest on the few rows with the highest tails, whose faults a check of all rows may miss."""
-    if not isinstance(fitted.terms, ModelFrame) or fitted.settings.options & {"censored", "volatility"}:
+    if not isinstance(fitted.terms, ModelFrame) or fitted.settings.options & {"censored", "volatility", "adapt"}:
         return
     (sample, tail), weights = fitted.as_predicted, fitted.sample.weights
     lump = max(float(weights @ weights / weights.sum()), 1.0) * fitted.settings.rule.clusters.lump

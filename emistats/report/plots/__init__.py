@@ -9,10 +9,12 @@ from emistats.errors import EmiError, keyword
 from emistats.model.fitted import Fitted
 from emistats.model.measures.uncertainty import Intervals
 from emistats.report.plots import checks, estimates
+from emistats.report.plots.adaptation import adaptation
 from emistats.report.plots.panels import Panel
 from emistats.support.validators import choice, known_keywords
 
-_KINDS: dict[str, Callable[..., Panel]] = {
+_KINDS: dict[str, Callable[..., Any]] = {
+    "adaptation": adaptation,
     "qq": checks.qq,
     "calibration": checks.calibration,
     "shape": checks.shape,
@@ -41,7 +43,8 @@ def panels_of(
                 f"the {kind!r} plot has no band, so {keyword('boot')} has no effect: name a kind that has one"
             )
         known_keywords(f"the {kind!r} plot", options, own)
-        return [_KINDS[each](fitted, **options) for each in kinds]
+        drawn = [_KINDS[each](fitted, **options) for each in kinds]
+        return drawn[0] if kind == "adaptation" else drawn
     known_keywords(f"the {kind!r} plot", options, [*own[1:], *of_intervals])
     intervals = partial(intervals, **{name: options.pop(name) for name in of_intervals if name in options})
     return [_KINDS[kind](fitted.current(), intervals, **options)]

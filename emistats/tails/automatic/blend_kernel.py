@@ -9,7 +9,7 @@ from emistats.tails.automatic.blend.steady import ANCHORS, add_anchors
 from emistats.tails.automatic.hyperparameters import BLEND
 from emistats.tails.automatic.kernel import GRAIN, INDEX_GRAIN, MASS, MIDDLE, ORIGIN, REACH, SIGN, UNIT, WANTED
 from emistats.tails.automatic.model import Stages
-from emistats.tails.kernels import Layout, Packed, excess
+from emistats.tails.kernels import REFERENCE_RARITIES, Layout, Packed, excess
 
 CHANCE, OWN_WEIGHT, MARGIN, HAS_MASS, MOST_SHAPE, CURVE = range(6)  # the blend's constants
 LEAST_RISE = BLEND.least_rise  # numba's cache does not notice a change in it
@@ -40,14 +40,15 @@ def predict(
     """`b` holds the blend's constants, and `own` the arguments of the stages' kernel."""
     columns, c, to_features = own[0], own[1], own[2]
     count, size, chances = len(to_features), REACH + 1, c[WANTED : WANTED + ANCHORS]
-    work = np.empty(size * len(out) + count + beyond.shape[1] + ANCHORS)
-    found, row, work = work[: size * len(out)], work[size * len(out) :][:count], work[size * len(out) + count :]
+    work = np.empty(size * len(x) + count + beyond.shape[1] + ANCHORS)
+    found, row, work = work[: size * len(x)], work[size * len(x) :][:count], work[size * len(x) + count :]
     stages.predict(x, found, *own)
-    for i in range(len(out)):
+    wanted = len(out) // max(len(x), 1)
+    for i in range(len(x)):
         anchors = found[size * i : size * (i + 1)]
-        edge, shape, chance = anchors[0], min(anchors[ANCHORS], b[MOST_SHAPE]), b[CHANCE] / anchors[REACH]
+        edge, shape = anchors[0], min(anchors[ANCHORS], b[MOST_SHAPE])
         if edge != edge:
-            out[i] = np.nan
+            out[wanted * i] = np.nan
             continue
         for k in range(count):
             value, grain = 0.0, INDEX_GRAIN if k == count - 1 else c[GRAIN]
@@ -63,12 +64,17 @@ def predict(
         high = max(anchors[1], low + LEAST_RISE)
         far = max(anchors[2], high + LEAST_RISE)
         margin = b[MARGIN] * (far - low)
-        if chance < chances[1]:
-            scale = (far - high) / excess(np.log(chances[1] / chances[2]), shape, 1.0)
-            quantile = high + margin + excess(np.log(chances[1] / chance), shape, scale)
-        else:
-            at = (len(b) - CURVE - 1) * max(chances[0] - chance, 0.0) / (chances[0] - chances[1])
-            k, low = CURVE + int(min(at, len(b) - CURVE - 2)), low if b[HAS_MASS] else low + margin
-            quantile = low + (high + margin - low) * (b[k] + (at + CURVE - k) * (b[k + 1] - b[k]))
-        out[i] = c[SIGN] * (c[MASS] if b[HAS_MASS] and chance >= 1 else c[ORIGIN] + c[UNIT] * quantile)
+        scale, low = (
+            (far - high) / excess(np.log(chances[1] / chances[2]), shape, 1.0),
+            low + margin * (not b[HAS_MASS]),
+        )
+        for j in range(wanted):
+            chance = (c[stages.CHANCE] / REFERENCE_RARITIES[j - 1] if j else b[CHANCE]) / anchors[REACH]
+            if chance < chances[1]:
+                quantile = high + margin + excess(np.log(chances[1] / chance), shape, scale)
+            else:
+                at = (len(b) - CURVE - 1) * max(chances[0] - chance, 0.0) / (chances[0] - chances[1])
+                k = CURVE + int(min(at, len(b) - CURVE - 2))
+                quantile = low + (high + margin - low) * (b[k] + (at + CURVE - k) * (b[k + 1] - b[k]))
+            out[wanted * i + j] = c[SIGN] * (c[MASS] if b[HAS_MASS] and chance >= 1 else c[ORIGIN] + c[UNIT] * quantile)
     return 0

@@ -11,7 +11,7 @@ from emistats.tails.automatic.additive.forest import Forest, total
 from emistats.tails.automatic.hyperparameters import ANCHORS, LOCATION_SCALE, PREPARATION, RATE
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.standardised import NAMED_TERMS
-from emistats.tails.kernels import Layout, Packed, clip, excess
+from emistats.tails.kernels import REFERENCE_RARITIES, Layout, Packed, clip, excess
 
 # numba takes numbers, not records, so these name the places in its tables.
 # The additive functions, side by side in each table's last axis. The curves' table has the ranks after them.
@@ -155,8 +155,8 @@ def predict(
         rest[2 * q + 2 : 3 * q + 3],
         rest[3 * q + 3 :],
     )
-    chance, bulk, floor, points = c[CHANCE] * np.exp(-c[LOG_RATIO]), c[BULK], c[FLOOR], len(c) - CURVE
-    size = REACH + 1 if c[WANTED] else 1
+    asked, bulk, floor, points = c[CHANCE] * np.exp(-c[LOG_RATIO]), c[BULK], c[FLOOR], len(c) - CURVE
+    size, for_blend = len(out) // max(len(x), 1), c[WANTED] > 0
     for i in range(len(x)):
         # Extrapolation (27).
         slide, growth = 0.0, 1.0
@@ -234,8 +234,8 @@ def predict(
             start -= (growth - 1) * excess(np.log(high_rate / c[CHANCE]), shape, scale)
 
         # The quantile (26), or a blend's anchors: in the GPD, in the bulk, or short of it.
-        for j in range(min(size, ANCHORS)):
-            chance = chance if size == 1 else reach * c[WANTED + j]
+        for j in range(ANCHORS if for_blend else size):
+            chance = reach * c[WANTED + j] if for_blend else c[CHANCE] / REFERENCE_RARITIES[j - 1] if j else asked
             if not bulk or chance < high_rate:
                 quantile = start + rise + growth * excess(np.log(high_rate / chance), shape, scale)
             elif chance < low_rate:
@@ -245,11 +245,10 @@ def predict(
             else:
                 slope = rise * 4 * c[CURVE + points // 4] * low_rate / max(low_rate - high_rate, 1e-300)
                 quantile = start if bulk == AT_POINT_MASS else start - slope * np.log(chance / low_rate)
+            if not for_blend:
+                is_mass = bulk == AT_POINT_MASS and chance >= low_rate
+                quantile = c[SIGN] * (c[MASS] if is_mass else c[ORIGIN] + c[UNIT] * quantile)
             out[size * i + j] = quantile
-        if size > 1:
+        if for_blend:
             out[size * i + ANCHORS], out[size * i + REACH] = shape, reach
-        elif bulk == AT_POINT_MASS and chance >= low_rate:
-            out[i] = c[SIGN] * c[MASS]
-        else:
-            out[i] = c[SIGN] * (c[ORIGIN] + c[UNIT] * out[i])
     return 0

@@ -4,7 +4,7 @@ import numpy as np
 
 from emistats.numerics.compiled import inlined, kernel
 from emistats.support.arrays import FloatArray
-from emistats.tails.kernels import clip, excess
+from emistats.tails.kernels import clip, write
 
 
 @inlined
@@ -29,7 +29,8 @@ def predict(x: FloatArray, out: FloatArray, columns: FloatArray, constants: Floa
     A last row beyond those of x is the threshold's spline.
     """
     p = x.shape[1]
-    for i in range(len(out)):
+    size = len(out) // max(len(x), 1)
+    for i in range(len(x)):
         threshold, shape, scale = constants[2], 0.0, 0.0
         for j in range(p):
             value = x[i, j]
@@ -39,5 +40,5 @@ def predict(x: FloatArray, out: FloatArray, columns: FloatArray, constants: Floa
         if len(columns) > p:
             shape, scale = _add_piece(pieces, 0, (threshold - columns[p, 1]) * columns[p, 2], shape, scale)
         shape, scale = clip(shape, constants[3], constants[5]), clip(scale, constants[4], constants[6])
-        out[i] = constants[0] * (threshold + excess(constants[1], shape, scale))
+        write(out, i, size, constants, threshold, shape, scale)
     return 0

@@ -4,13 +4,14 @@ import numpy as np
 
 from emistats.numerics.compiled import kernel
 from emistats.support.arrays import FloatArray
-from emistats.tails.kernels import clip, excess
+from emistats.tails.kernels import clip, write
 
 
 @kernel
 def predict(x: FloatArray, out: FloatArray, slopes: FloatArray, constants: FloatArray) -> int:
     """Returns -1 where the shape leaves its bounds or the scale overflows, since those call for a warning."""
-    for i in range(len(out)):
+    size = len(out) // max(len(x), 1)
+    for i in range(len(x)):
         threshold, shape, log_scale = constants[2], constants[3], constants[4]
         for j in range(x.shape[1]):
             threshold += slopes[j, 0] * x[i, j]
@@ -19,5 +20,5 @@ def predict(x: FloatArray, out: FloatArray, slopes: FloatArray, constants: Float
         if shape < constants[5] - 1e-8 or shape > constants[6] + 1e-8 or log_scale > 700:
             return -1
         shape = clip(shape, constants[5], constants[6])
-        out[i] = constants[0] * (threshold + excess(constants[1], shape, np.exp(log_scale)))
+        write(out, i, size, constants, threshold, shape, np.exp(log_scale))
     return 0
