@@ -353,6 +353,12 @@ def test_a_grouped_file_keeps_its_groups_filters_and_years(name):
     np.testing.assert_allclose(fit.forecast(new=rows[:3][["site", "x"]])["quantile"], rows["forecast"][:3], rtol=1e-9)
 
 
+def test_a_file_keeps_its_blend_and_its_adaptation():
+    fit, rows = load(SAVED / "version3" / "blend.emi"), pd.read_csv(SAVED / "version3" / "blend.csv")
+    np.testing.assert_allclose(fit.predict(rows), rows["quantile"], rtol=1e-9)
+    assert fitted_of(fit).model.tail.blend
+
+
 def test_a_version_1_spline_that_lost_its_first_column_predicts_what_it_did():
     fit = load(SAVED / "version1" / "spline-intercept.emi")
     assert len(fit.params) == 4

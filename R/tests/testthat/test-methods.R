@@ -195,7 +195,8 @@ test_that("R and a separate Python process agree on tests, choices, comparisons 
     garch <- emi(loss ~ 1, market, volatility = "gjr")
     unlist(use.names = FALSE, list(
       logLik(b), vcov(b, "tail"), predict(profile(b), market[1:2, ], interval = "confidence"),
-      anova(a, b, n_boot = 30)[2, 3], goodness_of_fit(b, 19)[c("statistic", "p.value")], extremal_index(b), validation(b)$check_loss,
+      anova(a, b, n_boot = 30)[2, 3], goodness_of_fit(b, 19)[c("statistic", "p.value")], extremal_index(b),
+      validation(b)$check_loss,
       select_threshold(loss ~ vix, market)$table$p_value,
       subset(as.data.frame(compare(a, large = b, n_boot = 9, folds = 3)), model == "large")$estimate,
       coef(garch, "volatility"), forecast(garch, tau = c(0.975, 0.99))
@@ -204,6 +205,18 @@ test_that("R and a separate Python process agree on tests, choices, comparisons 
   theirs <- readBin(answer, "double", 1e5)
   expect_length(ours, length(theirs))
   expect_lt(max(abs(ours - theirs)), 1e-9)
+})
+
+test_that("an adapted fit forecasts later rows from earlier dates alone, and can be drawn", {
+  market <- load_market()
+  fit <- emi(loss ~ 1, market[1:400, ], time = date, adapt = TRUE)
+  later <- market[401:1000, ]
+  before <- predict(fit, later, tau = 0.99)
+  later$loss[300] <- 50
+  expect_identical(unname(which(predict(fit, later, tau = 0.99) != before)[1]), 301L)
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_silent(plot(fit, "adaptation", newdata = later))
 })
 
 test_that("a fit and a backtest that an earlier release saved answer the methods", {
