@@ -39,6 +39,7 @@ from emistats.support.validators import flag
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_lazy_on_dask = lazy_on_dask(lambda fit: fitted_of(fit).settings.options)
 PlotKind = Literal[
     "diagnostics",
     "qq",
@@ -178,7 +179,7 @@ class EmiFit:
         fitted = self._fitted.current()
         return Profile(fitted, Likelihood(fitted))
 
-    @lazy_on_dask
+    @_lazy_on_dask
     def predict(self, new: object = None, tau: Levels = None, *, exact: bool = False) -> pd.Series | pd.DataFrame:
         """The conditional quantile u + scale (r^shape - 1) / shape, where r = (1 - tau0) / (1 - tau).
 
@@ -209,7 +210,7 @@ class EmiFit:
         """
         return measures.quantile(self._fitted, new, tau, exact)
 
-    @lazy_on_dask
+    @_lazy_on_dask
     def expected_shortfall(
         self, new: object = None, tau: Levels = None, *, exact: bool = False
     ) -> pd.Series | pd.DataFrame:
@@ -238,7 +239,7 @@ class EmiFit:
         """
         return measures.expected_shortfall(self._fitted, new, tau, exact)
 
-    @lazy_on_dask
+    @_lazy_on_dask
     def exceedance_probability(self, new: object = None, value: object = None, *, exact: bool = False) -> pd.Series:
         """P(Y > value) = (1 - tau0) (1 + shape (value - u) / scale)^(-1 / shape); P(Y < value) for a lower tail.
 
@@ -265,7 +266,7 @@ class EmiFit:
         """
         return measures.exceedance_probability(self._fitted, new, value, exact)
 
-    @lazy_on_dask
+    @_lazy_on_dask
     def return_level(
         self,
         new: object = None,
@@ -363,7 +364,7 @@ class EmiFit:
         """
         return measures.forecast(self._fitted, tau, new)
 
-    @lazy_on_dask
+    @_lazy_on_dask
     def tail_params(self, new: object = None, *, exact: bool = False) -> pd.DataFrame:
         """The threshold at each row, and the shape and scale of the GPD beyond it.
 

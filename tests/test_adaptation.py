@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 
 from emistats import CalibrationWarning, EmiError, EmiWarning, IntervalWarning, backtest, emi, load
@@ -160,8 +161,28 @@ def test_wild_responses_and_a_long_pause_leave_it_sane():
     fit, later = split(series(dates=1500))
     rough = later.assign(date=later["date"] + pd.Timedelta(days=3000))
     rough.loc[700, "y"], rough.loc[750, "y"], rough.loc[800:1100, "y"] = 1e15, -1e15, np.nan
-    ratios = fit.predict(rough, 0.99) / fit.predict(later, 0.99)
+    with pytest.warns(EmiWarning, match="3,001 days after"):
+        ratios = fit.predict(rough, 0.99) / fit.predict(later, 0.99)
     assert ratios.between(0.6, 1.6).all()
+
+
+def test_a_long_run_of_zeros_is_soon_forgotten():
+    fit, later = split(series(dates=3000, zeros=True))
+    ratios = fit.predict(later.assign(y=later["y"].mask(later["step"] < 1600, 0.0)), 0.99) / fit.predict(later, 0.99)
+    assert ratios.min() > 0.005 and 0.7 < ratios[1400:].median() < 1.5
+
+
+def test_a_group_has_one_state_however_it_is_spelt_and_training_rows_are_not_counted():
+    data = series(GROWING, sites=2).assign(site=lambda rows: rows["site"].str[1].astype(int))
+    fit, later = split(data, tail="regression", group="site")
+    predictor, rows = fit.predictor(), later.assign(date=later["date"].astype(str))[:200].to_dict("records")
+    predictor(data[: later.index[0]])
+    spelt = [row | {"site": str(row["site"])} if k % 3 else row for k, row in enumerate(rows)]
+    assert_allclose(list(predictor.stream(spelt)), fit.predict(later[:200]), rtol=1e-9)
+    assert predictor.n_expected == pytest.approx(2)
+    with pytest.raises(EmiError, match="no dates"):
+        predictor(rows[-2] | {"date": "n/a"})
+    assert np.isfinite(predictor(rows[-1]))
 
 
 def test_each_group_has_its_own_state_and_a_new_one_finds_its_level():
@@ -196,6 +217,7 @@ def test_the_summary_the_intervals_and_the_plot_show_it():
     forecasts, shift, _ = fit.plot("adaptation", new=later).axes
     assert_allclose(forecasts.lines[1].get_ydata(), fit.predict(later, 0.99))
     assert shift.lines[0].get_ydata()[-1] > 20 and shift.lines[0].get_xdata()[0] == later["date"].iloc[0]
+    pyplot.close(shift.figure)
 
 
 def test_a_frozen_fit_that_fails_at_later_dates_names_it():
@@ -210,12 +232,13 @@ def test_what_cannot_be_followed_is_refused_and_moves_nothing():
     state = predictor.state
     for call, message in [
         (lambda: predictor(rows[2]), "before rows that this stream has seen"),
+        (lambda: predictor(rows[6] | {"date": "2002-12-32"}), "no dates"),
         (lambda: predictor(rows[6] | {"y": np.inf}), "infinite"),
         (lambda: fit.predict(data[:50].assign(y=1.0)), "no later than the last training row"),
-        (lambda: split(series(seed=1), tail="regression")[0].predictor(state=state), "of another fit"),
+        (lambda: split(data, tail="pooled")[0].predictor(state=state), "of another fit"),
         (lambda: fit.predictor(state={"tau": 0.99}), "state cannot be used"),
         (lambda: split(data, adapt=False, tail="regression")[0].plot("adaptation"), "does not adapt"),
-        (lambda: backtest("y ~ x", series(each=2), adapt=True), "could see the future"),
+        (lambda: backtest("y ~ x", series(each=2), group="site", adapt=True), "could see the future"),
     ]:
         with pytest.raises(EmiError, match=message):
             call()

@@ -43,8 +43,8 @@ def test_a_reduced_run_leaves_the_page_alone(arguments, copy, monkeypatch):
 
 def test_a_lost_marker_is_an_error_and_costs_no_text(copy):
     copy.write_text(damaged := copy.read_text(encoding="utf-8").replace("<!-- end -->", "", 1), encoding="utf-8")
-    with pytest.raises(SystemExit, match="one block for the study afterwards"):
-        page.write_block("afterwards", "new")
+    with pytest.raises(SystemExit, match="one block for the study census"):
+        page.write_block("census", "new")
     assert copy.read_text(encoding="utf-8") == damaged
 
 

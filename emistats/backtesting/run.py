@@ -172,7 +172,7 @@ def backtest(
             f"{keyword('horizon')} counts rows, but some rows share a date, so windows could see the future: "
             f"name each series with {keyword('group')}, or backtest each on its own"
         )
-    if shared_dates and settings.adapt and not (settings.time or settings.group):
+    if shared_dates and settings.adapt and not settings.time:
         raise EmiError(
             f"some rows share a date, so {keyword('adapt')} could see the future: name it with {keyword('time')}"
         )

@@ -13,11 +13,11 @@ from emistats.errors import EmiError, warn
 from emistats.exceedances.sample import Rows, Sample
 from emistats.filters import tracking
 from emistats.filters.base import Filter
-from emistats.filters.sequential import SequentialFilter
+from emistats.filters.sequential import SequentialFilter, Series
 from emistats.filters.tracking import COMMON, TIME
 from emistats.inputs.columns import as_frame
 from emistats.inputs.record.structure import rows_by_group
-from emistats.support.arrays import BoolArray, FloatArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.tails.kernels import REFERENCES
 from emistats.tails.params import TailParams
 
@@ -94,8 +94,8 @@ class AdaptiveFilter(SequentialFilter):
             y, times, series, at = self._read(table)
             if not self.inner.is_sequential:
                 self._warn_of_order(table, times, series, at)
-            if times is None and self._shares_dates and not np.isnan(y[at < 0]).all():
-                warn(f"these rows lack {self.time}, so each is taken as a date of its own: add that column")
+            if not np.isnan(y[at < 0]).all():
+                self._warn_of_lacking(times, series, at)
         y, among_complete = y[complete], np.cumsum(complete) - 1
         y = y if rows.filtered is None else (y - rows.filtered[:, 0]) / rows.filtered[:, 1]
         found, places = np.empty((len(y), 2)), at[complete]
@@ -114,6 +114,28 @@ class AdaptiveFilter(SequentialFilter):
             if self.moves and not np.isnan(y[own]).all():
                 self.states[label] = state
         return _within(rows, found)
+
+    def _warn_of_lacking(self, times: FloatArray | None, series: Series, at: IntArray) -> None:
+        """Of what later rows need, if their responses are to be followed."""
+        if times is None and self.time and self.tracks.ends[:, 0, COMMON, tracking.ROWS].max() > 1:
+            warn(f"these rows lack {self.time}, so each is taken as a date of its own: add that column")
+        if self.inner.is_sequential:  # it has said the rest
+            return
+        if self.terms.groups and any(label is None for label, _, _ in series):
+            warn(f"some rows have no {self.terms.group}, so they are followed as one new group: give each its own")
+        for label, code, rows in series if times is not None else ():
+            calendar, later = self.terms.group_calendars[code] if code >= 0 else None, times[rows[at[rows] < 0]]  # type: ignore[index]
+            if (
+                calendar
+                and len(later)
+                and label not in self.states
+                and later.min() - calendar.last > 2 * calendar.longest_gap
+            ):
+                warn(
+                    f"these rows start {later.min() - calendar.last:,.0f} days after the last training row, and the "
+                    "adaptation goes on from there: if there are rows in between, pass them too"
+                )
+                return
 
     def state(self, label: Hashable, code: int) -> FloatArray:
         return self.states.get(label, self.tracks.ends[code])
@@ -185,11 +207,6 @@ class AdaptiveFilter(SequentialFilter):
     @cached_property
     def _own(self) -> FloatArray:
         return self._through_training(None)
-
-    @property
-    def _shares_dates(self) -> bool:
-        """Within a group."""
-        return bool(self.time and self.tracks.ends[:, 0, COMMON, tracking.ROWS].max() > 1)
 
 
 def _references(tail: TailParams) -> FloatArray:

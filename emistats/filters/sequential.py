@@ -17,7 +17,7 @@ from emistats.inputs.frame import ModelFrame, Terms
 from emistats.inputs.record.marks import has_named
 from emistats.inputs.record.structure import rows_by_group
 from emistats.inputs.record.undeclared import dates_in
-from emistats.support.arrays import FloatArray, IntArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.support.side import Side
 
 Series = list[tuple[Hashable, int, IntArray]]  # each group's label, its code, and its rows
@@ -34,6 +34,7 @@ class SequentialFilter(Filter):
     states: dict[Hashable, Any] = field(default_factory=dict)  # of the groups that have moved on, by label
     moves: bool = False  # new rows move `states` on, as in a stream
     knows_training: bool = True  # new rows may be training rows
+    is_later: BoolArray | None = None  # of the rows that last moved it, those that were none
 
     def copy(self, moves: bool, knows_training: bool = True) -> Self:
         found = copy.copy(self)
@@ -45,9 +46,11 @@ class SequentialFilter(Filter):
         has_response = self._has_response(table)
         y = self.side.turned(self.terms.response_of(table)) if has_response else np.full(len(table), np.nan)
         times, series = self.terms.times_of(table, self.time), list(self.series(table))
-        if not (has_response and self.knows_training and self._training):
-            return y, times, series, np.full(len(table), -1)
-        return y, times, series, self._training.positions(table.index, y, times, [each[1:] for each in series])
+        at = np.full(len(table), -1)
+        if has_response and self.knows_training and self._training:
+            at = self._training.positions(table.index, y, times, [each[1:] for each in series])
+        self.is_later = at < 0 if self.moves else None
+        return y, times, series, at
 
     def _warn_of_order(self, table: pd.DataFrame, times: FloatArray | None, series: Series, at: IntArray) -> None:
         """Of rows that cannot be followed as they seem meant to be."""
@@ -89,7 +92,8 @@ class SequentialFilter(Filter):
             labels, codes = self.terms.groups_of(table)
             for rows in rows_by_group(labels.codes + 1, len(labels.categories) + 1):
                 if len(rows):
-                    yield (None if pd.isna(label := labels[rows[0]]) else label), codes[rows[0]], rows
+                    label = self.terms.groups[code] if (code := codes[rows[0]]) >= 0 else labels[rows[0]]
+                    yield (None if pd.isna(label) else label), code, rows
 
     @property
     def _frame(self) -> ModelFrame:

@@ -43,7 +43,9 @@ TIME, ROWS, STEPS, FACTOR, SUM_FACTOR = range(5)  # what stands in the row COMMO
 NEAR, FAR = REFERENCE_RARITIES[1:]
 DECAY, MEAN_STEPS, BOUND = 0.8, 100, 1.5  # of the fast term; the steps in its residuals' mean; their bound, in widths
 DISCOUNT, SHARPNESS, WILD = 0.995, 0.2, 30.0  # of the losses, in widths; a response counts as at most this many away
-FACTOR_RATE, WIDEST_FACTOR, LEAST_SCALE, WIDEST = 0.03, 4.0, 0.02, 1e12
+FACTOR_RATE, WIDEST_FACTOR, LEAST_SCALE, WIDEST = 0.03, 2.0, 0.02, 1e12
+NO_WEIGHT, MOST_REGRET = 50.0, 60.0  # an expert that has run off must not count, but may soon be trusted again
+LEAST_WITH_MASS = 0.02  # of g: a long run in the point mass says nothing of the scale beyond it
 MASS_GAIN = 2.0  # with a point mass the fast term acts on the log scale, times this
 
 
@@ -69,14 +71,17 @@ def _weigh(now: FloatArray) -> None:
     for k in range(count):
         least = min(least, now[REGRET, k])
     for k in range(count):
-        now[WEIGHT, k] = np.exp(SHARPNESS * (least - now[REGRET, k])) * (1 if k else count)
+        now[REGRET, k] = min(now[REGRET, k] - least, MOST_REGRET)
+        now[WEIGHT, k] = (np.exp(-SHARPNESS * now[REGRET, k]) if now[REGRET, k] < NO_WEIGHT else 0.0) * (
+            1 if k else count
+        )
         total += now[WEIGHT, k]
     for k in range(count):
         now[WEIGHT, k] /= total
 
 
 @kernel
-def close_step(state: FloatArray, experts: FloatArray) -> None:
+def close_step(state: FloatArray, experts: FloatArray, c: FloatArray) -> None:
     """Learn from the responses of the present step. However many there are, they move no expert past them."""
     now = state[0]
     rows = now[COMMON, ROWS]
@@ -87,12 +92,13 @@ def close_step(state: FloatArray, experts: FloatArray) -> None:
             for k in range(len(experts)):
                 state[lag, j, k] = state[lag - 1, j, k]
     now[COMMON, STEPS] += 1
+    least = LEAST_WITH_MASS if c[MASS] > -np.inf else 1 / WIDEST
     most, memory = 1 / rows, 1 / min(now[COMMON, STEPS], MEAN_STEPS)
     for k in range(len(experts)):
         growth = _times_exp(now[GROWTH, k], min(experts[k, OF_GROWTH], most) * now[SUM_GROWTH, k])
         now[SHIFT, k] += min(experts[k, OF_SHIFT], most) * now[SCALE, k] * now[SUM_SHIFT, k]
         scale = _times_exp(now[SCALE, k], min(experts[k, OF_SCALE], most) * now[SUM_SCALE, k])
-        now[GROWTH, k], now[SCALE, k] = clip(growth, 1 / WIDEST, WIDEST), clip(scale, LEAST_SCALE, WIDEST)
+        now[GROWTH, k], now[SCALE, k] = clip(growth, least, WIDEST), clip(scale, LEAST_SCALE, WIDEST)
         now[MEAN, k] += memory * (most * now[SUM_RESIDUAL, k] - now[MEAN, k])
         now[FAST, k] = DECAY * (now[FAST, k] + experts[k, GAIN] * (most * now[SUM_RESIDUAL, k] - now[MEAN, k]))
         now[REGRET, k] = DISCOUNT * now[REGRET, k] + now[SUM_LOSS, k]
@@ -166,7 +172,7 @@ def follow(
         own = state
         if times[i] != state[0, COMMON, TIME]:
             own = state if y[i] == y[i] else state.copy()
-            close_step(own, experts)
+            close_step(own, experts, c)
             own[0, COMMON, TIME] = times[i]
         out[i, 0], out[i, 1] = answer(own, experts, c, y[i], references[0, i], references[1, i], references[2, i])
     return out
@@ -176,7 +182,7 @@ def follow(
 def one_row(state: FloatArray, experts: FloatArray, c: FloatArray, y: float, frozen: FloatArray, is_new: bool) -> float:
     """The same for a tail kernel's output, which is a quantile and then the references, in the user's sign."""
     if is_new:
-        close_step(state, experts)
+        close_step(state, experts, c)
     sign = c[SIGN]
     start, unit = answer(state, experts, c, sign * y, sign * frozen[1], sign * frozen[2], sign * frozen[3])
     return sign * start + unit * (frozen[0] - frozen[1])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from emistats.filters.tracking import COMMON, TIME
 from emistats.filters.volatility import VolatilityFilter
 from emistats.inputs.columns import as_frame
 from emistats.inputs.messages import near_names
+from emistats.inputs.record.marks import COUNTER
 from emistats.model.fitted import Fitted
 from emistats.online.predictor import Predictor, is_one_row
 from emistats.support.arrays import FloatArray
@@ -27,7 +29,7 @@ class _Track:
     state: FloatArray
     experts: FloatArray
     constants: FloatArray
-    time: Any  # of the last dict, as it was given
+    time: Any  # of the last dict
     is_settled: bool = True  # `state` holds that time too
 
 
@@ -46,6 +48,7 @@ class FilteringPredictor(Predictor):
         self._takes_dicts &= terms.response_factor.expression.bare
         self._known = {label: code for code, label in enumerate(terms.groups or [None])}
         self.columns = list(dict.fromkeys([*self.columns, *filter(None, [self._group_name]), *self._responses]))
+        self._is_dated = COUNTER not in terms.marks
         self._tracks: dict[Hashable, _Track] = {}
         self._use(fitted.filter.copy(moves=True))
         self._frozen = np.empty(4 if self._adaptation else 1)
@@ -82,8 +85,11 @@ class FilteringPredictor(Predictor):
             return None
         mean, sd, volatility, track = 0.0, 1.0, self._volatility, self._tracks.get(label)
         if self._adaptation:
-            time = None if volatility else row.get(self._time)
-            if track is None or type(time) is not type(track.time) or (time is not None and time < track.time):
+            try:
+                time = None if volatility else self._comparable(row.get(self._time))
+                if track is None or type(time) is not type(track.time) or not (time is None or time >= track.time):
+                    return None
+            except (TypeError, ValueError):
                 return None
         if volatility:
             if (code := self._known.get(label)) is None:
@@ -110,13 +116,26 @@ class FilteringPredictor(Predictor):
     def _note_time(self, row: dict[Any, Any], table: pd.DataFrame, filter: AdaptiveFilter) -> None:
         """After the general path has read one dict's date, those of later dicts need only be compared with it."""
         label, code, _ = next(filter.series(table))
-        time, state = None if self._volatility else row.get(self._time), filter.state(label, code).copy()
+        try:
+            time, state = (
+                None if self._volatility else self._comparable(row.get(self._time)),
+                filter.state(label, code).copy(),
+            )
+        except ValueError:
+            return
         if label == row.get(self._group_name) and (time is None or self._days(time) == state[0, COMMON, TIME]):
             filter.states[label] = state
             self._tracks[label] = _Track(state, filter.tracks.experts, filter.tracks.constants[code], time)
 
+    def _comparable(self, time: Any) -> Any:
+        """Text in any other form than ISO's is left to the general path."""
+        return datetime.fromisoformat(time if self._is_dated else "") if type(time) is str else time
+
     def _days(self, time: object) -> float:
-        read = None if time is None else self._fitted.terms.times_of(pd.DataFrame({self._time: [time]}), self._time)
+        try:
+            read = None if time is None else self._fitted.terms.times_of(pd.DataFrame({self._time: [time]}), self._time)
+        except EmiError:  # such as a number that is no year, which was only compared with others
+            read = None
         return np.nan if read is None else read[0]
 
     def _settle_times(self) -> None:
@@ -132,7 +151,7 @@ class FilteringPredictor(Predictor):
         self._use(filter)  # only now, so that a refusal moves nothing
         self._tracks = {label: each for label, each in self._tracks.items() if filter.states.get(label) is each.state}
         if all(name in table for name in self._responses):
-            errors = self._sign * (fitted.terms.response_of(table) - result.to_numpy())
+            errors = self._sign * (fitted.terms.response_of(table) - result.to_numpy())[filter.is_later]
             self.n_exceeded += int(np.count_nonzero(errors > 0))
             self.n_expected += self._chance * int(np.count_nonzero(~np.isnan(errors)))
         return result

@@ -13,14 +13,19 @@ from emistats.support.validators import is_number
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-def lazy_on_dask(method: Method) -> Method:
+def lazy_on_dask(options_of: Callable[[Any], set[str]]) -> Callable[[Method], Method]:
+    """A decorator, given a way to find a fit's options."""
+    return partial(_lazy, options_of)
+
+
+def _lazy(options_of: Callable[[Any], set[str]], method: Method) -> Method:
     """Let a fit's method, whose result for a row depends on that row alone, take a Dask DataFrame as `new`."""
 
     @wraps(method)
     def dispatch(fit: Any, new: Any = None, *args: Any, **keywords: Any) -> Any:
         if not _is_dask(new, "DataFrame"):
             return method(fit, new, *args, **keywords)
-        refuse_conflicts(fit._fitted.settings.options, "a Dask table")
+        refuse_conflicts(options_of(fit), "a Dask table")
         given = list(inspect.signature(method).bind(fit, new, *args, **keywords).arguments.items())[2:]
         options: dict[str, Any] = {name: list(value) if isinstance(value, Iterator) else value for name, value in given}
         by_row = [options.pop("value")] if _is_dask(options.get("value"), "Series") else []

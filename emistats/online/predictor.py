@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from hashlib import sha256
 from operator import itemgetter
 from struct import Struct
 from struct import error as StructError
@@ -15,6 +16,7 @@ from emistats.exceedances.sample import Rows
 from emistats.inputs.columns import as_frame
 from emistats.inputs.formula.one_row import UNUSUAL, row_builder
 from emistats.inputs.ranges import warn_of_far_rows
+from emistats.model.arguments import keywords_of
 from emistats.model.fitted import Fitted
 from emistats.model.new_rows import NewRows
 from emistats.online.survey import any_outside, survey
@@ -121,7 +123,7 @@ class Predictor:
         return {"model": _fingerprint(self._fitted), "tau": self.tau, **{name: getattr(self, name) for name in _COUNTS}}
 
     def _restore(self, state: Mapping[str, Any]) -> None:
-        if not np.allclose(state["model"], _fingerprint(self._fitted), rtol=1e-9, atol=0):
+        if state["model"] != _fingerprint(self._fitted):
             raise ValueError("it is of another fit")
         # A filter's state serves every level, but exceedances are those of one.
         vars(self).update({name: state[name] for name in (_COUNTS if state["tau"] == self.tau else _COUNTS[:2])})
@@ -272,8 +274,12 @@ def is_one_row(rows: object) -> bool:
     )
 
 
-def _fingerprint(fitted: Fitted) -> list[float]:
-    return [fitted.nobs, *fitted.model.threshold.coefficients.tolist()]
+def _fingerprint(fitted: Fitted) -> str:
+    """It tells fits apart by their formulas, options and estimates."""
+    numbers = [f"{each:.6g}" for each in (fitted.nobs, *fitted.model.threshold.coefficients)]
+    options = keywords_of(fitted.settings)
+    chosen = [options[name] for name in ("tail", "volatility", "adapt", "validate", "group", "time")]
+    return sha256(repr([fitted.terms.formula, fitted.terms.extra, chosen, numbers]).encode()).hexdigest()[:16]
 
 
 def _in_parts(x: FloatArray, out: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:

@@ -11,5 +11,5 @@ from emistats import emi
 def test_the_mean_shape_of_small_gpd_samples_is_the_true_one():
     # The prior is centred on this shape, so it pulls neither way. The mean has a standard error of 0.004.
     samples = genpareto.rvs(0.15, size=(300, 500), random_state=0)
-    shapes = [emi("y ~ 1", {"y": y}, tail="conditional").tail_params()["shape"].iloc[0] for y in samples]
+    shapes = [emi("y ~ 1", {"y": y}, tail="conditional", validate=False).tail_params()["shape"][0] for y in samples]
     assert np.mean(shapes) == pytest.approx(0.15, abs=0.02)
