@@ -160,6 +160,10 @@ def test_draws_keep_the_blend_and_their_interval_holds_it(blended):
     table = boot.predict(data[::400], 0.99)
     assert all(model.tail.blend.weights == fitted_of(fit).model.tail.blend.weights for model in boot._models)
     assert ((table["lower"] < table["estimate"]) & (table["estimate"] < table["upper"])).all()
+    alone = quiet(FORMULA, data, time="t", validate=False).predict(data[::400], 0.99)
+    assert (table["std_error"] > 0.499 * (table["estimate"] - alone).abs()).all() or not boot._models[
+        0
+    ].tail.blend.own_weight
 
 
 @settings(max_examples=25, deadline=None)

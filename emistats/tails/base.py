@@ -105,7 +105,7 @@ class Tail(ABC):
         return self, refits
 
     def plausible(self, rows: Rows, threshold: FloatArray) -> list[TailParams]:
-        """What resampling cannot show of a group's own tail: its best guess, and then pairs one sd either way."""
+        """What resampling cannot show of a group or of a blend: a best guess, and then pairs one sd either way."""
         return []
 
     def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:

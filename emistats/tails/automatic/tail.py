@@ -71,13 +71,26 @@ class AutomaticTail(Stages, Tail):
         )
 
     def plausible(self, rows: Rows, threshold: FloatArray) -> list[TailParams]:
+        of_blend = []
+        if self.blends:  # the steady models' bias is unknown, so half of the blend's change counts as an sd
+            of_blend = [self.params(rows, threshold), self._unblended.params(rows, threshold)]
         if self.known is None:
-            return []
+            return of_blend[:1] + of_blend
         patterns = np.array([each.groups.pattern for each in self.known.functions if each.groups])
         # A step along each of these directions moves the functions together as they do among the groups.
         directions = np.linalg.svd(patterns, full_matrices=False)[2]
         nudges = [None, *(sign * each for each in directions for sign in (1, -1))]
-        return [self.known.at(rows.x, threshold, Membership(groups=rows.group, nudge=each)) for each in nudges]
+        return [
+            self.known.at(rows.x, threshold, Membership(groups=rows.group, nudge=each)) for each in nudges
+        ] + of_blend
+
+    @property
+    def _unblended(self) -> "AutomaticTail":
+        """But stages that earned no weight say nothing."""
+        own, known = (
+            each and each.blend and each.blend.own_weight < 1e-9 and each.blend for each in (self, self.known)
+        )
+        return replace(self, blend=own or None, known=self.known and replace(self.known, blend=known or None))
 
     def converged(self) -> bool:
         return all(each.gpd.converged for each in self._parts)
