@@ -21,6 +21,8 @@ from emistats.model.fitted import Fitted
 from emistats.online.predictor import Predictor, is_one_row
 from emistats.support.arrays import FloatArray
 
+_NUMBERS, _LABELS = (float, int), (str, int, type(None))  # a union would be built anew for each row
+
 
 @dataclass(slots=True)
 class _Track:
@@ -81,12 +83,13 @@ class FilteringPredictor(Predictor):
         y, label, sign = row.get(self._responses[0]), row.get(self._group_name), self._sign
         if y is None and len(row) < len(self.columns) + (self._time in row):  # no key may be a misspelt response
             y = math.nan
-        if not isinstance(y, float | int) or abs(y) == math.inf or not isinstance(label, str | int | None):
+        if not isinstance(y, _NUMBERS) or abs(y) == math.inf or not isinstance(label, _LABELS):
             return None
         mean, sd, volatility, track = 0.0, 1.0, self._volatility, self._tracks.get(label)
         if self._adaptation:
             try:
-                time = None if volatility else self._comparable(row.get(self._time))
+                time = None if volatility else row.get(self._time)
+                time = self._comparable(time) if type(time) is str else time
                 if track is None or type(time) is not type(track.time) or not (time is None or time >= track.time):
                     return None
             except (TypeError, ValueError):
