@@ -108,7 +108,7 @@ def emi(
         "gjr", "garch" or "ewma". The response is first standardised by its one-step-ahead volatility.
     validate : bool
         Whether the automatic tail checks itself on held-out groups, dates or rows, and leans on steadier models as far
-        as those demand. Without that it is about four times as fast.
+        as those demand. Without that it is several times as fast.
     adapt : bool
         Whether the threshold and the scale follow a drift, by moving with each response as it arrives. Later rows
         must then hold their responses, and each is forecast from earlier dates alone.

@@ -28,8 +28,7 @@ print(fit.summary(), losses.round(-3), sep="\n\n")
 fit.plot()
 
 # %% [markdown]
-# The warning is about claims that were settled at round sums. The note on clusters arises because the rows are sorted
-# by size, and can be ignored.
+# The note on clusters arises because the rows are sorted by size, and can be ignored.
 #
 # ## If the limits are ignored
 

@@ -24,8 +24,6 @@ fit = emi("prcp ~ lon + lat + elev", rain, tail="automatic", threshold=11.4, gro
 fit.plot()
 
 # %% [markdown]
-# The ties in the warning are readings in tenths of an inch, not caps.
-#
 # ## Each station's 100-year level
 #
 # A level for a year is a station's own, so there is a curve for each.

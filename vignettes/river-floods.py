@@ -73,8 +73,7 @@ assert not (train.flow > pooled.predict(tau=0.99)).any()
 #
 # ## The cure
 #
-# `tail="automatic"` fits each day's excess over that day's own threshold. It warns too, but of a far smaller
-# miss: its 0.95 quantile is somewhat high on days when only one of flow and rain is. Over all days the count is right.
+# `tail="automatic"` fits each day's excess over that day's own threshold.
 
 # %% Diagnostics of the automatic tail: the excesses follow the QQ line, and the exceedances are near those expected
 automatic = emi(formula, train, tau0=0.8, tail="automatic")
@@ -86,7 +85,7 @@ goodness = pd.DataFrame({name: fit.goodness_of_fit(n_boot=39) for name, fit in f
 print(goodness[["statistic", "p_value"]].round(3))
 
 # %% tags=["remove-cell"]
-assert not automatic.glance().calibrated.item()
+assert automatic.glance().calibrated.item()
 assert abs((train.flow > automatic.predict(tau=0.95)).mean() - 0.05) < 0.005
 assert goodness.p_value["pooled"] == 1 / 40 and goodness.p_value["automatic"] > 0.05
 
