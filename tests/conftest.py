@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -45,3 +46,9 @@ def shared_data(shared_dir):
         return pd.read_csv(shared_dir / name)
 
     return read
+
+
+@pytest.fixture(autouse=True)
+def _no_figure_from_another_test():
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -40,7 +40,6 @@ def line(figure, label):
     [{"weights": "w"}, {"tail": "conditional", "tau0": 0.2}, {"tail": "conditional", "scale": "~ x", "weights": "w"}],
 )
 def test_plots_show_the_fits_own_numbers_on_the_axes_given(options):
-    pyplot.close("all")  # other tests may have left figures in this process
     fit = emi("y ~ x + g", DATA, **options)
     boot, before = fit.bootstrap(20), dict(matplotlib.rcParams)
 
