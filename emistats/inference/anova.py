@@ -224,7 +224,7 @@ def _wald(
     own = _coefficients(hypothesis.settings, None, sample)
     settings = replace(hypothesis.settings, min_exceed=(hypothesis.settings.min_exceed + 3) // 4)
     refit = partial(_coefficients, settings, own[: sample.rows.x.shape[1]])
-    draws = run_draws(partial(_draw, refit, sample, scheme, seed), count, count / 2, jobs, "anova", 25)
+    draws = run_draws(partial(_draw, refit, sample, scheme, seed), count, count / 2, jobs, "anova", 25, len(sample.y))
     freedom = degrees_of_freedom(scheme, len(sample.y), len(draws)) - df + 1
     if freedom < 2:
         raise EmiError(

@@ -10,6 +10,7 @@ import pandas as pd
 from emistats.errors import EmiError, keyword, warn
 from emistats.exceedances.fixed import FixedRule
 from emistats.exceedances.sample import Sample
+from emistats.inference.bootstrap import batch_size
 from emistats.inference.draws import checked_seed, run_draws, simulation_generator
 from emistats.model.checks.residuals import Residuals, anderson_darling
 from emistats.model.combinations import refuse_conflicts
@@ -45,7 +46,9 @@ def goodness_of_fit(fitted: Fitted, n_boot: int, *, seed: int | None, n_jobs: in
         refits = (simulate(count + number)[1] for number in range(_BIAS_DRAWS))
         bias = sum(_unbounded(refit) for refit in refits) / _BIAS_DRAWS - _unbounded(tail)
     draw = partial(_null_statistic, simulate, bias, model.tolerance)
-    null = np.array([*run_draws(draw, count, count / 2, n_jobs, "goodness-of-fit", batch=25).values()])
+    null = np.array(
+        [*run_draws(draw, count, count / 2, n_jobs, "goodness-of-fit", batch_size(fitted), fitted.nobs).values()]
+    )
     p_value = (1 + np.count_nonzero(null >= statistic)) / (1 + len(null))
     return pd.Series(
         {"statistic": statistic, "p_value": p_value, "exceedances": found.weights.sum(), "n_boot": len(null)},

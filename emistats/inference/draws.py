@@ -38,6 +38,7 @@ def run_draws(
     n_jobs: int | None,
     label: str,
     batch: int,
+    rows: int,
     kept: dict[int, Result | str] | None = None,
 ) -> dict[int, Result]:
     """The draws that could be fitted, by number. Failures give a warning, or an error if fewer than `fewest` remain.
@@ -47,7 +48,7 @@ def run_draws(
     kept = {} if kept is None else kept
     numbers = [number for number in range(count) if number not in kept]
     for number, result in zip(
-        numbers, run_tasks(partial(_result_or_reason, draw), numbers, n_jobs, label, batch), strict=True
+        numbers, run_tasks(partial(_result_or_reason, draw), numbers, n_jobs, label, batch, rows), strict=True
     ):
         kept[number] = result
     results = [kept[number] for number in range(count)]

@@ -22,11 +22,15 @@ from emistats.model.threshold_rule import choose_threshold
 from emistats.model.validation import validated
 from emistats.numerics.whitening import DependentColumnsError
 from emistats.support.arrays import FloatArray
+from emistats.support.parallel import one_blas_thread
+from emistats.support.progress import progress
 from emistats.tails.base import DependentTailColumnsError
 
 _SUSPECT_COUNT = 10  # real counts nearly always include a small one
 
 
+@progress("fitting")
+@one_blas_thread()
 def fit_frame(frame: ModelFrame, settings: Settings, start: FloatArray | None = None) -> Fitted:
     sample = sample_of(frame, settings, filter := filter_of(frame, settings))
     if sample.has_counts and (doubt := _doubt_of_counts(sample)):

@@ -14,7 +14,7 @@ from emistats.model.estimator import Model
 from emistats.model.fitted import Fitted
 from emistats.numerics.whitening import DependentColumnsError
 from emistats.support.arrays import IntArray
-from emistats.support.parallel import run_tasks
+from emistats.support.parallel import in_threads, run_tasks
 from emistats.tails.params import TailParams
 
 USUAL_FOLDS = 4
@@ -67,7 +67,9 @@ class HeldOut:
         refit = fitted.refitter(
             serves="known" if has_groups else "new", min_exceed=(fitted.settings.min_exceed + 1) // 2
         )
-        results = run_tasks(partial(_without, refit, fitted.sample, folds), folds.numbers, n_jobs, "folds")
+        results = run_tasks(
+            partial(_without, refit, fitted.sample, folds), folds.numbers, n_jobs, "held-out folds", rows=fitted.nobs
+        )
         found = dict(zip(folds.numbers, results, strict=True))
         failures = {number: each for number, each in found.items() if isinstance(each, str)}
         return cls(
@@ -86,7 +88,9 @@ class HeldOut:
 
     @cached_property
     def tails(self) -> list[TailParams]:
-        return [model.params(rows) for model, rows in zip(self.models, self.rows, strict=True)]
+        return in_threads(
+            lambda each: each[0].params(each[1]), [*zip(self.models, self.rows, strict=True)], len(self.sample.y)
+        )
 
     def describe(self) -> str:
         text = f"{counted(len(self.models), 'fold')} of {_MADE_OF[self.folds.by]}"

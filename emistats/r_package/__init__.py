@@ -12,7 +12,8 @@ from emistats.fit import fitted_of
 from emistats.r_package import fits, groups, results
 from emistats.r_package.printing import Labels, latex, numbered, term_parts
 from emistats.rbridge.wire import Packed, pack, unpack
-from emistats.support.parallel import gathered_warnings, watched
+from emistats.support.parallel import gathered_warnings
+from emistats.support.progress import watched
 
 # R/R/python.R holds the same number. Raise both when either side would misread the other.
 PROTOCOL = 2

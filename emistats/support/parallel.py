@@ -1,4 +1,4 @@
-"""Independent tasks through joblib, in order, with a progress bar where somebody is watching."""
+"""Independent tasks in threads or through joblib, with results that do not depend on the number of cores."""
 
 import multiprocessing
 import os
@@ -7,13 +7,15 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextvars import ContextVar, copy_context
 from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from emistats.errors import EmiError, EmiWarning, Spelling, keyword, spelling, spelt_by
+from emistats.support.progress import progress, tick
 from emistats.support.validators import whole_number
 
 Task = TypeVar("Task")
@@ -21,30 +23,36 @@ Result = TypeVar("Result")
 Caught = list[tuple[type[Warning], str]]
 
 _caught: ContextVar[Caught | None] = ContextVar("caught", default=None)
-watched: ContextVar[bool] = ContextVar("watched", default=False)  # set by a front whose console is no terminal, as R's
+_in_task: ContextVar[bool] = ContextVar("in_task", default=False)  # whoever gave it out has decided on the cores
+_ROWS_FOR_THREADS = 2000  # with fewer, most time goes in Python, which runs one thread at a time
 _SECONDS_A_WORKER = 4.0  # a worker takes about half as long to start
 _MOST_WORKERS = 8  # unasked; each holds its own copy of the data
 
 
 def run_tasks(
-    work: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: object, label: str, batch: int = 1
+    work: Callable[[Task], Result], tasks: Sequence[Task], n_jobs: object, label: str, batch: int = 1, rows: int = 0
 ) -> Iterator[Result]:
-    """work(task) for each task.
+    """work(task) for each task, which is on about so many `rows`.
 
     `n_jobs=None` defers to joblib's configuration, such as a Dask backend. Without one, the work starts here and
-    moves to several cores once it proves long.
+    moves to other processes once that would gain time.
     """
-    from tqdm import tqdm
-
-    jobs = checked_jobs(n_jobs)
-    run = partial(_run_batch, spelling.get(), work)
+    jobs, run = checked_jobs(n_jobs), partial(_run_batch, spelling.get(), work)
     # Data travel inside the call. As arguments, Dask would scatter them, and they would be lost with their worker.
     calls = [partial(run, tasks[first : first + batch]) for first in range(0, len(tasks), batch)]
-    batches = _here_then_spread(calls) if jobs is None and _is_free_to_spread() else _in_workers(calls, jobs)
-    with tqdm(total=len(tasks), desc=label, disable=not _is_watched(), leave=False, delay=0.5) as bar:
+    batches = _here_then_spread(calls, rows) if jobs is None and _is_free_to_spread() else _in_workers(calls, jobs)
+    with progress(label, len(tasks)) as count:
         for results in batches:
-            bar.update(len(results))
+            count(len(results))
             yield from results
+
+
+def in_threads(work: Callable[[Task], Result], tasks: Sequence[Task], rows: int) -> list[Result]:
+    """The same for the small tasks within one estimate."""
+    calls = [partial(_run_batch, spelling.get(), work, [task]) for task in tasks]
+    if rows < _ROWS_FOR_THREADS or len(tasks) < 2 or not _is_free_to_spread():
+        return [*map(work, tasks)]
+    return [result for (result,) in _in_threads(calls, rows)]
 
 
 def checked_jobs(n_jobs: object) -> int | None:
@@ -56,35 +64,53 @@ def checked_jobs(n_jobs: object) -> int | None:
     return jobs
 
 
-def _is_watched() -> bool:
-    if (stream := sys.stderr) is None or getattr(stream, "closed", False):
-        return False
-    in_notebook = any(kind.__module__.startswith("ipykernel") for kind in type(stream).__mro__)
-    return watched.get() or in_notebook or getattr(stream, "isatty", bool)()
-
-
 def _is_free_to_spread() -> bool:
     """Not where the user has configured joblib, nor within a worker or thread of somebody else's."""
     from joblib.parallel import LokyBackend, get_active_backend
 
     backend, jobs = get_active_backend()
     on_top = multiprocessing.parent_process() is None and threading.current_thread() is threading.main_thread()
-    return on_top and jobs is None and type(backend) is LokyBackend and not backend.nesting_level
+    return on_top and not _in_task.get() and jobs is None and type(backend) is LokyBackend and not backend.nesting_level
 
 
-def _here_then_spread(calls: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+@lru_cache(maxsize=1)
+def _cores() -> int:
     from joblib import cpu_count
 
-    quickest = float("inf")  # the first call may include compiling
-    for number, call in enumerate(calls):
-        worth = quickest * (len(calls) - number) // _SECONDS_A_WORKER if number > 1 else 0
-        if worth > 1 and (jobs := int(min(worth, cpu_count(), _MOST_WORKERS))) > 1:
-            yield from _in_workers(calls[number:], jobs)
-            return
-        start = time.perf_counter()
-        result = call()
-        quickest = min(quickest, time.perf_counter() - start)
-        yield result
+    return min(cpu_count(), _MOST_WORKERS)
+
+
+def _here_then_spread(calls: Sequence[Callable[[], Result]], rows: int) -> Iterator[Result]:
+    cores, wall, busy, done = _cores(), time.perf_counter(), time.process_time(), 0
+    with closing(_in_threads(calls, rows)) as results:
+        for done, result in enumerate(results, 1):
+            yield result
+            if done == 1:  # it may have included compiling
+                wall, busy = time.perf_counter(), time.process_time()
+            elif done > cores:
+                taken = time.perf_counter() - wall
+                idle = taken * cores - (time.process_time() - busy)
+                if (
+                    min(idle, taken * cores) / (done - 1) * (len(calls) - done) > _SECONDS_A_WORKER * cores
+                    and cores > 1
+                ):
+                    break
+    if done < len(calls):
+        yield from _in_workers(calls[done:], cores)
+
+
+def _in_threads(calls: Sequence[Callable[[], Result]], rows: int) -> Generator[Result, None, None]:
+    if rows < _ROWS_FOR_THREADS or (cores := _cores()) == 1:
+        yield from (call() for call in calls)
+        return
+    pool = ThreadPoolExecutor(cores)
+    try:
+        for future in [pool.submit(copy_context().run, call) for call in calls]:
+            while not wait([future], timeout=0.2).done:
+                tick()
+            yield future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _in_workers(calls: Sequence[Callable[[], Result]], jobs: int | None) -> Iterator[Result]:
@@ -161,8 +187,6 @@ def _route_warnings() -> Iterator[None]:
 @contextmanager
 def _limit_shared_pools() -> Iterator[None]:
     """threadpoolctl lets only the thread that set a limit lift it, so a thread of our own does both."""
-    from concurrent.futures import ThreadPoolExecutor
-
     limit = ExitStack()
     with ThreadPoolExecutor(1) as keeper:
         try:
@@ -177,10 +201,20 @@ _shared_pools_limited = _SharedSetting(_limit_shared_pools)
 
 
 def _run_batch(spell: Spelling | None, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-    # BLAS sums in an order that depends on its thread count, and results must not depend on n_jobs.
+    token = _in_task.set(True)
+    try:
+        with one_blas_thread(), spelt_by(spell):
+            return [work(task) for task in tasks]
+    finally:
+        _in_task.reset(token)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS sums in an order that depends on its thread count, and results must not depend on the cores."""
     # Some libraries have one pool for the process, and others one for each calling thread.
-    with _shared_pools_limited, _one_blas_thread(), spelt_by(spell):
-        return [work(task) for task in tasks]
+    with _shared_pools_limited, _one_blas_thread():
+        yield
 
 
 def _one_blas_thread() -> AbstractContextManager[Any]:

@@ -18,6 +18,7 @@ from emistats.numerics.even import GOLDEN
 from emistats.numerics.quantile_regression import check_loss
 from emistats.numerics.weighted import weighted_median
 from emistats.support.arrays import FloatArray
+from emistats.support.parallel import in_threads
 from emistats.tails.automatic.additive.dictionary import Membership
 from emistats.tails.automatic.blend.blended import Blend, reach_of
 from emistats.tails.automatic.blend.steady import fit_steady
@@ -65,9 +66,14 @@ def blended(
         return stages, refits
     if stages.dependence and folds.by == "rows":  # a forest would win by recalling each row's neighbours
         return stages, refits
-    samples, log_ratios = (folds.without(k, sample) for k in folds.numbers), np.log(rarities[: len(chances), None])
-    tried = [with_blend(*each, _PRIOR, 0.0, False) for each in zip(refits, samples, strict=True)]
-    widths, alone, *rest = np.concatenate([_quantiles(*each, log_ratios) for each in zip(tried, held, strict=True)], -1)
+    log_ratios = np.log(rarities[: len(chances), None])
+
+    def attempt(k: int) -> tuple[Part, FloatArray]:
+        tried = with_blend(refits[k], folds.without(folds.numbers[k], sample), _PRIOR, 0.0, False)
+        return tried, _quantiles(tried, held[k], log_ratios)
+
+    tried, quantiles = zip(*in_threads(attempt, range(len(refits)), len(sample.y)), strict=True)
+    widths, alone, *rest = np.concatenate(quantiles, -1)
     scores = _Scores(
         folds=folds,
         y=sample.y[folds.row],
@@ -80,16 +86,8 @@ def blended(
     if not (explodes or scores.is_worth_using(point)):
         return stages, refits
     weights = {name: float(each) for name, each in zip(_PRIOR, point[1:-1], strict=True) if each} or _OWN_ALONE
-    others = [_reweighted(each, weights, point[-1]) for each in tried]
+    others = [replace(each, blend=each.blend and each.blend.reweighted(weights, point[-1])) for each in tried]
     return with_blend(stages, sample, weights, float(point[-1]), False), others
-
-
-def _reweighted(stages: Part, weights: dict[str, float], margin: float) -> Part:
-    assert stages.blend
-    models = dict(zip(stages.blend.weights, stages.blend.models, strict=True))
-    return replace(
-        stages, blend=replace(stages.blend, weights=weights, margin=margin, models=[*map(models.__getitem__, weights)])
-    )
 
 
 def _alone(stages: Stages, rows: Rows) -> TailParams:
@@ -103,12 +101,13 @@ def _explodes(stages: Stages, sample: Sample) -> bool:
 
 def _quantiles(stages: Stages, rows: Rows, log_ratios: FloatArray) -> FloatArray:
     """The tail's width; the quantiles of the stages alone and of each model with all the weight; what a margin adds."""
-    own, columns = _alone(stages, rows), stages.features(rows.x)
+    own, columns, blend = _alone(stages, rows), stages.features(rows.x), stages.blend
+    assert blend
+    anchors = {name: blend.reweighted({name: 1.0}, 0.0).anchors(columns) for name in _PRIOR}
 
     def tail(weights: dict[str, float], margin: float) -> TailParams:
-        blend = _reweighted(stages, weights, margin).blend
-        assert blend
-        return blend.tail(own, columns, stages.units, stages.level)
+        steady = np.sum([weight * anchors[name] for name, weight in weights.items()], axis=0)
+        return blend.reweighted(weights, margin).tail(own, steady, stages.units, stages.level)
 
     singles = [_OWN_ALONE, *({name: 1.0} for name in _PRIOR)]
     plain, moved = (np.array([tail(each, margin).quantile(log_ratios) for each in singles]) for margin in (0.0, 1.0))

@@ -7,7 +7,7 @@ import numpy as np
 from emistats.support.arrays import FloatArray
 from emistats.tails.automatic.hyperparameters import PREPARATION
 
-_ROWS_AT_ONCE = 20_000  # bounds the memory
+_ROWS_AT_ONCE = 8000  # few enough to stay in the cache
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,8 @@ class Features:
 
 
 def in_blocks(count: int) -> list[slice]:
-    return [slice(first, first + _ROWS_AT_ONCE) for first in range(0, count, _ROWS_AT_ONCE)]
+    size = -(-count // max(-(-count // _ROWS_AT_ONCE), 1)) or 1
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def _columns(x: FloatArray, varying: FloatArray, categories: FloatArray) -> FloatArray:

@@ -24,7 +24,7 @@ from emistats.tails.automatic.exceedance_rate import fit_rate
 from emistats.tails.automatic.extrapolation import Extrapolation, fit_growth
 from emistats.tails.automatic.features import Features
 from emistats.tails.automatic.gpd import Gpd, GpdLikelihood, GpdResiduals, fit_gpd
-from emistats.tails.automatic.hyperparameters import GROUPS, THRESHOLD
+from emistats.tails.automatic.hyperparameters import GROUPS, THRESHOLD, TREES
 from emistats.tails.automatic.location_scale import fit_location_scale
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import Recorded, as_recorded, atom_of
@@ -140,7 +140,15 @@ def _search(options: Options, parent: Stages | None) -> Search:
     trees = parent.has_trees
     # Older files do not say which curves are smooths.
     smooths = trees or any(each.smoothed is not False for each in parent.functions)
-    return replace(search, runs=bool(parent.dependence), smooths=smooths, trees=trees, trees_expected=trees)
+    return replace(
+        search,
+        runs=bool(parent.dependence),
+        dependence=parent.dependence,
+        smooths=smooths,
+        trees=trees,
+        trees_expected=trees,
+        pace=TREES.draw_pace,
+    )
 
 
 def _fit_stable_gpd(

@@ -248,8 +248,8 @@ class Trees:
     """Trees are tried from this many of the function's own rows: for the size, excesses."""
     fewest_if_expected: int = 600
     """Or from this many where they are expected."""
-    trial_rounds: int = 6
-    """Rounds of the trial on half the rows. In any model, the last round's tree is never used."""
+    trial_rounds: int = 5
+    """Rounds of the trial on half the rows."""
     trial_rate: float = 0.3
     """Their learning rate."""
     evidence: tuple[float, float] = (2.0, 3.5)
@@ -257,29 +257,33 @@ class Trees:
     evidence_if_expected: tuple[float, float] = (0.0, 1.5)
     """The same where trees are expected."""
     learning_rate: float = 0.15
-    """LightGBM's `learning_rate`."""
+    """The share of the first tree's values that is added."""
+    doubling_rounds: int = 50
+    """That share grows in a straight line, and has doubled after this many rounds."""
+    greatest_rate: float = 0.4
+    """Its bound."""
+    draw_pace: int = 2
+    """A bootstrap draw takes steps this many times as long, and so many times fewer."""
     column_share: float = 0.7
-    """Its `feature_fraction_bynode`."""
+    """The share of the columns that is tried at a split."""
     leaves: int = 20
-    """Its `num_leaves`."""
+    """In a tree."""
     penalty: float = 8.0
-    """Its `lambda_l2`."""
+    """Added to a leaf's weight, which shrinks its value."""
     least_leaf: float = 4.0
     """The least weight in a leaf."""
     bins: int = 255
     """A column is cut at no more quantiles than this."""
-    most_rounds: int = 300
+    most_rounds: int = 160
     """Rounds of one model."""
     sharp_rate: float = 0.3
     """The learning rate of sharp trees, which stand in for the spread's curves."""
     sharp_gain: float = 10.0
-    """Their `min_gain_to_split`. They try every column at each split."""
+    """The least gain of their splits. They try every column at each split."""
     patience: int = 12
     """Growth stops after this many rounds without a gain out of fold."""
     least_gain: float = 1e-4
     """A round is a gain if it cuts the mean loss by more than this divided by `patience`."""
-    score_digits: int = 4
-    """Scores are rounded to these decimals, which frees the splits of units."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -553,11 +557,11 @@ class Blending:
     trees: int = 30
     """In a forest."""
     row_share: float = 0.63
-    """LightGBM's `bagging_fraction`."""
+    """The share of the rows that a tree learns from."""
     column_share: float = 0.5
-    """Its `feature_fraction_bynode`."""
+    """The share of the columns that is tried at a split."""
     leaves: int = 64
-    """Its `num_leaves`."""
+    """In a tree."""
     least_leaves: tuple[float, float] = (30, 60)
     """The least weight in a leaf, over the mean weight: of the forest, and of the log-linear model's."""
     knots: tuple[int, int] = (26, 22)

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from emistats.numerics.compiled import allocating_kernel, inlined
+from emistats.numerics.compiled import allocating_kernel
 from emistats.support.arrays import FloatArray, IntArray
+from emistats.tails.automatic.additive.dictionary import place
 from emistats.tails.automatic.additive.effects import Additive
 from emistats.tails.automatic.additive.forest import Forest, total
 from emistats.tails.automatic.hyperparameters import ANCHORS, LOCATION_SCALE, PREPARATION, RATE
@@ -118,16 +119,6 @@ def _tree_tables(forests: list[Forest | None]) -> tuple[np.ndarray, ...]:
     return np.vstack(nodes), np.concatenate(values), np.concatenate([ends, *roots])
 
 
-@inlined
-def _locate(knots: FloatArray, k: int, value: float) -> tuple[int, float]:
-    left, right = 0, knots.shape[1] - 1
-    while right - left > 1:
-        middle = (left + right) >> 1
-        left, right = (middle, right) if knots[k, middle] <= value else (left, middle)
-    width = knots[k, right] - knots[k, left]
-    return left, clip((value - knots[k, left]) / width, 0.0, 1.0) if width > 0 else 0.0
-
-
 @allocating_kernel
 def predict(
     x: FloatArray,
@@ -178,7 +169,7 @@ def predict(
                 value += to_features[k, j] * (inside[j] - columns[j, MIDDLE])
             grain = INDEX_GRAIN if k == q else c[GRAIN]
             values[k] = np.rint(value * grain) / grain if grain > 1 else value
-            left, t = _locate(knots, k, values[k])
+            left, t = place(knots, k, values[k])
             places[k], ranks[k] = left + t, (1 - t) * curves[k, left, RANK] + t * curves[k, left + 1, RANK]
             for s in range(FUNCTIONS):
                 f[s] += (1 - t) * curves[k, left, s] + t * curves[k, left + 1, s]
@@ -198,7 +189,7 @@ def predict(
             far = (1 - v) * surfaces[m, j + 1, k] + v * surfaces[m, j + 1, k + 1]
             f[owners[m, 0]] += (1 - u) * near + u * far
         values[q] = np.rint(f[CENTRE] * INDEX_GRAIN) / INDEX_GRAIN if c[CENTRE_IS_INDEX] else values[q]
-        left, t = _locate(knots, q + 1, values[q])
+        left, t = place(knots, q + 1, values[q])
         for s in range(CENTRE + 1, FUNCTIONS):
             f[s] += (1 - t) * curves[q + 1, left, s] + t * curves[q + 1, left + 1, s]
         for s in range(FUNCTIONS if len(nodes) else 0):

@@ -135,14 +135,14 @@ def _fit_centre(everywhere: Learner, outside_atom: BoolArray, y: FloatArray, fit
 
 def _with_dependence(everywhere: Learner, centre: _Centre, outside_atom: BoolArray, y: FloatArray) -> Learner | None:
     """The rows with their design effects, if the scores of a first fit show them to be dependent."""
-    if not everywhere.search.runs:
+    if everywhere.dependence or not everywhere.search.runs:
         return None
     learner, residual, log_spread = centre.everywhere.take(outside_atom), y - centre.values, centre.spread.fitted
     scores = [
         _location_score(residual / np.exp(log_spread), learner.share)[0],
         _spread_scoring(residual, log_spread, learner.weights)[0],
     ]
-    if learner.groups and learner.is_marginal:  # their effects are allowed for already
+    if learner.groups and learner.search.is_marginal:  # their effects are allowed for already
         scores = [learner.groups.centred(each, learner.weights) for each in scores]
     dependence = find_dependence(learner.rows, learner.weights, scores, learner.search.noise)
     return replace(everywhere, dependence=dependence).relocated(everywhere.rows.columns) if dependence else None

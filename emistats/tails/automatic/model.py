@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emistats.support.arrays import FloatArray
+from emistats.support.parallel import in_threads
 from emistats.tails.automatic.additive.dependence import Dependence
 from emistats.tails.automatic.additive.dictionary import Grid, Membership
 from emistats.tails.automatic.additive.effects import Additive
@@ -12,6 +13,7 @@ from emistats.tails.automatic.blend.blended import Blend
 from emistats.tails.automatic.extrapolation import Extrapolation
 from emistats.tails.automatic.features import Features, in_blocks
 from emistats.tails.automatic.gpd import Gpd
+from emistats.tails.automatic.hyperparameters import ANCHORS
 from emistats.tails.automatic.location_scale import LocationScale
 from emistats.tails.automatic.standardised import NamedTerms, Units
 from emistats.tails.automatic.threshold.base import AtRows
@@ -71,11 +73,17 @@ class Stages:
 
     def at(self, x: FloatArray, u: FloatArray, membership: Membership | None = None) -> TailParams:
         """`u` is the rule's threshold at these rows."""
-        values = np.empty((len(AtRows._fields), len(x)))
-        for part in in_blocks(len(x)):
-            values[:, part] = self._functions_at(x[part], u[part], (membership or Membership()).take(part))
-        own = replace(self.threshold.tail(AtRows(*values), u, self.units, self.level), rounding=self.rounding)
-        return self.blend.tail(own, self.features(x), self.units, self.level) if self.blend else own
+        count, membership = len(AtRows._fields), membership or Membership()
+        values = np.empty((count + ANCHORS, len(x)))
+
+        def fill(part: slice) -> None:
+            values[:count, part] = self._functions_at(x[part], u[part], membership.take(part))
+            if self.blend:
+                values[count:, part] = self.blend.anchors(self.features(x[part]))
+
+        in_threads(fill, in_blocks(len(x)), len(x))
+        own = replace(self.threshold.tail(AtRows(*values[:count]), u, self.units, self.level), rounding=self.rounding)
+        return self.blend.tail(own, values[count:], self.units, self.level) if self.blend else own
 
     def _functions_at(self, x: FloatArray, u: FloatArray, membership: Membership) -> AtRows:
         inside = self.features.inside(x)

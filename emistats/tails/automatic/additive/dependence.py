@@ -39,6 +39,8 @@ def find_dependence(rows: Located, weights: FloatArray, steps: list[FloatArray],
         return sites
     found = []
     for j in range(rows.ranks.shape[1] if count >= DEPENDENCE.fewest_runs else 0):
+        if len(np.unique(rows.positions[:, j])) < DEPENDENCE.fewest_runs:
+            continue
         rank = np.interp(rows.positions[:, j], np.arange(len(LEVELS)), LEVELS)
         run = np.minimum(rank * count, count - 1).astype(np.int64)
         if np.count_nonzero(sizes := np.bincount(run, weights)) < DEPENDENCE.fewest_runs:
@@ -70,11 +72,13 @@ def _among_sites(columns: FloatArray, weights: FloatArray, scores: list[FloatArr
             return None
     if len(counts) < 2 or sorted(counts)[-2] < DEPENDENCE.fewest_sites:
         return None
-    site = np.unique(columns[:, :-1], axis=0, return_inverse=True)[1].ravel()
-    if sorted(counts)[-2] < DEPENDENCE.site_share * (size := site.max() + 1):
-        return None
+    site = np.zeros(len(columns), dtype=np.int64)
+    for column in columns.T[:-1]:
+        site = np.unique(site * len(site) + np.searchsorted(np.unique(column), column), return_inverse=True)[1]
+        if sorted(counts)[-2] < DEPENDENCE.site_share * (site.max() + 1):
+            return None
     effect = max(_cluster_effect(score, weights, site) for score in scores) - (noise - 1)
-    if effect < 1 + DEPENDENCE.site_evidence * np.sqrt(2 / size):
+    if effect < 1 + DEPENDENCE.site_evidence * np.sqrt(2 / (site.max() + 1)):
         return None
     return Dependence(time=int(np.argmax(counts)), effects=np.full(columns.shape[1], DEPENDENCE.site_margin * effect))
 

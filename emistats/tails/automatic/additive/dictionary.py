@@ -4,6 +4,7 @@ A curve is stored by its values at knots placed at the column's quantiles, and i
 them. Inner products with every candidate then cost one pass over the rows, however many there are.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from emistats.numerics.weighted import weighted_quantile
+from emistats.numerics.compiled import allocating_kernel, inlined, kernel
+from emistats.numerics.weighted import weighted_gram, weighted_quantile
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 from emistats.tails.automatic.hyperparameters import EFFECTS
 
@@ -38,50 +40,48 @@ class Membership(NamedTuple):
 
 @dataclass(frozen=True)
 class Located:
-    """Rows placed on the knots."""
+    """Rows placed on the knots. H holds their weights of linear interpolation, as row x (column, knot)."""
 
-    hats: sparse.csr_matrix  # row x (column, knot): the weights of linear interpolation
+    positions: FloatArray  # row x column: the place among the knots, counted from 0
     ranks: FloatArray  # row x covariate, standardised
     columns: FloatArray  # the values that were placed
     membership: Membership
+    usual: IntArray  # for each column, a knot on which many rows may lie, as they do in a category's indicators
+    size: int  # the knots of one column
 
     @property
     def folds(self) -> IntArray | None:
         return self.membership.folds
 
     def take(self, rows: IntArray) -> "Located":
-        return Located(self.hats[rows], self.ranks[rows], self.columns[rows], self.membership.take(rows))
+        parts = self.positions[rows], self.ranks[rows], self.columns[rows], self.membership.take(rows)
+        return Located(*parts, self.usual, self.size)
 
     @cached_property
-    def positions(self) -> FloatArray:
-        """Row x column: the place among the knots, counted from 0."""
-        count = self.columns.shape[1]
-        places = (self.hats.indices[::2] + self.hats.data[1::2]).reshape(-1, count)
-        return places - np.arange(count) * (self.hats.shape[1] // count)
+    def hats(self) -> sparse.csr_matrix:
+        """H without the rows' usual knots, which makes a category cost as much as one column."""
+        shape = len(self.positions), len(self.usual) * self.size
+        return sparse.csr_matrix(_hats(self.positions, self.usual, self.size), shape)
 
-    def place(self, j: int) -> tuple[IntArray, FloatArray]:
-        """The knot of column j on each row's left, and the row's share of the way to the next."""
-        stride = 2 * self.columns.shape[1]
-        return self.hats.indices[2 * j :: stride] - j * (2 * self.hats.shape[1] // stride), self.hats.data[
-            2 * j + 1 :: stride
-        ]
+    def at_knots(self, values: FloatArray) -> FloatArray:
+        """H'v, as column x knot, and then as `values` are after their rows."""
+        sums = (self.hats.T @ values).reshape(len(self.usual), self.size, *values.shape[1:])
+        sums[np.arange(len(sums)), self.usual] += np.ones(len(values)) @ values - sums.sum(axis=1)
+        return sums
 
-    def interpolate(self, j: int, table: FloatArray) -> FloatArray:
-        """Functions of column j, from a row of their values for each knot."""
-        left, share = self.place(j)
-        return table[left] + share[:, None] * np.diff(table, axis=0)[left]
-
-    def on_surface(self, pair: IntArray, table: FloatArray) -> FloatArray:
-        """A function of two columns, from its values at pairs of knots."""
-        (j, s), (k, t) = self.place(pair[0]), self.place(pair[1])
-        return (1 - s) * ((1 - t) * table[j, k] + t * table[j, k + 1]) + s * (
-            (1 - t) * table[j + 1, k] + t * table[j + 1, k + 1]
-        )
+    def corners(self, columns: Sequence[int]) -> sparse.csr_matrix:
+        """H for one column, or for the pairs of two columns' knots. It has two or four entries in every row."""
+        first, second = (np.ascontiguousarray(self.positions[:, columns[each]]) for each in (0, -1))
+        shape = len(first), self.size ** len(columns)
+        return sparse.csr_matrix(_corners(first, second, len(columns), self.size), shape)
 
     def evaluate(self, curves: FloatArray, pairs: FloatArray) -> FloatArray:
         """The sum of one curve for each column, plus sum_jk pairs[j, k] rank_j rank_k."""
-        values = self.hats @ curves.ravel()
-        return values + np.einsum("ij,ij->i", self.ranks @ pairs, self.ranks) if pairs.size else values
+        usual = curves[np.arange(len(curves)), self.usual]
+        values = self.hats @ (curves - usual[:, None]).ravel() + usual.sum()
+        if len(used := np.flatnonzero(pairs.any(axis=1))):
+            _add_products(self.ranks, self.ranks @ pairs[used].T, used, values)
+        return values
 
 
 @dataclass(frozen=True)
@@ -93,21 +93,73 @@ class Grid:
 
     def locate(self, columns: FloatArray, membership: Membership) -> Located:
         """Values beyond the outer knots count as those knots."""
-        n, p = columns.shape
         size = self.knots.shape[1]
-        shares, places = np.empty((n, p, 2)), np.empty((n, p, 2), dtype=np.int32)
-        ranks = np.empty((n, p - 1))
-        for j in range(p):
-            position = np.interp(columns[:, j], self.knots[j], np.arange(size, dtype=float))
-            left = np.minimum(position.astype(np.int32), size - 2)
-            places[:, j, 0], shares[:, j, 1] = left + j * size, position - left
-            if j < p - 1:
-                ranks[:, j] = self.ranks[j, left] + shares[:, j, 1] * np.diff(self.ranks[j])[left]
-        places[:, :, 1], shares[:, :, 0] = places[:, :, 0] + 1, 1 - shares[:, :, 1]
-        starts = np.arange(n + 1) * 2 * p
+        usual = (self.knots <= self.knots[:, size // 2, None]).sum(axis=1) - 1
         return Located(
-            sparse.csr_matrix((shares.ravel(), places.ravel(), starts), (n, p * size)), ranks, columns, membership
+            *_placed(np.ascontiguousarray(columns), self.knots, self.ranks, usual), columns, membership, usual, size
         )
+
+
+@inlined
+def place(knots: FloatArray, k: int, value: float) -> tuple[int, float]:
+    """The knot of column k on a value's left, and its share of the way to the next. Of tied knots it takes the last."""
+    left, count = 0, knots.shape[1] - 1
+    if value >= knots[k, count]:
+        return count - 1, 1.0
+    while count > 1:
+        left += (count >> 1) * (knots[k, left + (count >> 1)] <= value)
+        count -= count >> 1
+    return left, (value - knots[k, left]) / (knots[k, left + 1] - knots[k, left]) if value > knots[k, left] else 0.0
+
+
+@allocating_kernel
+def _placed(
+    columns: FloatArray, knots: FloatArray, table: FloatArray, usual: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    positions, ranks = np.empty(columns.shape), np.empty((len(columns), len(knots) - 1))
+    for i in range(len(columns)):
+        for k in range(len(knots)):
+            positions[i, k], rank = usual[k], table[k, usual[k]]
+            if columns[i, k] != knots[k, usual[k]]:
+                left, share = place(knots, k, columns[i, k])
+                positions[i, k], rank = left + share, (1 - share) * table[k, left] + share * table[k, left + 1]
+            if k < len(knots) - 1:
+                ranks[i, k] = rank
+    return positions, ranks
+
+
+@allocating_kernel
+def _hats(positions: FloatArray, usual: IntArray, size: int) -> tuple[FloatArray, np.ndarray, np.ndarray]:
+    starts, count = np.zeros(len(positions) + 1, dtype=np.int32), 0
+    shares, knots = np.empty(2 * positions.size), np.empty(2 * positions.size, dtype=np.int32)
+    for i in range(len(positions)):
+        for k in range(len(usual)):
+            if positions[i, k] != usual[k]:
+                left = min(int(positions[i, k]), size - 2)
+                shares[count], shares[count + 1] = 1 + left - positions[i, k], positions[i, k] - left
+                knots[count], knots[count + 1], count = k * size + left, k * size + left + 1, count + 2
+        starts[i + 1] = count
+    return shares[:count], knots[:count], starts
+
+
+@allocating_kernel
+def _corners(first: FloatArray, second: FloatArray, kind: int, size: int) -> tuple[FloatArray, np.ndarray, np.ndarray]:
+    shares, knots = np.empty((len(first), 2 * kind)), np.empty((len(first), 2 * kind), dtype=np.int32)
+    for i in range(len(first)):
+        j, k = min(int(first[i]), size - 2), min(int(second[i]), size - 2)
+        for corner in range(2 * kind):
+            shares[i, corner], knots[i, corner] = abs(j + 1 - corner % 2 - first[i]), j + corner % 2
+            if kind == 2:
+                shares[i, corner] *= abs(k + 1 - corner // 2 - second[i])
+                knots[i, corner] = knots[i, corner] * size + k + corner // 2
+    return shares.ravel(), knots.ravel(), np.arange(0, shares.size + 1, 2 * kind).astype(np.int32)
+
+
+@kernel
+def _add_products(ranks: FloatArray, partners: FloatArray, used: IntArray, out: FloatArray) -> None:
+    for i in range(len(out)):
+        for j in range(len(used)):
+            out[i] += ranks[i, np.uint64(used[j])] * partners[i, j]
 
 
 class Dictionary:
@@ -153,21 +205,21 @@ class Candidates:
 
     def __init__(self, dictionary: Dictionary, rows: Located) -> None:
         self.dictionary, self.rows = dictionary, rows
-        self._to_knots = rows.hats.T
         self._paired = rows.ranks[:, : dictionary.paired]
+        self._squares = self._paired**2
         shares, places = rows.hats.data, rows.hats.indices
         self._between = sparse.csc_matrix(
-            (shares[::2] * shares[1::2], places[::2], rows.hats.indptr // 2), self._to_knots.shape
+            (shares[::2] * shares[1::2], places[::2], rows.hats.indptr // 2), rows.hats.shape[::-1]
         )
 
     def curve_products(self, vectors: FloatArray) -> FloatArray:
         """d'v for each curve d and each column v."""
         curves = self.dictionary.curves
-        at_knots = (self._to_knots @ vectors).reshape(*curves.shape[:2], -1)
+        at_knots = self.rows.at_knots(vectors).reshape(*curves.shape[:2], -1)
         return (curves.transpose(0, 2, 1) @ at_knots).reshape(self.dictionary.curve_count, -1)
 
     def pair_products(self, vector: FloatArray) -> FloatArray:
-        return ((self._paired.T * vector) @ self._paired)[self.dictionary.pairs]
+        return weighted_gram(self._paired, vector)[self.dictionary.pairs]
 
     def products(self, vector: FloatArray) -> FloatArray:
         """D'v."""
@@ -176,10 +228,9 @@ class Candidates:
     def norms(self, weights: FloatArray) -> FloatArray:
         """The diagonal of D'WD, by ((1 - t) a + t b)^2 = (1 - t) a^2 + t b^2 - t (1 - t) (b - a)^2."""
         dictionary, shape = self.dictionary, (len(self.dictionary.curves), 1, -1)
-        curves = (self._to_knots @ weights).reshape(shape) @ dictionary.squares
+        curves = self.rows.at_knots(weights).reshape(shape) @ dictionary.squares
         curves -= (self._between @ weights).reshape(shape)[:, :, :-1] @ dictionary.rises
-        squared = self._paired**2
-        return np.concatenate([curves.ravel(), ((squared.T * weights) @ squared)[dictionary.pairs]])
+        return np.concatenate([curves.ravel(), weighted_gram(self._squares, weights)[dictionary.pairs]])
 
 
 def _curve_families(knots: FloatArray) -> list[tuple[float, FloatArray]]:

@@ -15,12 +15,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from emistats.support.arrays import FloatArray, IntArray
+from emistats.support.progress import tick
 from emistats.tails.automatic.additive.dictionary import Candidates, Located
 from emistats.tails.automatic.additive.forest import Forest
 from emistats.tails.automatic.additive.groups import GroupEffects, Groups, Shrinkage
 from emistats.tails.automatic.hyperparameters import EFFECTS, GROUPS, Prior
 
-_NEGLIGIBLE = -60  # log odds below this would only slow the arithmetic down
+_NEGLIGIBLE = -25  # log odds below this, beside the best candidate's, would only cost time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +41,8 @@ class Additive:
 
     def __call__(self, terms: FloatArray, rows: Located) -> FloatArray:
         values = terms @ self.linear + rows.evaluate(self.curves, self.pairs)
-        values += sum(map(rows.on_surface, self.surface_columns, self.surfaces))
+        for pair, surface in zip(self.surface_columns, self.surfaces, strict=True):
+            values += rows.corners(pair) @ surface.ravel()
         if self.groups:
             values += self.groups(rows.membership, len(values))
         return values + self.forest(rows.columns, rows.folds) if self.forest else values
@@ -80,6 +82,7 @@ class Regression:
 
     def update(self, response: FloatArray, precision: float = 1.0) -> FloatArray:
         """Fit the working response once more, and return f at the rows."""
+        tick()
         weights, terms = precision * self._weights, self.terms
         block = self._linear_block(precision * self._gram)
         residual = response - sum(fitted for _, fitted in self._effects)
@@ -225,6 +228,9 @@ def _single_effect(score: FloatArray, shrinkage: FloatArray, log_odds_at_zero: F
     """Posterior mean coefficients of one effect, and the posterior probability that it is nothing; equation (7)."""
     log_odds = log_odds_at_zero + shrinkage * (score * score / 2)
     largest = max(float(log_odds.max()), 0.0)
-    odds, nothing = np.exp(np.maximum(log_odds - largest, _NEGLIGIBLE)), np.exp(-largest)
+    odds, nothing = (
+        np.exp(np.maximum(log_odds - largest, _NEGLIGIBLE)) * (log_odds > largest + _NEGLIGIBLE),
+        np.exp(-largest),
+    )
     total = odds.sum() + nothing
     return (odds * shrinkage).sum(axis=0) * (score / total), nothing / total

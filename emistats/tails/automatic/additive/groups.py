@@ -123,9 +123,11 @@ class Shrinkage:
 
     def lost_norms(self, rows: Located, curves: FloatArray, paired: int) -> FloatArray:
         """By how much each candidate's squared norm falls."""
-        at_knots, size = self.groups.sums(sparse.diags(self.weights) @ rows.hats), curves.shape[1]
-        grams = (at_knots.T @ sparse.diags(self.factors) @ at_knots).tocsr()
-        blocks = np.array([grams[k : k + size, k : k + size].toarray() for k in range(0, grams.shape[0], size)])
+        at_knots = (
+            sparse.csr_matrix(self.groups.sums(sparse.diags(self.weights) @ rows.corners([j])))
+            for j in range(len(curves))
+        )
+        blocks = np.array([((dense := each.toarray()).T * self.factors) @ dense for each in at_knots])
         products = [
             self.factors
             @ self.groups.sums((self.weights * rows.ranks[:, j])[:, None] * rows.ranks[:, j + 1 : paired]) ** 2

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from emistats.support.arrays import BoolArray, FloatArray, IntArray, constant_within
+from emistats.tails.automatic.additive.boosting import Objective, boost
 from emistats.tails.automatic.additive.dependence import Dependence
 from emistats.tails.automatic.additive.dictionary import Candidates, Dictionary, Grid, Located, Membership
 from emistats.tails.automatic.additive.effects import Additive, MarginalRegression, MixedRegression, Regression
-from emistats.tails.automatic.additive.forest import Forest, Objective, boost
+from emistats.tails.automatic.additive.forest import Forest
 from emistats.tails.automatic.additive.groups import Groups
 from emistats.tails.automatic.additive.smooths import Smooths
 from emistats.tails.automatic.hyperparameters import GROUPS, SMOOTHS, TREES, Prior
@@ -27,9 +28,16 @@ class Search:
     smooths: bool = True
     trees: bool = True
     trees_expected: bool = False
+    pace: int = 1  # of the trees
+    dependence: Dependence | None = None  # if it is known already
     group_count: int = 0  # with group=
     group_effects: bool = False  # each of them gets its own
     tied_groups: tuple[int, ...] = ()  # with so many identical rows in one fold that the fold would betray the response
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether the functions are for a new group."""
+        return bool(self.group_count) and not self.group_effects
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +55,12 @@ class Learner:
     def of(
         cls, features: FloatArray, weights: FloatArray, places: IntArray, groups: IntArray | None, search: Search
     ) -> "Learner":
-        """Rows on knots of their own, with no runs yet."""
-        dictionary = Dictionary(features, weights)
-        rows = dictionary.grid.locate(features, Membership(folds_of(dictionary.grid, features, places, None), groups))
-        return cls(dictionary=dictionary, rows=rows, weights=weights, places=places, dependence=None, search=search)
+        """Rows on knots of their own."""
+        dictionary, known = Dictionary(features, weights), search.dependence
+        known = known if known and len(known.effects) == features.shape[1] else None
+        folds = folds_of(dictionary.grid, features, places, None if search.is_marginal else known)
+        rows = dictionary.grid.locate(features, Membership(folds, groups))
+        return cls(dictionary=dictionary, rows=rows, weights=weights, places=places, dependence=known, search=search)
 
     def moved_to(
         self, features: FloatArray, weights: FloatArray, places: IntArray, groups: IntArray | None
@@ -64,12 +74,7 @@ class Learner:
         return self.moved_to(features, self.weights, self.places, self.rows.membership.groups)
 
     def folds_of(self, features: FloatArray, places: IntArray) -> IntArray:
-        return folds_of(self.dictionary.grid, features, places, None if self.is_marginal else self.dependence)
-
-    @property
-    def is_marginal(self) -> bool:
-        """Whether its functions are for a new group."""
-        return bool(self.search.group_count) and not self.search.group_effects
+        return folds_of(self.dictionary.grid, features, places, None if self.search.is_marginal else self.dependence)
 
     @cached_property
     def groups(self) -> Groups | None:
@@ -102,7 +107,7 @@ class Learner:
 
     def design_effects_of(self, step: FloatArray, precision: FloatArray) -> FloatArray:
         """The same for a fit that leaves these scoring steps. For a new group, they hold the groups' effects."""
-        if not (self.groups and self.is_marginal):
+        if not (self.groups and self.search.is_marginal):
             return self.design_effects
         variance = self.groups.variance(step, precision, GROUPS.design_scale)
         return np.maximum(self.groups.design_effects(self.rows, precision, variance), self.design_effects)
@@ -122,15 +127,17 @@ class Learner:
         fitted: FloatArray = base.fitted
         step, precision = scoring(fitted)
         effects = self.search.noise * self.design_effects_of(step, precision)
-        smooths = Smooths(self.dictionary.grid, self.rows, effects, self._evidence_asked)
-        if not smooths.screen(step, precision):
-            return None
-        function = base.function()
         # The fit so far is one free term, so that the smooths can take over from it.
         free = np.column_stack([base.fitted - np.average(base.fitted, weights=precision), np.ones(len(step))])
+        smooths = Smooths(self.dictionary.grid, self.rows, free, effects, self._evidence_asked)
+        smooths.set_weights(precision)
+        if not smooths.screen(step):
+            return None
+        function = base.function()
         for number in range(passes):
             step, precision = (step, precision) if number == 0 else scoring(fitted)
-            response, fitted = fitted + step, smooths.fit(free, fitted + step, precision, resize=number == 1)
+            smooths.set_weights(precision)
+            response, fitted = fitted + step, smooths.fit(fitted + step, resize=number == 1)
             if not smooths.chosen:
                 return None
         (share, shift), curves, surface_columns, surfaces = smooths.parts()
@@ -162,7 +169,7 @@ class Learner:
         """Of a smooth. Where groups have effects, one in their own columns would only recall each group."""
         if not self._of_groups[list(columns)].all():
             return SMOOTHS.evidence
-        return GROUPS.smooth_evidence if self.is_marginal else np.inf
+        return GROUPS.smooth_evidence if self.search.is_marginal else np.inf
 
     def boosted(
         self,
@@ -196,6 +203,7 @@ class Learner:
             expected=expected,
             most_rounds=most_rounds,
             sharp=sharp,
+            pace=self.search.pace,
         )
 
 

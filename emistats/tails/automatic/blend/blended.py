@@ -6,7 +6,7 @@ An empirical bulk then runs from A_0 to A_1, and a GPD with the stages' own shap
 mass, its probability and A_0 stay the stages' own, and the anchors' chances are those among the other responses.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,10 +49,18 @@ class Blend:
             and all(each.is_sound(width) and each.knots.shape == self.models[0].knots.shape for each in self.models)
         )
 
-    def tail(self, own: TailParams, columns: FloatArray, units: Units, level: float) -> TailParams:
-        """`own` is the stages' tail at some rows, and `columns` their features."""
+    def reweighted(self, weights: dict[str, float], margin: float) -> "Blend":
+        models = dict(zip(self.weights, self.models, strict=True))
+        return replace(self, weights=weights, margin=margin, models=[models[name] for name in weights])
+
+    def anchors(self, columns: FloatArray) -> FloatArray:
+        """The steady models' weighted sum at rows with these features, as anchor x row."""
+        return anchors_at(columns, self.chances, self.tables).T
+
+    def tail(self, own: TailParams, steady: FloatArray, units: Units, level: float) -> TailParams:
+        """`own` is the stages' tail at some rows, and `steady` their `anchors`."""
         shares, has_mass = self.chances[:, None] * reach_of(own, level), own.point_mass > -np.inf
-        steady = units.unit * anchors_at(columns, self.chances, self.tables).T + (1 - self.own_weight) * units.origin
+        steady = units.unit * steady + (1 - self.own_weight) * units.origin
         anchors, least = self.own_weight * own.quantile(-np.log(shares)) + steady, units.unit * BLEND.least_rise
         low = own.bulk.low if isinstance(own, SplicedTail) and has_mass else anchors[0]
         high = np.maximum(anchors[1], low + least)

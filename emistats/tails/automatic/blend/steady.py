@@ -6,7 +6,7 @@ where h bends each skewed column as g does, and R_j is the quantile of the resid
 (Meinshausen, 2006). A model may lack b, R or the bends.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr
@@ -15,7 +15,8 @@ from emistats.numerics.compiled import allocating_kernel, inlined
 from emistats.numerics.quantile_regression import quantile_regression
 from emistats.numerics.weighted import weighted_median, weighted_quantile
 from emistats.support.arrays import FloatArray, IntArray
-from emistats.tails.automatic.additive.forest import Forest, leaf_value, random_forest
+from emistats.tails.automatic.additive.forest import Forest, leaf_value
+from emistats.tails.automatic.additive.trees import Binned, Grower, Growth
 from emistats.tails.automatic.hyperparameters import ANCHORS, BLEND, PREPARATION
 
 ORIGIN, WIDTH = range(2)
@@ -62,6 +63,22 @@ def fit_steady(name: str, columns: FloatArray, y: FloatArray, weights: FloatArra
         coefficients[0] = weighted_quantile(y, weights, 1 - chances)
     knots, beyond = _leaf_shares(forest, columns, residual, weights)
     return Steady(bends=bends, bounds=bounds, coefficients=coefficients, forest=forest, knots=knots, beyond=beyond)
+
+
+def random_forest(
+    columns: FloatArray, target: FloatArray, weights: FloatArray, least_leaf: float, uses_index: bool
+) -> Forest:
+    """Regression trees on subsamples (Breiman, 2001). Each leaf's value is its number."""
+    shares, rng, trees = weights / weights.mean(), np.random.default_rng(0), []
+    binned = Binned(columns, np.arange(columns.shape[1]) < columns.shape[1] - 1 + uses_index, shares, target)
+    growth = Growth(leaves=BLEND.leaves, least_leaf=least_leaf, column_share=BLEND.column_share)
+    for number in range(BLEND.trees):
+        grower = Grower(binned, shares * (rng.random(len(shares)) < BLEND.row_share), growth, number)
+        grower.grow(target, 1.0)
+        trees += grower.trees
+    forest = binned.forest([trees], 1.0)
+    is_leaf = forest.nodes[:, 0] < 0
+    return replace(forest, values=np.where(is_leaf, np.cumsum(is_leaf) - 1, forest.values))
 
 
 def _bend(values: FloatArray, weights: FloatArray) -> tuple[float, float]:
@@ -118,7 +135,7 @@ def _leaf_shares(
     knots = weighted_quantile(residual, weights, 1 - chances)
     if forest is None:
         return 0 * knots, np.empty((0, len(knots)))
-    leaves, size = forest.by_tree(columns).astype(np.int64), len(knots) + 1
+    leaves, size = forest.sums(columns, forest.roots.reshape(-1, 1)).astype(np.int64), len(knots) + 1
     cells = leaves * size + np.searchsorted(knots, residual - 1e-9)
     mass = np.bincount(
         cells.ravel(), np.tile(weights, len(leaves)), (int(forest.values[forest.nodes[:, 0] < 0].max()) + 1) * size
