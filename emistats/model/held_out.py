@@ -59,13 +59,15 @@ class HeldOut:
     has_groups: bool  # the rows' own groups are among those fitted
 
     @classmethod
-    def of(cls, fitted: Fitted, folds: Folds, n_jobs: int | None = None) -> "HeldOut":
+    def of(cls, fitted: Fitted, folds: Folds, n_jobs: int | None = None, is_own_check: bool = False) -> "HeldOut":
         groups = fitted.sample.rows.group
         has_groups = groups is not None and len(np.unique(groups[folds.row] + 1j * folds.fold)) > len(
             set(groups[folds.row])
         )
         refit = fitted.refitter(
-            serves="known" if has_groups else "new", min_exceed=(fitted.settings.min_exceed + 1) // 2
+            serves="known" if has_groups else "new",
+            min_exceed=(fitted.settings.min_exceed + 1) // 2,
+            checked=fitted.model.tail if is_own_check else None,
         )
         results = run_tasks(
             partial(_without, refit, fitted.sample, folds), folds.numbers, n_jobs, "held-out folds", rows=fitted.nobs

@@ -23,7 +23,7 @@ def validated(fitted: Fitted) -> Model:
     if not (settings.validate and model.tail.checks_itself) or conflict_among(settings.options, "validation()"):
         return model
     while uses and (not model.validations or "time" in uses):
-        held = HeldOut.of(fitted, folds_for([fitted], uses, USUAL_FOLDS))
+        held = HeldOut.of(fitted, folds_for([fitted], uses, USUAL_FOLDS), is_own_check=True)
         uses = dict(list(uses.items())[list(uses).index(held.folds.by) + 1 :])
         tail, of_folds = model.tail.blended(held.sample, held.folds, [each.tail for each in held.models], held.rows)
         held = replace(held, models=[replace(each, tail=own) for each, own in zip(held.models, of_folds, strict=True)])

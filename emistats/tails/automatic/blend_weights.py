@@ -22,7 +22,7 @@ from emistats.support.parallel import in_threads
 from emistats.tails.automatic.additive.dictionary import Membership
 from emistats.tails.automatic.blend.blended import Blend, reach_of
 from emistats.tails.automatic.blend.steady import fit_steady
-from emistats.tails.automatic.hyperparameters import BLEND, THRESHOLD
+from emistats.tails.automatic.hyperparameters import BLEND, REFITS, THRESHOLD
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import as_recorded
 from emistats.tails.params import TailParams
@@ -32,7 +32,14 @@ _PRIOR = dict(BLEND.prior_weights)
 _OWN_ALONE = {"constant": 0.0}  # compiled code needs some model
 
 
-def with_blend(stages: Part, sample: Sample, weights: dict[str, float], margin: float, repeats_rows: bool) -> Part:
+def with_blend(
+    stages: Part,
+    sample: Sample,
+    weights: dict[str, float],
+    margin: float,
+    repeats_rows: bool,
+    most_rows: int = BLEND.most_rows,
+) -> Part:
     """The stages, and the steady models that have these weights, fitted to the same rows."""
     x, groups, chance = sample.rows.x, sample.rows.group, 1 - stages.level
     columns = stages.features(x)
@@ -43,7 +50,7 @@ def with_blend(stages: Part, sample: Sample, weights: dict[str, float], margin: 
     far = max(middle / BLEND.anchor_rarities[1], min(BLEND.fewest_beyond / rows.weights[kept].sum(), middle / 2))
     chances = np.array([chance if kept.all() else 1.0, middle, far])
 
-    fitted = np.flatnonzero(kept & (np.arange(len(kept)) * GOLDEN % 1 < BLEND.most_rows / kept.sum()))
+    fitted = np.flatnonzero(kept & (np.arange(len(kept)) * GOLDEN % 1 < most_rows / kept.sum()))
     training = columns[rows.source[fitted]], stages.units.of(rows.y[fitted]), rows.weights[fitted]
     some = x[rows.source[fitted[:: max(len(fitted) // BLEND.curve_rows, 1)]]]
     own = stages.at(some, some @ stages.extrapolation.slopes)
@@ -69,7 +76,7 @@ def blended(
     log_ratios = np.log(rarities[: len(chances), None])
 
     def attempt(k: int) -> tuple[Part, FloatArray]:
-        tried = with_blend(refits[k], folds.without(folds.numbers[k], sample), _PRIOR, 0.0, False)
+        tried = with_blend(refits[k], folds.without(folds.numbers[k], sample), _PRIOR, 0.0, False, REFITS.fold_rows)
         return tried, _quantiles(tried, held[k], log_ratios)
 
     tried, quantiles = zip(*in_threads(attempt, range(len(refits)), len(sample.y)), strict=True)

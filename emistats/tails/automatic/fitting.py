@@ -24,7 +24,7 @@ from emistats.tails.automatic.exceedance_rate import fit_rate
 from emistats.tails.automatic.extrapolation import Extrapolation, fit_growth
 from emistats.tails.automatic.features import Features
 from emistats.tails.automatic.gpd import Gpd, GpdLikelihood, GpdResiduals, fit_gpd
-from emistats.tails.automatic.hyperparameters import GROUPS, THRESHOLD, TREES
+from emistats.tails.automatic.hyperparameters import GROUPS, REFITS, THRESHOLD, fold_rows
 from emistats.tails.automatic.location_scale import fit_location_scale
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import Recorded, as_recorded, atom_of
@@ -46,7 +46,7 @@ class _LinearMedian(NamedTuple):
 def fit_stages(
     sample: Sample, exceedances: Exceedances, options: Options, parent: Stages | None, group_effects: bool
 ) -> Stages:
-    """`parent` is the fit whose rows were resampled, if this is a bootstrap draw."""
+    """`parent` is the fit whose rows were resampled, or whose own check this refit serves."""
     x, groups = sample.rows.x, sample.rows.group
     median = _linear_median(sample, exceedances, groups if group_effects else None)
     units = median.units
@@ -64,10 +64,10 @@ def fit_stages(
         groups=None if groups is None else groups[recorded.source],
     )
 
-    some, start = thinned(np.ones(len(rows.y), dtype=bool)), units.of(median.values[recorded.source])
     count = 0 if groups is None else int(groups.max()) + 1
     tied = () if rows.groups is None else tuple(np.unique(rows.groups[rows.weights >= GROUPS.most_ties]))
-    search = replace(_search(options, parent), group_count=count, group_effects=group_effects, tied_groups=tied)
+    search = replace(_search(options, parent, len(rows.y), count), group_effects=group_effects, tied_groups=tied)
+    some, start = thinned(np.ones(len(rows.y), dtype=bool), search.most_rows), units.of(median.values[recorded.source])
     learner = Learner.of(*rows.take(some), search)
     location_scale, learner = fit_location_scale(learner, recorded.outside_atom[some], rows.y[some], start[some])
 
@@ -77,7 +77,9 @@ def fit_stages(
     else:  # the rule counted the rows as they were recorded
         rows = Training(features=columns, y=units.of(sample.y), weights=sample.weights, places=of_sample, groups=groups)
         working = given_exceedances(Standardised.of(rows, location_scale, learner), exceedances, units)
-    working, gpd = _fit_stable_gpd(working, options, parent, expects_trees=bool(location_scale.forest))
+    working, gpd = _fit_stable_gpd(
+        working, options, parent if options.like else None, expects_trees=bool(location_scale.forest)
+    )
     threshold = working.completed()
     assert isinstance(threshold, OwnThreshold | GivenThreshold)
 
@@ -133,10 +135,12 @@ def _group_medians(residual: FloatArray, groups: IntArray, count: int) -> FloatA
     return np.where(sizes >= GROUPS.fewest_for_start, medians, 0.0)
 
 
-def _search(options: Options, parent: Stages | None) -> Search:
-    search = Search(noise=1 + options.repeats_rows)
+def _search(options: Options, parent: Stages | None, rows: int, groups: int) -> Search:
+    search = Search(noise=1 + options.repeats_rows, group_count=groups, is_quick=rows >= REFITS.quick_from)
     if parent is None:
-        return search
+        return replace(search, is_quick=False)
+    if options.like is None:
+        search = replace(search, most_rows=fold_rows(groups))
     trees = parent.has_trees
     # Older files do not say which curves are smooths.
     smooths = trees or any(each.smoothed is not False for each in parent.functions)
@@ -147,7 +151,6 @@ def _search(options: Options, parent: Stages | None) -> Search:
         smooths=smooths,
         trees=trees,
         trees_expected=trees,
-        pace=TREES.draw_pace,
     )
 
 

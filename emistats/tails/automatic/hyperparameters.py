@@ -262,8 +262,6 @@ class Trees:
     """That share grows in a straight line, and has doubled after this many rounds."""
     greatest_rate: float = 0.4
     """Its bound."""
-    draw_pace: int = 2
-    """A bootstrap draw takes steps this many times as long, and so many times fewer."""
     column_share: float = 0.7
     """The share of the columns that is tried at a split."""
     leaves: int = 20
@@ -491,6 +489,20 @@ class BeyondRange:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Refitting:
+    """Refits to draws and folds"""
+
+    quick_from: int = 3000
+    """From this many rows a refit is quick: it sizes only the screen's best smooth, and only once."""
+    pace: int = 2
+    """Its trees then take steps this many times as long, and so many times fewer."""
+    fold_rows: int = 8000
+    """In a fit's own check, no function or steady model is fitted to more distinct rows than about this."""
+    group_rows: int = 20
+    """Or than this many for each group."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Blending:
     """The blend"""
 
@@ -576,3 +588,8 @@ class Blending:
 PRIORS, PREPARATION, EFFECTS, SMOOTHS, TREES = Priors(), Preparation(), Effects(), Smoothing(), Trees()
 DEPENDENCE, LOCATION_SCALE, THRESHOLD = DependentRows(), CentreAndSpread(), WorkingThreshold()
 GPD, RATE, EXTRAPOLATION, GROUPS, BLEND = Pareto(), Rate(), BeyondRange(), GroupedRows(), Blending()
+REFITS = Refitting()
+
+
+def fold_rows(groups: int) -> int:
+    return min(max(REFITS.fold_rows, REFITS.group_rows * groups), PREPARATION.most_rows)

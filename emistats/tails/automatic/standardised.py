@@ -88,7 +88,7 @@ class Standardised(Training):
 
     def among(self, which: BoolArray, named: "NamedTerms") -> tuple[BoolArray, Learner, FloatArray]:
         """What a function is fitted to, of these rows: the ones that are kept, their learner and their terms."""
-        kept = thinned(which)
+        kept = thinned(which, self.learner.search.most_rows)
         learner = self.learner.moved_to(*self.take(kept))
         return kept, learner, named(self.centre[kept], self.log_spread[kept], learner.rows)
 
@@ -120,7 +120,7 @@ class NamedTerms:
         return np.column_stack([np.ones(len(centre)), spread, spread**2 / 2, level, rows.ranks])
 
 
-def thinned(which: BoolArray) -> BoolArray:
-    """At most about `most_rows` of these rows, evenly through their order. More would only take memory."""
-    share = PREPARATION.most_rows / np.count_nonzero(which)
+def thinned(which: BoolArray, most_rows: int) -> BoolArray:
+    """At most about `most_rows` of these rows, evenly through their order."""
+    share = most_rows / np.count_nonzero(which)
     return which if share >= 1 else which & (np.arange(len(which)) // TREES.folds * GOLDEN % 1 < share)

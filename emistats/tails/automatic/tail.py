@@ -37,7 +37,8 @@ class AutomaticTail(Stages, Tail):
     @classmethod
     def fit(cls, sample: Sample, exceedances: Exceedances, options: Options) -> tuple[Tail, None]:
         parent, lender = (
-            each if isinstance(each, cls) else None for each in (options.like, options.like or options.blended_as)
+            each if isinstance(each, cls) else None
+            for each in (options.like or options.checked, options.like or options.blended_as)
         )
 
         def fit(is_known: bool) -> Stages:

@@ -63,9 +63,13 @@ class Located:
         shape = len(self.positions), len(self.usual) * self.size
         return sparse.csr_matrix(_hats(self.positions, self.usual, self.size), shape)
 
+    @cached_property
+    def _to_knots(self) -> sparse.csc_matrix:
+        return self.hats.T
+
     def at_knots(self, values: FloatArray) -> FloatArray:
         """H'v, as column x knot, and then as `values` are after their rows."""
-        sums = (self.hats.T @ values).reshape(len(self.usual), self.size, *values.shape[1:])
+        sums = (self._to_knots @ values).reshape(len(self.usual), self.size, *values.shape[1:])
         sums[np.arange(len(sums)), self.usual] += np.ones(len(values)) @ values - sums.sum(axis=1)
         return sums
 
@@ -205,7 +209,7 @@ class Candidates:
 
     def __init__(self, dictionary: Dictionary, rows: Located) -> None:
         self.dictionary, self.rows = dictionary, rows
-        self._paired = rows.ranks[:, : dictionary.paired]
+        self._paired = np.asfortranarray(rows.ranks[:, : dictionary.paired])
         self._squares = self._paired**2
         shares, places = rows.hats.data, rows.hats.indices
         self._between = sparse.csc_matrix(

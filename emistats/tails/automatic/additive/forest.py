@@ -33,7 +33,7 @@ class Forest:
         edges, bins = self._binned
         codes = np.empty((columns.shape[1], len(columns)), dtype=bins.dtype)
         for j, own in edges.items():
-            codes[j] = own.searchsorted(columns[:, j]) if len(own) > 1 else columns[:, j] > own[0]
+            count_below(own, columns[:, j], codes[j])
         return _sums(codes, self.nodes, bins, self.values, np.ascontiguousarray(roots))
 
     @cached_property
@@ -55,6 +55,18 @@ class Forest:
             and self.roots.min() >= 0
             and self.roots.max() < count
         )
+
+
+@kernel
+def count_below(edges: FloatArray, values: FloatArray, out: np.ndarray) -> None:
+    """As `np.searchsorted`, which is several times slower, since it must guess each branch."""
+    for i in range(len(values) if len(edges) else 0):
+        first, count = np.uint64(0), np.uint64(len(edges))
+        while count > 1:
+            half = count >> np.uint64(1)
+            first += half * np.uint64(edges[first + half] < values[i])
+            count -= half
+        out[i] = first + np.uint64(edges[first] < values[i])
 
 
 @inlined

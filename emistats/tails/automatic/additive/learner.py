@@ -14,21 +14,22 @@ from emistats.tails.automatic.additive.effects import Additive, MarginalRegressi
 from emistats.tails.automatic.additive.forest import Forest
 from emistats.tails.automatic.additive.groups import Groups
 from emistats.tails.automatic.additive.smooths import Smooths
-from emistats.tails.automatic.hyperparameters import GROUPS, SMOOTHS, TREES, Prior
+from emistats.tails.automatic.hyperparameters import GROUPS, PREPARATION, REFITS, SMOOTHS, TREES, Prior
 
 Scoring = Callable[[FloatArray], tuple[FloatArray, FloatArray]]  # from f to the Fisher step and its precision
 
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
-    """What is looked for. A bootstrap draw skips whatever the whole sample did not show."""
+    """What is looked for. A refit, to a draw or without a fold, skips whatever the whole sample did not show."""
 
     noise: float = 1.0  # 2 in a draw with replacement, which has its own noise on top of the sample's
     runs: bool = True
     smooths: bool = True
     trees: bool = True
     trees_expected: bool = False
-    pace: int = 1  # of the trees
+    is_quick: bool = False  # it takes fewer and longer steps
+    most_rows: int = PREPARATION.most_rows  # of one function
     dependence: Dependence | None = None  # if it is known already
     group_count: int = 0  # with group=
     group_effects: bool = False  # each of them gets its own
@@ -134,10 +135,11 @@ class Learner:
         if not smooths.screen(step):
             return None
         function = base.function()
-        for number in range(passes):
+        tried, is_quick = 1 if self.search.is_quick else SMOOTHS.tried, self.search.is_quick
+        for number in range(min(passes, SMOOTHS.passes) if is_quick else passes):
             step, precision = (step, precision) if number == 0 else scoring(fitted)
             smooths.set_weights(precision)
-            response, fitted = fitted + step, smooths.fit(fitted + step, resize=number == 1)
+            response, fitted = fitted + step, smooths.fit(fitted + step, number == 1 and not is_quick, tried)
             if not smooths.chosen:
                 return None
         (share, shift), curves, surface_columns, surfaces = smooths.parts()
@@ -203,7 +205,7 @@ class Learner:
             expected=expected,
             most_rounds=most_rounds,
             sharp=sharp,
-            pace=self.search.pace,
+            pace=REFITS.pace if self.search.is_quick else 1,
         )
 
 

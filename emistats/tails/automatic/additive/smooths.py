@@ -6,7 +6,7 @@ Each is added only if its marginal likelihood earns it a place, which also sets 
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property, reduce
+from functools import cache, cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +54,6 @@ class Smooths:
         self._terms: dict[Columns, FloatArray] = {_FREE: np.eye(width)}
         self._shares: FloatArray = np.zeros(count)
         self._crosses: dict[tuple[Columns, Columns], FloatArray] = {}
-        self._roots = cache(self._roots_of)
 
     @property
     def chosen(self) -> list[Columns]:
@@ -107,10 +106,13 @@ class Smooths:
             for each, value in odds.items()
             if value > self._asked(each) - SMOOTHS.screen_allowance and each not in self._terms
         ]
-        return sorted(likely, key=lambda each: -odds[each])[: SMOOTHS.tried]
+        return sorted(likely, key=lambda each: -odds[each])
 
-    def fit(self, response: FloatArray, resize: bool) -> FloatArray:
-        """Add all smooths that earn a place, and return f at the rows. `resize` first revisits those chosen."""
+    def fit(self, response: FloatArray, resize: bool, tried: int) -> FloatArray:
+        """Add all smooths that earn a place, and return f at the rows. `resize` first revisits those chosen.
+
+        At each step the screen's best few are `tried`.
+        """
         self._score = cache(
             lambda columns: self._basis(columns).hats.T @ (self._weights * response) @ self._basis(columns).table
         )
@@ -127,7 +129,7 @@ class Smooths:
             self._solve()
             fitted = np.sum([self._bases[each].hats @ values for each, values in self._at_knots().items()], axis=0)
             likely = self.screen(response - fitted) if len(self.chosen) < SMOOTHS.most_smooths else []
-            sized = {columns: self._sized(columns) for columns in likely}
+            sized = {columns: self._sized(columns) for columns in likely[:tried]}
             if not sized or sized[best := max(sized, key=lambda each: sized[each][0])][0] < 0:
                 return fitted
             self._add(best, sized[best][1])
@@ -162,15 +164,12 @@ class Smooths:
         count = len(self._dependence)
         return self._evidence(columns) + np.log(count if len(columns) == 1 else count * (count - 1) / 2)
 
-    def _roots_of(self, j: int, kind: int) -> tuple[FloatArray, list[FloatArray]]:
-        """The basis of column j in a smooth of so many columns, and in it a root of the kernel at each length."""
-        kernels = [_kernel(self._places[j], length) for length in _LENGTHS[kind]]
-        basis = _root(kernels[0], SMOOTHS.basis_sizes[kind - 1], 1e-9, scaled=False)
-        return basis, [_root(basis.T @ each @ basis, len(LEVELS), 1e-6) for each in kernels]
+    def _roots(self, columns: Columns) -> list[tuple[FloatArray, list[FloatArray]]]:
+        return [_roots_at(self._places[j].tobytes(), len(columns)) for j in columns]
 
     def _basis(self, columns: Columns) -> _Basis:
         if columns not in self._bases:
-            table = reduce(np.kron, [self._roots(j, len(columns))[0] for j in columns])
+            table = reduce(_kron, [basis for basis, _ in self._roots(columns)])
             self._bases[columns] = _Basis(self._rows.corners(columns), np.ascontiguousarray(table))
         return self._bases[columns]
 
@@ -208,8 +207,8 @@ class Smooths:
         score = (self._score(columns) - self._coefficients @ overlap) / effect
 
         best = -np.inf, np.zeros((len(score), 0))
-        for roots in zip(*(self._roots(j, len(columns))[1] for j in columns), strict=True):
-            root = reduce(np.kron, roots)
+        for roots in zip(*(of_column for _, of_column in self._roots(columns)), strict=True):
+            root = reduce(_kron, roots)
             sizes, axes = np.linalg.eigh(root.T @ information @ root)
             sizes = np.maximum(sizes, 0.0)
             variances = _VARIANCES / (sizes[-1] + 1e-12)
@@ -265,6 +264,18 @@ def _places(knots: FloatArray) -> FloatArray:
     spread = np.where(spread > 0, spread, np.ptp(knots, axis=1) / 4 + 1e-300)
     drawn = np.arcsinh((knots - knots[:, middle, None]) / spread[:, None])
     return (drawn - drawn[:, :1]) / (np.ptp(drawn, axis=1)[:, None] + 1e-300)
+
+
+@lru_cache(maxsize=256)
+def _roots_at(places: bytes, kind: int) -> tuple[FloatArray, list[FloatArray]]:
+    """A column's basis in a smooth of `kind` columns, and in that basis a root of the kernel at each length."""
+    kernels = [_kernel(np.frombuffer(places), length) for length in _LENGTHS[kind]]
+    basis = _root(kernels[0], SMOOTHS.basis_sizes[kind - 1], 1e-9, scaled=False)
+    return basis, [_root(basis.T @ each @ basis, len(LEVELS), 1e-6) for each in kernels]
+
+
+def _kron(first: FloatArray, second: FloatArray) -> FloatArray:
+    return (first[:, None, :, None] * second[:, None]).reshape(len(first) * len(second), -1)
 
 
 def _kernel(places: FloatArray, length: float) -> FloatArray:

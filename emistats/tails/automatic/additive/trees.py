@@ -15,7 +15,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from emistats.numerics.compiled import allocating_kernel, inlined
 from emistats.numerics.weighted import weighted_quantile
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
-from emistats.tails.automatic.additive.forest import Forest
+from emistats.tails.automatic.additive.forest import Forest, count_below
 from emistats.tails.automatic.hyperparameters import TREES
 
 _WEIGHT_BITS, _STEP_BITS, _WORD = 30, 32, 64
@@ -50,7 +50,7 @@ class Binned:
                 below = np.unique(np.searchsorted(distinct, marks, side="right") - 1)
             below = below[below < len(distinct) - 1]
             edges.append((distinct[below] + distinct[below + 1]) / 2)
-            codes[: len(values)] = np.searchsorted(edges[-1], values)
+            count_below(edges[-1], values, codes)
         self.firsts = np.cumsum([0, *(len(each) + 1 for each in edges)])
         self._edges = np.concatenate([np.append(each, np.inf) for each in edges])
         self.usual = np.array([np.bincount(each[: len(columns)]).argmax() for each in self.codes])
