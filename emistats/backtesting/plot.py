@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
 
 from emistats.backtesting.lights import PERIOD, periods
 from emistats.backtesting.record import Record
@@ -48,6 +47,8 @@ def _by_date(result: Record) -> Panel:
 
 
 def _by_group(result: Record) -> Panel:
+    from scipy.stats import binom  # it is slow to import
+
     table = result.by_group()
     table = table.iloc[np.argsort((table["exceeded"] / table["rows"]).to_numpy(), kind="stable")]
     at, rows, is_named = np.arange(len(table)), table["rows"].to_numpy(), len(table) <= _MOST_NAMES

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from emistats.errors import ConvergenceWarning, EmiError, keyword, nan, warn
 from emistats.support.arrays import FloatArray
@@ -138,5 +137,7 @@ class Garch:
         """Before each response, and then after the last."""
         known = ~np.isnan(y)
         shocks = self.after(0.0, y[known])  # type: ignore[arg-type]
+        from scipy.signal import lfilter  # it is slow to import
+
         path = lfilter([1.0], [1.0, -self.beta], np.append(start, shocks))
         return path[np.append(0, np.cumsum(known))]

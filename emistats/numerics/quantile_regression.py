@@ -3,17 +3,20 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve
 
 from emistats.errors import EmiError
 from emistats.numerics.simplex import descend
 from emistats.numerics.whitening import Whitened, whiten
-from emistats.support.arrays import FloatArray, IntArray
+from emistats.support.arrays import BoolArray, FloatArray, IntArray
+from emistats.support.progress import tick
 
 _EPS = float(np.finfo(float).eps)
 _JITTERS = (1e-9, 1e-11, 1e-13, 1e-15)
 _SEED = 0x5EED_71E5  # not one that simulated covariates are likely to share
 _TILT = 1e-7
 _PREPROCESS_FROM = 4000
+_SMOOTH_FROM, _NEAR_ROWS = 40, 3  # columns; and rows for each of them that then enter the simplex
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ def quantile_regression(
 
     noise = spread * (_SHORT_NOISE[: len(y)] if len(y) <= len(_SHORT_NOISE) else _noise(len(y)))
     for jitter in _JITTERS:
-        solution = _solve(z, residuals + jitter * noise, weights, tau, tilt)
+        solution = _solve(z, residuals + jitter * noise, weights, tau, tilt, x)
         if solution is None:
             continue
         basis, side = solution
@@ -107,27 +110,33 @@ def _through_basis(
 
 
 def _solve(
-    z: FloatArray, residuals: FloatArray, weights: FloatArray, tau: float, tilt: FloatArray
+    z: FloatArray, residuals: FloatArray, weights: FloatArray, tau: float, tilt: FloatArray, x: FloatArray | None = None
 ) -> tuple[IntArray, FloatArray] | None:
     """The simplex method, after the preprocessing of Portnoy and Koenker (1997) where N is large.
 
-    A subsample shows which rows lie far from the fit. Their side is fixed, which makes their loss
-    linear, and only the rest enter the simplex. Rows found on the wrong side join the next round.
+    A subsample, or with many columns a smoothed fit, shows which rows lie far from the fit. Their side is fixed,
+    which makes their loss linear, and only the rest enter the simplex. Rows found on the wrong side join the next
+    round.
     """
     p, n = z.shape
     size = int(0.8 * (n * p) ** (2 / 3))
-    if n < _PREPROCESS_FROM or 3 * size > n:
+    is_wide = _SMOOTH_FROM <= p < n / (2 * _NEAR_ROWS)
+    if not is_wide and (n < _PREPROCESS_FROM or 3 * size > n):
         return descend(z, residuals, weights, tau, tilt)
 
     leverage = np.sqrt(np.einsum("ki,ki->i", z, z)) + _EPS
-    residuals = _subsample_residuals(z, residuals, weights, tau, leverage, size)
+    if is_wide:
+        residuals, size = _smoothed_residuals(z, residuals, weights, tau), _NEAR_ROWS * p
+    else:
+        residuals = _subsample_residuals(z, residuals, weights, tau, leverage, size)
     distance = np.abs(residuals) / leverage
     side = np.where(residuals > 0, 1.0, -1.0)
     pull = weights * (tau - (side < 0))
     total_pull = z @ pull + tilt
-    near = np.zeros(n, dtype=bool)
+    near = _nearest_in_levels(x, residuals, weights, tau) if is_wide and x is not None else np.zeros(n, dtype=bool)
     widen = True
     while not near.all():
+        tick()
         if widen:
             stride = max(1, size // 500)
             sample = distance[::stride]
@@ -145,11 +154,11 @@ def _solve(
         if not wrong.any():
             side[rows] = solution[1]
             return basis, side
-        widen = int(np.count_nonzero(wrong)) > size // 10
+        widen = int(np.count_nonzero(wrong)) > size // (1 if is_wide else 10)
         if widen:
             size *= 2
         else:
-            near |= wrong
+            near, residuals = near | wrong, moved + (residuals - moved) / 1000  # a start that is on no vertex
     return descend(z, residuals, weights, tau, tilt)
 
 
@@ -166,3 +175,40 @@ def _subsample_residuals(
         return residuals
     basis = rows[solution[0]]
     return residuals - np.linalg.solve(z[:, basis].T, residuals[basis]) @ z
+
+
+def _nearest_in_levels(x: FloatArray, residuals: FloatArray, weights: FloatArray, tau: float) -> BoolArray:
+    """For each indicator, the rows from the fit to its own quantile. Without those its coefficient could run off."""
+    near, order = np.zeros(len(x), dtype=bool), np.argsort(residuals)
+    has = (x != 0)[order].T
+    has = has[has.sum(axis=1) < len(x) / 2]
+    for own in map(order.compress, [*has, ~has.any(axis=0)]):
+        at = np.cumsum(weights[own]).searchsorted(tau * weights[own].sum()), residuals[own].searchsorted(0.0)
+        near[own[max(min(at) - 2, 0) : max(at) + 2]] = True
+    return near
+
+
+def _smoothed_residuals(z: FloatArray, residuals: FloatArray, weights: FloatArray, tau: float) -> FloatArray:
+    """Residuals near the optimum, by Newton's method on a loss whose corner is rounded off (Chen, 2007).
+
+    It is a parabola within h of the fit, and h shrinks until that band holds few more rows than there are columns.
+    """
+    p, inside = len(z), len(residuals) / 4
+
+    def pull(values: FloatArray) -> FloatArray:
+        return weights * (tau - 0.5 + np.clip(values / h, -1, 1) / 2)
+
+    while inside > 1.2 * p:
+        band = np.argpartition(np.abs(residuals), int(inside))[: int(inside) + 1]
+        h, some = abs(residuals[band[-1]]) + 1e-300, band[:: int(inside / (_NEAR_ROWS * p)) or 1]
+        rooted = z.take(some, axis=1) * np.sqrt(weights[some] * len(band) / len(some))
+        # The ridge serves any direction that the band misses, as that of a rare level.
+        hessian = cho_factor(rooted @ rooted.T + 0.05 * inside * np.eye(p), check_finite=False)
+        for _ in range(2):
+            change = 2 * h * cho_solve(hessian, z @ (own := pull(residuals)), check_finite=False) @ z
+            step, falls = 1.0, own @ change
+            while (left := pull(residuals - step * change) @ change) > falls / 2 > 0 and step < 1e6:
+                step *= 2
+            residuals = residuals - step * (falls / (falls - left) if left < 0 < falls else 1.0) * change
+        inside *= 0.75 if inside < _NEAR_ROWS * p else 0.6
+    return residuals

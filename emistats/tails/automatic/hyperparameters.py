@@ -191,7 +191,7 @@ class Effects:
     pair_share: float = 0.15
     """The prior probability of a product of two columns' ranks."""
     most_paired: int = 50
-    """With more columns there are no products."""
+    """With more columns there are no products, and a curve is judged beside its own column's term alone."""
 
 
 @dataclass(frozen=True, kw_only=True)

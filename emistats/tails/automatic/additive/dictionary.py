@@ -159,6 +159,17 @@ def _corners(first: FloatArray, second: FloatArray, kind: int, size: int) -> tup
     return shares.ravel(), knots.ravel(), np.arange(0, shares.size + 1, 2 * kind).astype(np.int32)
 
 
+@allocating_kernel
+def _own_sums(starts: IntArray, knots: IntArray, shares: FloatArray, vectors: FloatArray, size: int) -> FloatArray:
+    out = np.zeros((vectors.shape[1], size))
+    for i in range(len(vectors)):
+        for c in range(starts[i], starts[i + 1]):
+            j = np.int64(np.uint32(knots[c]) // np.uint32(size))
+            if j < len(out):
+                out[j, knots[c] - j * size] += shares[c] * vectors[i, j]
+    return out
+
+
 @kernel
 def _add_products(ranks: FloatArray, partners: FloatArray, used: IntArray, out: FloatArray) -> None:
     for i in range(len(out)):
@@ -221,6 +232,13 @@ class Candidates:
         curves = self.dictionary.curves
         at_knots = self.rows.at_knots(vectors).reshape(*curves.shape[:2], -1)
         return (curves.transpose(0, 2, 1) @ at_knots).reshape(self.dictionary.curve_count, -1)
+
+    def own_products(self, vectors: FloatArray) -> FloatArray:
+        """d'v for each covariate's curves d and its own column v, as covariate x curve."""
+        hats, rows, size = self.rows.hats, self.rows, self.rows.size
+        sums = _own_sums(hats.indptr, hats.indices, hats.data, vectors, size)
+        sums[np.arange(len(sums)), rows.usual[:-1]] += vectors.sum(axis=0) - sums.sum(axis=1)
+        return (sums[:, None] @ self.dictionary.curves[:-1])[:, 0]
 
     def pair_products(self, vector: FloatArray) -> FloatArray:
         return weighted_gram(self._paired, vector)[self.dictionary.pairs]

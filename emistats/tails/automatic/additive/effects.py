@@ -88,8 +88,8 @@ class Regression:
         residual = response - sum(fitted for _, fitted in self._effects)
 
         # Each candidate is judged by the part of it that the linear terms would not take over.
-        covariance = block.covariance((weights * self._within(residual)) @ terms)
-        explained = precision * np.einsum("ij,ij->i", self._overlap @ covariance, self._overlap)
+        covariance = block.covariance(score := (weights * self._within(residual)) @ terms)
+        explained = precision * self._explained(block, score, precision)
         information = precision * np.maximum(self._norms - explained, 1e-9 * self._norms) / self._by_candidate
         shrinkage = self._effect_variances / (1 + self._effect_variances * information)
         log_odds_at_zero = self._effect_log_odds + 0.5 * np.log(shrinkage / self._effect_variances)
@@ -123,6 +123,9 @@ class Regression:
         """What is left of them for f to explain."""
         return values
 
+    def _explained(self, block: "_LinearBlock", score: FloatArray, precision: float) -> FloatArray:
+        return np.einsum("ij,ij->i", self._overlap @ block.covariance(score), self._overlap)
+
     def _set_design_effects(self, effects: FloatArray) -> None:
         self._by_candidate = self.candidates.dictionary.by_candidate(effects)
         # Shrinking a term is the same as narrowing its prior.
@@ -139,6 +142,27 @@ class Regression:
         # A t prior is a normal one whose precision is updated from the coefficient's second moment.
         named = (EFFECTS.t_degrees + 1) / (EFFECTS.t_degrees * self._named_variances + self._named_moments)
         return _LinearBlock(gram, named, self._ridge_variances, self._ridge_log_prior)
+
+
+class WideRegression(Regression):
+    """With very many columns, a curve is judged beside the intercept and its own column's term alone.
+
+    That takes time in proportion to the columns, and can only make an effect's steps shorter.
+    """
+
+    def _set_products(self, weighted_terms: FloatArray, weighted_ones: FloatArray) -> None:
+        self._gram, first = weighted_terms.T @ self.terms, len(self.prior.named_scales)
+        self._means = self._gram[0] / self._gram[0, 0]
+        self._with_ones = self.candidates.curve_products(weighted_ones).reshape(len(self.terms.T) - first + 1, -1)
+        self._with_own = self.candidates.own_products(weighted_terms[:, first:])
+        self._with_own -= self._means[first:, None] * self._with_ones[:-1]
+
+    def _explained(self, block: "_LinearBlock", score: FloatArray, precision: float) -> FloatArray:
+        sizes = precision * np.maximum(self._gram.diagonal() - self._gram[0] * self._means, 0)[-len(self._with_own) :]
+        variances = block.shares(score) @ (self._ridge_variances / (1 + self._ridge_variances * sizes))
+        explained = self._with_ones**2 / (precision * self._gram[0, 0])
+        explained[:-1] += self._with_own**2 * variances[:, None]
+        return explained.ravel()
 
 
 class MarginalRegression(Regression):
@@ -218,10 +242,13 @@ class _LinearBlock:
         self._shrinkage = variances / (1 + variances * sizes)
         self._log_odds_at_zero = log_prior - 0.5 * np.log1p(variances * sizes).sum(axis=1)
 
-    def covariance(self, score: FloatArray) -> FloatArray:
+    def shares(self, score: FloatArray) -> FloatArray:
+        """The posterior probability of each ridge variance."""
         log_odds = self._log_odds_at_zero + 0.5 * self._shrinkage @ (score @ self._axes) ** 2
-        odds = np.exp(log_odds - log_odds.max())
-        return self._named + (self._axes * (odds @ self._shrinkage / odds.sum())) @ self._axes.T
+        return (odds := np.exp(log_odds - log_odds.max())) / odds.sum()
+
+    def covariance(self, score: FloatArray) -> FloatArray:
+        return self._named + (self._axes * (self.shares(score) @ self._shrinkage)) @ self._axes.T
 
 
 def _single_effect(score: FloatArray, shrinkage: FloatArray, log_odds_at_zero: FloatArray) -> tuple[FloatArray, float]:
@@ -229,7 +256,7 @@ def _single_effect(score: FloatArray, shrinkage: FloatArray, log_odds_at_zero: F
     log_odds = log_odds_at_zero + shrinkage * (score * score / 2)
     largest = max(float(log_odds.max()), 0.0)
     odds, nothing = (
-        np.exp(np.maximum(log_odds - largest, _NEGLIGIBLE)) * (log_odds > largest + _NEGLIGIBLE),
+        np.exp(np.maximum(log_odds - largest, _NEGLIGIBLE)) * (log_odds >= largest + _NEGLIGIBLE),
         np.exp(-largest),
     )
     total = odds.sum() + nothing

@@ -10,11 +10,17 @@ from emistats.support.arrays import BoolArray, FloatArray, IntArray, constant_wi
 from emistats.tails.automatic.additive.boosting import Objective, boost
 from emistats.tails.automatic.additive.dependence import Dependence
 from emistats.tails.automatic.additive.dictionary import Candidates, Dictionary, Grid, Located, Membership
-from emistats.tails.automatic.additive.effects import Additive, MarginalRegression, MixedRegression, Regression
+from emistats.tails.automatic.additive.effects import (
+    Additive,
+    MarginalRegression,
+    MixedRegression,
+    Regression,
+    WideRegression,
+)
 from emistats.tails.automatic.additive.forest import Forest
 from emistats.tails.automatic.additive.groups import Groups
 from emistats.tails.automatic.additive.smooths import Smooths
-from emistats.tails.automatic.hyperparameters import GROUPS, PREPARATION, REFITS, SMOOTHS, TREES, Prior
+from emistats.tails.automatic.hyperparameters import EFFECTS, GROUPS, PREPARATION, REFITS, SMOOTHS, TREES, Prior
 
 Scoring = Callable[[FloatArray], tuple[FloatArray, FloatArray]]  # from f to the Fisher step and its precision
 
@@ -115,7 +121,8 @@ class Learner:
 
     def regression(self, terms: FloatArray, prior: Prior) -> Regression:
         if not self.groups:
-            return Regression(terms, self.candidates, prior, self.design_effects)
+            plain = WideRegression if self.rows.ranks.shape[1] > EFFECTS.most_paired else Regression
+            return plain(terms, self.candidates, prior, self.design_effects)
         kind = MixedRegression if self.search.group_effects else MarginalRegression
         return kind(terms, self.candidates, prior, self.design_effects, self.groups)
 

@@ -88,7 +88,7 @@ class Grower:
 @cache
 def _columns_tried(count: int, share: float) -> BoolArray:
     ranks = np.random.default_rng(0).permuted(np.tile(np.arange(count), (_PATTERNS, 1)), axis=1)
-    return ranks < max(round(share * count), 2)
+    return ranks < max(int(share * count + 0.5), 2)
 
 
 @allocating_kernel
@@ -188,7 +188,12 @@ def _grow(
                     if gain > best * a * b and least_leaf <= left_weight <= weight - least_leaf:
                         best = gain / (a * b) * (1 + 1e-9)  # so that rounding error breaks no tie
                         nodes[node, 0], nodes[node, 3], left_sums[node] = k, j - firsts[k], both
-            gains[node] = best - before
+            gains[node], k = best - before, nodes[node, 0]
+            if k >= 0:  # cut in the middle of any empty bins
+                j = firsts[k] + nodes[node, 3] + 1
+                while own[j] == 0:
+                    j += 1
+                nodes[node, 3] = (nodes[node, 3] + j - 1 - firsts[k]) // 2
 
         parent = int(gains.argmax())
         if gains[parent] <= 0:
