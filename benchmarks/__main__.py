@@ -18,6 +18,7 @@ from benchmarks import (
     formulas,
     groups,
     page,
+    partitions,
     structure,
 )
 from benchmarks.harness import speed
@@ -50,6 +51,7 @@ STUDIES: dict[str, Callable[[Run], str]] = {
     "panels": groups.on_panels,
     "stations": groups.stations,
     "formulas": formulas.agreement,
+    "dask": partitions.large_tables,
     "speed": speed,
 }
 NEED_DATA = ("drift", "census", "more-tables", "real", "real-large", "stations")

@@ -9,7 +9,7 @@ from typing_extensions import Unpack
 
 from emistats.errors import EmiError, keyword, shown, typed
 from emistats.filters.garch import VolatilityName
-from emistats.fit import EmiFit, fitted_of
+from emistats.fit import EmiFit, fitted_of, resampled_by
 from emistats.inference.anova import anova_table
 from emistats.inference.bootstrap import Bootstrap, Resampling, intervals_for, scheme_and_seed
 from emistats.inference.cross_validation import Plan
@@ -18,6 +18,8 @@ from emistats.inputs.frame import Missing
 from emistats.model.arguments import DEFAULTS, Solver, Spline, read_arguments
 from emistats.model.fitting import fit_frame
 from emistats.model.measures.uncertainty import CONFIDENCE, DEFAULT_METHOD, Levels, Method
+from emistats.online.gathering import fit_partitions
+from emistats.online.partitions import is_dask
 from emistats.report.compare import Comparison, side_by_side
 from emistats.report.estimates import DIGITS, checked_digits
 from emistats.storage.saving import restore
@@ -59,7 +61,9 @@ def emi(
     formula : str
         As in R, such as "loss ~ marketret + log(mktsd)".
     data : DataFrame or dict or path
-        A pandas or polars frame, a dict of columns, or a file that `read_table` reads.
+        A pandas or polars frame, a dict of columns, or a file that `read_table` reads. A Dask DataFrame is read in
+        three passes, and a large one is fitted from a weighted sample that holds all of its rarest excesses. That needs
+        the automatic or the regression tail, and independent rows.
     tau0 : float or "auto"
         The threshold's quantile level. Below 0.5 it means the lower tail. "auto" takes the choice of
         `select_threshold`.
@@ -133,6 +137,8 @@ def emi(
     [4.0, 10.0]
     """
     keywords = {name: value for name, value in locals().items() if name in DEFAULTS}
+    if is_dask(data, "DataFrame"):
+        return EmiFit(fit_partitions(formula, data, keywords))
     return EmiFit(fit_frame(*read_arguments(formula, data, keywords)))
 
 
@@ -236,7 +242,12 @@ def compare(
     beside_boot = {name: value for name, value in resampling.items() if not (plan and name == "n_jobs")}
     sources = [
         intervals_for(
-            fitted_of(fit), n_boot, own, level=level, method=method, **(resampling if own is None else beside_boot)
+            resampled_by(fit, resampling.get("scheme")),
+            n_boot,
+            own,
+            level=level,
+            method=method,
+            **(resampling if own is None else beside_boot),
         )
         for fit, own in zip(fits, given, strict=True)
     ]

@@ -16,6 +16,7 @@ from emistats.inference.bootstrap import Bootstrap, IntervalOptions, TableOption
 from emistats.inference.draws import DEFAULT_SEED
 from emistats.inference.profile import Profile
 from emistats.inference.schemes import DEFAULT_SCHEME, SchemeName
+from emistats.model.combinations import refuse_conflicts
 from emistats.model.fitted import Fitted
 from emistats.model.measures import at_rows as measures
 from emistats.model.measures.likelihood import Likelihood
@@ -119,7 +120,7 @@ class EmiFit:
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return self._fitted.nobs
+        return self._fitted.rows_used
 
     @property
     def llf(self) -> float:
@@ -460,7 +461,7 @@ class EmiFit:
         >>> fit.bootstrap(49, "block", block_length=20).description
         '49 stationary block draws (mean length 20)'
         """
-        return bootstrap(self._fitted, n_boot, scheme, cluster, block_length, seed, n_jobs)
+        return bootstrap(resampled_by(self, scheme), n_boot, scheme, cluster, block_length, seed, n_jobs)
 
     def conf_int(
         self, level: float = CONFIDENCE, *, n_boot: int | None = None, **options: Unpack[IntervalOptions]
@@ -490,7 +491,7 @@ class EmiFit:
         mktsd               1.2        0.2    0.7    1.7
         quantile 0.99       5.2        0.3    4.7    6.0
         """
-        return intervals_for(self._fitted, n_boot, level=level, **options).conf_int()
+        return intervals_for(resampled_by(self, options.get("scheme")), n_boot, level=level, **options).conf_int()
 
     def summary(self, n_boot: int | None = None, *, digits: int = DIGITS, **options: Unpack[TableOptions]) -> Summary:
         """The table of estimates, with intervals, p-values and checks of the fit.
@@ -523,7 +524,9 @@ class EmiFit:
           mktsd                     1.19        0.24       0.79       1.59    <0.001
         ...
         """
-        return summarise(checked_digits(digits), intervals_for(self._fitted, n_boot, **options))
+        return summarise(
+            checked_digits(digits), intervals_for(resampled_by(self, options.get("scheme")), n_boot, **options)
+        )
 
     def tidy(self, n_boot: int | None = None, **options: Unpack[TableOptions]) -> pd.DataFrame:
         """A row for each estimate of `summary`, under the column names of R's broom.
@@ -550,7 +553,7 @@ class EmiFit:
         1      mktsd       1.2  threshold
         2  Intercept       0.4  log scale
         """
-        return broom.tidy(intervals_for(self._fitted, n_boot, **options))
+        return broom.tidy(intervals_for(resampled_by(self, options.get("scheme")), n_boot, **options))
 
     def glance(self) -> pd.DataFrame:
         """One row that describes the whole fit, under the column names of R's broom.
@@ -689,6 +692,7 @@ class EmiFit:
         >>> fit.goodness_of_fit(n_boot=39).round(1).to_dict()
         {'statistic': 0.5, 'p_value': 0.2, 'exceedances': 343.0, 'n_boot': 39.0}
         """
+        refuse_conflicts(self._fitted.options, "goodness_of_fit()")
         return diagnostics.goodness_of_fit(self._fitted, n_boot, seed=seed, n_jobs=n_jobs)
 
     def extremal_index(self, tau: float | None = None) -> float:
@@ -714,6 +718,7 @@ class EmiFit:
         >>> round(fit.extremal_index(tau=0.95), 2)
         0.25
         """
+        refuse_conflicts(self._fitted.options, "extremal_index()")
         return diagnostics.extremal_index(self._fitted, tau)
 
     def predictor(self, tau: float | None = None, *, state: dict[str, Any] | None = None) -> Predictor:
@@ -819,6 +824,14 @@ def fitted_of(fit: EmiFit) -> Fitted:
     return fit._fitted
 
 
+def resampled_by(fit: EmiFit, scheme: object) -> Fitted:
+    """The same, if its rows allow that scheme."""
+    refuse_conflicts(fit._fitted.options, *["blocks or clusters"] * (scheme in ("block", "cluster", "two-way")))
+    return fit._fitted
+
+
 def fit_panels(fit: EmiFit, kind: str, options: dict[str, Any]) -> list[Panel]:
     of_intervals = ["n_boot", *TableOptions.__annotations__]
-    return panels_of(fit._fitted, kind, options, partial(intervals_for, fit._fitted), of_intervals)
+    return panels_of(
+        resampled_by(fit, options.get("scheme")), kind, options, partial(intervals_for, fit._fitted), of_intervals
+    )

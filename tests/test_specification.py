@@ -16,7 +16,8 @@ import pytest
 from emistats import EmiError, backtest, compare, emi, load, select_threshold
 from emistats.filters.garch import Garch
 from emistats.inputs.frame import Terms
-from emistats.model.combinations import CONFLICTS, spelt
+from emistats.model.combinations import CONFLICTS, FROM_DASK, GATHERED, spelt
+from emistats.online import gathering
 from emistats.storage import schema
 from emistats.storage.records import decode, encode
 from emistats.tails.automatic import hyperparameters
@@ -124,6 +125,11 @@ OPTIONS = {
     "adapt": {"adapt": True},
     "weights": {"weights": "x"},
     "a lower tail": {"side": "lower", "tau0": 0.2},
+    "time": {"time": "x"},
+    "group": {"group": "capped"},
+    "the pooled tail": {"tail": "pooled"},
+    "weights given as values": {"weights": DATA["x"]},
+    "a tau0 chosen from the data": {"tau0": "auto"},
     "an offset": {"tail": "regression", "scale": "~ offset(log(x))"},
 }
 
@@ -134,7 +140,25 @@ def on_dask(options):
     return emi("y ~ x", DATA, **options).predict(dd.from_pandas(DATA, npartitions=2))
 
 
+def from_dask(options):
+    import dask.dataframe as dd
+
+    return emi("y ~ x", dd.from_pandas(DATA, npartitions=2), **{"tail": "regression"} | options)
+
+
+OF_GATHERED = {
+    "results for the training rows": lambda fit: fit.predict(),
+    "update()": lambda fit: fit.update(DATA[:5]),
+    "cross_check()": lambda fit: fit.cross_check(),
+    "solve_mpec()": lambda fit: fit.solve_mpec(),
+    "goodness_of_fit()": lambda fit: fit.goodness_of_fit(),
+    "extremal_index()": lambda fit: fit.extremal_index(),
+    "blocks or clusters": lambda fit: fit.summary(scheme="block"),
+    "comparing fits row by row": lambda fit: compare(fit, n_boot=2, folds=2),
+    "a likelihood": lambda fit: fit.aic,
+}
 SERVICES = {
+    FROM_DASK: from_dask,
     "a backtest": lambda options: backtest("y ~ x", DATA, 0.95, 500, 100, **options),
     "horizon": lambda options: backtest("y ~ x", DATA, 0.95, 500, 100, horizon=2, **options),
     "a Dask table": on_dask,
@@ -150,8 +174,11 @@ SERVICES = {
 @pytest.mark.parametrize(
     "pair", [(each.first, other) for each in CONFLICTS for other in each.others], ids=" with ".join
 )
-def test_each_listed_conflict_is_refused(pair):
+def test_each_listed_conflict_is_refused(pair, monkeypatch):
+    monkeypatch.setattr(gathering, "SAMPLE", 280)
+    monkeypatch.setattr(gathering, "RAREST", 30)
     options = {key: value for name in pair for key, value in OPTIONS.get(name, {}).items()}
-    (run,) = [SERVICES[name] for name in pair if name in SERVICES] or [lambda given: emi("y ~ x", DATA, **given)]
+    services = {GATHERED: lambda given: OF_GATHERED[pair[1]](from_dask(given))} if GATHERED in pair else SERVICES
+    (run,) = [services[name] for name in pair if name in services] or [lambda given: emi("y ~ x", DATA, **given)]
     with pytest.raises(EmiError, match=re.escape(f"{spelt(pair[0])} cannot go with {spelt(pair[1])}, as ")):
         run(options)

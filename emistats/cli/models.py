@@ -37,7 +37,8 @@ def _define_fit(commands: Any) -> None:
         commands,
         "fit FORMULA DATA -o MODEL",
         _fit,
-        "Fit a model, save it and print its coefficients. The saved file holds the columns that the model uses.",
+        "Fit a model, save it and print its coefficients. The saved file holds the columns that the model uses. "
+        "DATA may be a folder of Parquet files that is too large for memory, with the automatic or regression tail.",
         WRITE_MODEL + 'emistats fit "loss ~ vix" market.csv --tail regression --scale "~ log(vix)" -o vix.emi\n',
     )
     parser.add_argument("-o", "--output", metavar="MODEL", required=True, help="the model file to write")
@@ -49,7 +50,7 @@ def _define_fit(commands: Any) -> None:
 
 def _fit(formula: str, data: str, output: str, no_data: bool, format: str, **options: Any) -> None:
     check_output(output, [data])
-    table, keywords = data_and_keywords(data, options)
+    table, keywords = data_and_keywords(data, options, takes_folder=True)
     fit = emi(formula, table, **keywords)
     fit.save(output, data=not no_data)
     fitted = fitted_of(fit)

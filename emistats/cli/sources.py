@@ -55,9 +55,25 @@ def take_new(fit: EmiFit, options: dict[str, Any]) -> pd.DataFrame | None:
     return GroupLabels(fit, reading.get("text", []))(read_data(options.pop("new"), reading))
 
 
-def data_and_keywords(data: str, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
+def read_folder(folder: str, reading: dict[str, Any]) -> Any:
+    """Its Parquet files as one Dask table."""
+    if reading:
+        raise UsageError("the flags for reading a table do not apply to a folder of Parquet files: leave them out")
+    try:
+        import dask.dataframe as dd
+    except ImportError:
+        raise EmiError('a folder needs Dask: run pip install ".[dask]" in the emistats source folder') from None
+    with suppress(ValueError):
+        if (table := dd.read_parquet(as_path(folder).resolve())).columns.size:
+            return table
+    raise EmiError(
+        f"{folder} holds no Parquet file, or a damaged one: give a table's file, or a folder of .parquet files"
+    )
+
+
+def data_and_keywords(data: str, options: dict[str, Any], takes_folder: bool = False) -> tuple[Any, dict[str, Any]]:
     """The table, and the remaining options under the names that `emi` gives them."""
-    table = read_data(data, take_reading(options))
+    table = (read_folder if takes_folder and as_path(data).is_dir() else read_data)(data, take_reading(options))
     if "incomplete" in options:
         options["missing"] = options.pop("incomplete")
     if "shape_bounds" in options:

@@ -1,7 +1,8 @@
 """The rows that an estimator takes, as arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,8 @@ class Sample:
     censored: BoolArray | None = None  # where y is only a lower bound
     series: Series | None = None  # if clusters are reduced to their peaks
     places: IntArray | None = None  # each row's position in the series
+    stands_for: FloatArray | None = None  # how many of a Dask table's rows, if only some were gathered
+    strata: IntArray | None = None  # of those rows. Each stratum's weight was counted in the whole table
 
     @property
     def has_counts(self) -> bool:
@@ -74,8 +77,31 @@ class Sample:
     def reweighted(self, weights: FloatArray) -> "Sample":
         """The same rows with other weights; rows of weight zero leave."""
         kept = np.flatnonzero(weights)
-        censored, places = (None if each is None else each[kept] for each in (self.censored, self.places))
-        return Sample(self.rows.take(kept), self.y[kept], weights[kept], censored, self.series, places)  # type: ignore[arg-type]
+        if self.strata is not None and self.stands_for is not None:
+            # A stratum's weight may vary only as much as it would if all the table's rows were drawn from.
+            terms = self.weights, weights / np.mean(weights / self.weights), self.weights**2
+            own, drawn, squares = (np.bincount(self.strata, each)[self.strata] for each in terms)
+            damping = np.sqrt(np.bincount(self.strata, terms[2] / self.stands_for)[self.strata] / squares)
+            weights = weights * (damping + (1 - damping) * own / np.where(drawn > 0, drawn, 1))
+        by_row: dict[str, Any] = {name: each[kept] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        return replace(self, **by_row | {"rows": self.rows.take(kept), "weights": weights[kept]})
+
+    @property
+    def lumps(self) -> FloatArray | None:
+        """For gathered rows, the usual weight in each one's stratum."""
+        if self.strata is None:
+            return None
+        return (
+            np.bincount(self.strata, self.weights**2)[self.strata] / np.bincount(self.strata, self.weights)[self.strata]
+        )
+
+    @property
+    def worth(self) -> float:
+        """Gathered rows weigh as much as the whole table. Times this, they weigh Kish's effective size."""
+        return 1.0 if self.strata is None else float(self.weights.sum() / (self.weights @ self.weights))
+
+    def as_evidence(self) -> "Sample":
+        return replace(self, weights=self.weights * self.worth)
 
     def means(self) -> Rows:
         """One row: the weighted mean of each design column."""

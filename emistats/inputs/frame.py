@@ -40,6 +40,15 @@ Missing = Literal["drop", "raise"]
 CUTOFF = "threshold column"  # the role of the one-column design of a threshold that is given as a column
 
 
+@dataclass(frozen=True)
+class Gathered:
+    """The counts of a whole Dask table, of whose rows a fit holds only some."""
+
+    nobs: int
+    n_missing: int
+    n_zero_weight: int
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Terms:
     """What the formulas learnt from the training rows. It holds none of them."""
@@ -63,6 +72,7 @@ class Terms:
     calendars: list[Calendar | None] | None = field(default=None, kw_only=True)  # of each of those groups
     undeclared: Undeclared | None = field(default=None, kw_only=True)  # where there is no time= and no dated index
     blank_share: float = field(default=0.0, kw_only=True)  # of the rows given, which lack a response
+    gathered: Gathered | None = field(default=None, kw_only=True)
 
     @property
     def group_count(self) -> int:
@@ -200,10 +210,6 @@ def model_frame(
     Levels and transforms are learnt from the rows that remain. The dot of `y ~ .` leaves out the `hidden` columns.
     With a column of times among the marks, the rows are put in its order.
     """
-    for role, text in {"formula": formula, **(extra or {})}.items():
-        if not isinstance(text, str):
-            example = "y ~ x" if role == "formula" else "~ x"
-            raise EmiError(f"{role} must be text such as {example!r}, not {type(text).__name__}")
     choice("missing", missing, get_args(Missing))
     frame = as_frame(data)
     if len(frame) == 0:
@@ -212,13 +218,7 @@ def model_frame(
     all_weights = None if weights is None else read_weights(weights, frame)
     frame, all_weights = _in_time_order(frame, all_weights)
     labels, marks = tuple(frame.columns.tolist()), [name for name in MARKS if name in frame.columns]
-
-    def offered(text: str) -> tuple[object, ...]:
-        return tuple(name for name in labels if name not in marks and (name not in hidden or _is_in(name, text)))
-
-    typed_response, response, threshold = parse_model(formula, offered(formula))
-    sides = {"threshold": threshold}
-    sides |= {role: parse_one_sided(role, text, offered(text), response) for role, text in (extra or {}).items()}
+    typed_response, response, sides = parse_formulas(formula, labels, extra or {}, hidden)
     for side in sides.values():
         for message in side.warnings:
             warn(message, FormulaWarning)
@@ -266,6 +266,23 @@ def model_frame(
         n_missing=n_missing,
         n_zero_weight=n_zero_weight,
     )
+
+
+def parse_formulas(
+    formula: str, labels: tuple[Any, ...], extra: Mapping[str, str], hidden: Sequence[str]
+) -> tuple[str, Expression, dict[str, RightSide]]:
+    """The response as typed, the response, and the right sides by role, for a table whose columns are `labels`."""
+    for role, text in {"formula": formula, **extra}.items():
+        if not isinstance(text, str):
+            example = "y ~ x" if role == "formula" else "~ x"
+            raise EmiError(f"{role} must be text such as {example!r}, not {type(text).__name__}")
+
+    def offered(text: str) -> tuple[object, ...]:
+        return tuple(name for name in labels if name not in MARKS and (name not in hidden or _is_in(name, text)))
+
+    typed_response, response, threshold = parse_model(formula, offered(formula))
+    sides = {role: parse_one_sided(role, text, offered(text), response) for role, text in extra.items()}
+    return typed_response, response, {"threshold": threshold} | sides
 
 
 def _in_time_order(frame: pd.DataFrame, weights: FloatArray | None) -> tuple[pd.DataFrame, FloatArray | None]:

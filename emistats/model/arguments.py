@@ -67,15 +67,20 @@ DEFAULTS: dict[str, Any] = dict.fromkeys(["tau0", *ModelKeywords.__annotations__
 }
 
 
-def read_arguments(formula: str, data: object, keywords: Mapping[str, Any]) -> tuple[ModelFrame, Settings]:
+def read_options(keywords: Mapping[str, Any], *in_use: str) -> tuple[Settings, dict[str, str]]:
+    """The settings, and the one-sided formulas by role."""
     given, settings = {**DEFAULTS, **keywords}, make_settings(keywords)
-    kind, splined = settings.tail, ("spline", "degree", "knots")
-    if not kind.interpolates and any(given[name] != DEFAULTS[name] for name in splined):
-        warn(f"spline, degree and knots have no effect with {keyword('tail', given['tail'])}: leave them out")
-    extra = {role: "~ 1" if given[role] is None else given[role] for role in kind.formulas}
-    refuse_conflicts(settings.options, *_also_in_use(given, settings))
+    extra = {role: "~ 1" if given[role] is None else given[role] for role in settings.tail.formulas}
+    refuse_conflicts(settings.options, *_also_in_use(given, settings), *in_use)
     if isinstance(column := given["threshold"], str):
         extra[CUTOFF] = f"~ 0 + {as_typed(column)}"
+    return settings, extra
+
+
+def read_arguments(formula: str, data: object, keywords: Mapping[str, Any]) -> tuple[ModelFrame, Settings]:
+    given, (settings, extra) = {**DEFAULTS, **keywords}, read_options(keywords)
+    if not settings.tail.interpolates and any(given[name] != DEFAULTS[name] for name in ("spline", "degree", "knots")):
+        warn(f"spline, degree and knots have no effect with {keyword('tail', given['tail'])}: leave them out")
     table = with_marks(as_frame(data), time=settings.time, group=settings.group, censored=given["censored"])
     frame = model_frame(
         formula,
@@ -87,7 +92,7 @@ def read_arguments(formula: str, data: object, keywords: Mapping[str, Any]) -> t
         group=settings.group,
     )
     if CUTOFF in extra and not frame.designs[CUTOFF].plain:
-        raise EmiError(f"the column {column!r} of {keyword('threshold')} is not numeric: give numbers")
+        raise EmiError(f"the column {given['threshold']!r} of {keyword('threshold')} is not numeric: give numbers")
     return frame, settings
 
 
@@ -95,7 +100,11 @@ def _also_in_use(given: Mapping[str, Any], settings: Settings) -> list[str]:
     is_used = {
         "tau0": given["tau0"] not in (DEFAULTS["tau0"], round(1 - DEFAULTS["tau0"], 9)),
         "a lower tail": settings.side.name == "lower",
-        "weights": given["weights"] is not None,
+        **{name: given[name] is not None for name in ("weights", "time", "group")},
+        "weights given as values": not isinstance(given["weights"], str | None),
+        "censoring given as values": not isinstance(given["censored"], str | None),
+        "the pooled tail": not settings.tail.own_excess,
+        "a tau0 chosen from the data": settings.automatic_tau0,
     }
     return [name for name in is_used if is_used[name]]
 

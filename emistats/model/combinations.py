@@ -13,6 +13,8 @@ class Conflict(NamedTuple):
     remedy: str = "leave one out"  # {name} stands for that keyword, and {plot} for the diagnostic plot
 
 
+FROM_DASK, GATHERED = "fitting a Dask table", "a fit gathered from a Dask table"
+_IN_MEMORY = "fit to rows that fit in memory, as a pandas DataFrame or one file"
 CONFLICTS = (
     Conflict("threshold", ("tau0",), "both set the threshold"),
     Conflict("censored", ("a lower tail",), "it marks lower bounds", "fit -y, with its upper tail"),
@@ -33,6 +35,54 @@ CONFLICTS = (
         ("volatility", "adapt"),
         "each row depends on those before it, so partitions cannot be worked apart",
         "pass new.compute()",
+    ),
+    Conflict(
+        FROM_DASK,
+        ("volatility", "adapt", "decluster", "time", "group"),
+        "it keeps only some rows, and takes them as independent",
+        f"leave that out, or {_IN_MEMORY}",
+    ),
+    Conflict(
+        FROM_DASK,
+        ("the pooled tail",),
+        "it keeps the rows that are extreme for their own covariates",
+        "set {tail} to automatic or regression",
+    ),
+    Conflict(
+        FROM_DASK,
+        ("weights given as values", "censoring given as values"),
+        "they must travel with each partition's rows",
+        "make them a column, and give its name",
+    ),
+    Conflict(
+        FROM_DASK,
+        ("a tau0 chosen from the data",),
+        "the level decides which rows are kept",
+        "give {tau0} as a number, which the automatic tail raises by itself",
+    ),
+    Conflict(
+        GATHERED,
+        ("results for the training rows",),
+        "it holds only some of them, and mostly extreme ones",
+        "give the rows that you want as {new}",
+    ),
+    Conflict(
+        GATHERED,
+        ("update()", "cross_check()", "solve_mpec()", "goodness_of_fit()", "extremal_index()", "blocks or clusters"),
+        "it holds only some of the rows",
+        _IN_MEMORY,
+    ),
+    Conflict(
+        GATHERED,
+        ("comparing fits row by row",),
+        "each fit keeps different rows",
+        "in place of anova() and {folds}, look at the intervals, or fit to rows that fit in memory",
+    ),
+    Conflict(
+        GATHERED,
+        ("a likelihood",),
+        "only some of its exceedances were kept",
+        "take intervals from the bootstrap, or raise the threshold until all are kept",
     ),
     Conflict(
         "a backtest",
@@ -69,11 +119,11 @@ def conflict_among(in_use: Iterable[str], *more: str) -> tuple[Conflict, str] | 
     return next(((each, other) for each in CONFLICTS for other in each.others if {each.first, other} <= names), None)
 
 
-def refuse_conflicts(in_use: Iterable[str], *more: str) -> None:
+def refuse_conflicts(in_use: Iterable[str], *more: str, error: type[EmiError] = EmiError) -> None:
     if found := conflict_among(in_use, *more):
         conflict, other = found
         text = f"as {conflict.reason}: {conflict.remedy}".format_map(Spelt())
-        raise EmiError(f"{spelt(conflict.first)} cannot go with {spelt(other)}, {text}")
+        raise error(f"{spelt(conflict.first)} cannot go with {spelt(other)}, {text}")
 
 
 def spelt(name: str) -> str:

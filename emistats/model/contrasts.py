@@ -11,6 +11,7 @@ from emistats.errors import EmiError
 from emistats.exceedances.sample import are_counts
 from emistats.inputs.date_columns import date_text, in_days
 from emistats.inputs.frame import ModelFrame
+from emistats.inputs.record.marks import STANDS_FOR
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
 
 _ENDS = (0.05, 0.95)
@@ -131,4 +132,5 @@ def _points(frame: ModelFrame, name: str, levels: Sequence[float]) -> FloatArray
 
 
 def _weights(frame: ModelFrame) -> FloatArray:
-    return np.ones(len(frame.y)) if frame.weights is None else frame.weights
+    stands_for = frame.data[STANDS_FOR].to_numpy()[frame.used] if frame.gathered else np.ones(len(frame.y))
+    return stands_for if frame.weights is None else stands_for * frame.weights

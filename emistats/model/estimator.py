@@ -72,7 +72,7 @@ class Model:
         y, tail = self.tail.in_sample(sample, threshold(sample.rows))
         y, tail = rule.clusters.for_checks(y, sample, threshold, self.tolerance), self._completed(sample.rows, tail)
         y = y if sample.censored is None else _filled(y, sample, tail, rule.chance, self.tolerance)
-        return Sample(sample.rows, y, sample.weights), tail
+        return Sample(sample.rows, y, sample.weights, stands_for=sample.stands_for), tail
 
     def _completed(self, rows: Rows, tail: TailParams) -> TailParams:
         tail = tail.with_rate(self.threshold.log_rate_ratio(rows))

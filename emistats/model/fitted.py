@@ -25,6 +25,7 @@ from emistats.filters.base import NO_FILTER, Filter
 from emistats.inputs.frame import ModelFrame, Terms
 from emistats.inputs.ranges import Range, training_ranges, warn_of_far_rows
 from emistats.inputs.record.marks import GROUP
+from emistats.model.combinations import GATHERED, refuse_conflicts
 from emistats.model.contrasts import central_row, means_are_a_row
 from emistats.model.estimator import Model, estimate
 from emistats.model.implausible import Plausible, range_fault
@@ -58,6 +59,20 @@ class Fitted:
                 "rows, but for anything else fit it again, or load a copy that was saved with its data"
             )
         return self.terms
+
+    @property
+    def options(self) -> set[str]:
+        """What this fit has that does not go with everything."""
+        return self.settings.options | {GATHERED} if self.terms.gathered else self.settings.options
+
+    @property
+    def rows_used(self) -> int:
+        """Of the user's table. `nobs` counts those that the fit holds."""
+        return self.terms.gathered.nobs if self.terms.gathered else self.nobs
+
+    def count(self, rows: BoolArray) -> int:
+        """How many of the user's rows these stand for."""
+        return int(rows.sum()) if self.sample.stands_for is None else round(float(rows @ self.sample.stands_for))
 
     @cached_property
     def sample(self) -> Sample:
@@ -132,6 +147,7 @@ class Fitted:
         With a filter, `as_next` makes each the row after the last. A stream gives its own `filter`.
         """
         if new is None:
+            refuse_conflicts(self.options, "results for the training rows")
             design = self.filter.at_training_rows(self.sample.rows)
             labels = self.frame.data[GROUP].array[self.frame.used] if self.terms.groups else None
             rows = NewRows(design, np.ones(self.nobs, dtype=bool), self.frame.index, {}, labels, self.frame.record)
@@ -251,6 +267,7 @@ def adapted(fitted: Fitted, tracks: Tracks | None = None) -> Fitted:
 
 def require_same_rows(fits: Sequence[Fitted], taker: str) -> None:
     first = fits[0]
+    refuse_conflicts({name for fit in fits for name in fit.options}, "comparing fits row by row")
     for fit in fits[1:]:
         if not fit.frame.index.equals(first.frame.index):
             raise EmiError(

@@ -23,12 +23,12 @@ def _lazy(options_of: Callable[[Any], set[str]], method: Method) -> Method:
 
     @wraps(method)
     def dispatch(fit: Any, new: Any = None, *args: Any, **keywords: Any) -> Any:
-        if not _is_dask(new, "DataFrame"):
+        if not is_dask(new, "DataFrame"):
             return method(fit, new, *args, **keywords)
         refuse_conflicts(options_of(fit), "a Dask table")
         given = list(inspect.signature(method).bind(fit, new, *args, **keywords).arguments.items())[2:]
         options: dict[str, Any] = {name: list(value) if isinstance(value, Iterator) else value for name, value in given}
-        by_row = [options.pop("value")] if _is_dask(options.get("value"), "Series") else []
+        by_row = [options.pop("value")] if is_dask(options.get("value"), "Series") else []
         if options.get("value") is not None and not is_number(options["value"]):
             raise EmiError("with a Dask DataFrame, value must be one number or a Dask Series, such as new['y']")
         work = partial(_on_partition, fit, method.__name__, options)
@@ -61,7 +61,7 @@ def _with_text_names(kind: Any) -> Any:
     return type(kind.__name__, (kind,), methods | ({"to_frame": to_frame} if hasattr(kind, "to_frame") else {}))
 
 
-def _is_dask(value: object, kind: str) -> bool:
+def is_dask(value: object, kind: str) -> bool:
     return isinstance(value, getattr(sys.modules.get("dask.dataframe"), kind, ()))
 
 

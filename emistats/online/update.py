@@ -20,7 +20,7 @@ from emistats.support.validators import whole_number
 
 def update(fitted: Fitted, rows: object, window: int | None, weights: object) -> Fitted:
     old, settings = fitted.frame, fitted.settings
-    refuse_conflicts(["censoring given as values"] * (settings.rule.censored == CENSORED), "update()")
+    refuse_conflicts(fitted.options, *["censoring given as values"] * (settings.rule.censored == CENSORED), "update()")
     new = as_frame(rows, "rows")
     new = with_marks(new, time=settings.time, group=settings.group, censored=settings.rule.censored, like=old.marks)
     if POSITION in old.marks:

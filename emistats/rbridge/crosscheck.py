@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from emistats.errors import keyword
+from emistats.model.combinations import refuse_conflicts
 from emistats.model.fitted import Fitted
 from emistats.rbridge.designs import compare_designs
 from emistats.rbridge.session import call_r
@@ -105,6 +106,7 @@ def agreement(check: CrossCheck) -> pd.Series:
 
 def cross_check(fitted: Fitted) -> CrossCheck:
     """Have R read the formulas and repeat the fit, and compare every stage."""
+    refuse_conflicts(fitted.options, "cross_check()")
     fitted = fitted.current()
     settings, model, frame = fitted.settings, fitted.model, fitted.frame
     tau = settings.side.level_beyond(float(f"{min(0.001, settings.chance / 10):.1g}"))

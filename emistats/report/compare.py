@@ -132,7 +132,7 @@ def _fit_sections(fits: Sequence[Fitted], header: list[str]) -> list[Section]:
     model = {name: values for name, values in model.items() if len(set(values)) > 1} | {
         "tail": [fit.model.tail.kind for fit in fits],
         **{name: [each.get(name, "") for each in rules] for name in ("tau0", "threshold")},
-        "rows used": [f"{fit.nobs:,}" for fit in fits],
+        "rows used": [f"{fit.rows_used:,}" for fit in fits],
     }
     sections = [
         Section("Exceedances observed / expected", header, exceedances),

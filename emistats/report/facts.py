@@ -48,10 +48,12 @@ def typed_call(function: str, formula: str, options: Mapping[str, object]) -> st
 
 
 def rows(fitted: Fitted) -> str:
-    frame = fitted.frame
-    text = f"{fitted.nobs:,} used, {frame.n_missing:,} dropped as incomplete"
-    if frame.n_zero_weight:
-        text += f", {frame.n_zero_weight:,} dropped for zero weight"
+    frame, whole = fitted.frame, fitted.terms.gathered or fitted.frame
+    text = f"{fitted.rows_used:,} used, {whole.n_missing:,} dropped as incomplete"
+    if whole.n_zero_weight:
+        text += f", {whole.n_zero_weight:,} dropped for zero weight"
+    if frame.gathered:
+        return f"{text}; {fitted.nobs:,} were gathered to stand for them, so counts of exceedances are estimates"
     if frame.weights is None:
         return text
     size = fitted.sample.weights.sum()
@@ -63,10 +65,13 @@ def rows(fitted: Fitted) -> str:
 def threshold(fitted: Fitted) -> str:
     settings, model, sample = fitted.settings, fitted.model, fitted.sample
     exceeds = sample.y - model.threshold(sample.rows) > model.tolerance
-    text = settings.rule.describe(f"{counted(int(exceeds.sum()), 'row')} {settings.side.direction} it", exceeds.mean())
+    text = settings.rule.describe(
+        f"{counted(fitted.count(exceeds), 'row')} {settings.side.direction} it",
+        fitted.count(exceeds) / fitted.rows_used,
+    )
     if sample.censored is not None:
-        text += f", {np.count_nonzero(sample.censored & exceeds):,} of them censored"
-        if short := np.count_nonzero(sample.censored & ~exceeds):
+        text += f", {fitted.count(sample.censored & exceeds):,} of them censored"
+        if short := fitted.count(sample.censored & ~exceeds):
             text += f" (and {short:,} censored short of it)"
     step = calendar.step_name if (calendar := fitted.terms.calendar) and settings.time else "row"
     return text + model.threshold.rule.clusters.describe(int(fitted.passes_linear_threshold.sum()), step)
@@ -123,7 +128,8 @@ def solver(fitted: Fitted) -> str:
 def flagged_rows(fitted: Fitted) -> str:
     """Empty if there are none."""
     counts = fitted.model.tail.flagged(*fitted.in_sample, fitted.settings)
-    return "; ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+    among = " gathered rows" * bool(fitted.terms.gathered)
+    return "; ".join(f"{count:,}{among} {what}" for what, count in counts.items() if count)
 
 
 def exceedances(fitted: Fitted) -> dict[float, tuple[float, float]]:

@@ -29,7 +29,7 @@ def glimpse(fitted: Fitted) -> str:
     ]
     about = [
         ("Formula", fitted.terms.formula),
-        ("Rows", f"{fitted.nobs:,}"),
+        ("Rows", f"{fitted.rows_used:,}"),
         ("Threshold", settings.rule.call),
         ("Tail", facts.tail(fitted)),
     ]

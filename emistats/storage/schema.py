@@ -13,7 +13,7 @@ from emistats.inputs.formula import transforms
 from emistats.inputs.formula.design import Design
 from emistats.inputs.formula.expressions import Expression
 from emistats.inputs.formula.factors import Factor
-from emistats.inputs.frame import Terms
+from emistats.inputs.frame import Gathered, Terms
 from emistats.inputs.record.calendar import Calendar
 from emistats.inputs.record.undeclared import Undeclared
 from emistats.model.estimator import SolverReport, Validation
@@ -42,10 +42,11 @@ _STAGES = """origin=units.origin unit=units.unit features grid body=location_sca
     scale=gpd.log_size shape=gpd.shape shape_offset=gpd.shape_offset shape_bounds=gpd.shape_bounds level
     beta=extrapolation.slopes foot=threshold.bulk growth=extrapolation.growth rounding
     raised_to=threshold.raised_to settled=gpd.converged dependence given=threshold.distance blend
-    least_spreads=threshold.least_spreads"""
+    least_spreads=threshold.least_spreads is_gathered=threshold.is_gathered"""
 SCHEMA: dict[type, str] = {
     Terms: """formula extra response response_factor response_kinds designs named weights_name missing least_sign
-        calendar is_dated is_reordered group groups calendars undeclared blank_share reach""",
+        calendar is_dated is_reordered group groups calendars undeclared blank_share reach gathered""",
+    Gathered: "nobs n_missing n_zero_weight",
     Design: "columns has_intercept plain kinds levels ranges factors blocks offsets",
     Factor: "expression memory levels",
     Expression: "code label variables bare declared_category sees_gaps",

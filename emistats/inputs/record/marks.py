@@ -19,7 +19,8 @@ from emistats.support.arrays import FloatArray, IntArray
 TIME, COUNTER = "(time)", "(counter)"  # days since 1970, or numbers that give only the order
 GROUP, CENSORED = "(group)", "(censored)"
 POSITION = "(position)"  # of each row as the user gave it, if the times put the rows in another order
-MARKS = (TIME, COUNTER, GROUP, CENSORED, POSITION)
+STANDS_FOR, STRATUM = "(stands for)", "(stratum)"  # of a row that was gathered from a Dask table
+MARKS = (TIME, COUNTER, GROUP, CENSORED, POSITION, STANDS_FOR, STRATUM)
 
 
 def with_marks(

@@ -87,7 +87,8 @@ def calibrate(
     # or of those seen if they are heavier.
     shape = np.average(at_passed.shape, weights=found.weights, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
-        lump = np.fmax(size_lumps / size, seen_lumps / seen)
+        typical = size_lumps / size if sample.stands_for is None else 1.0  # far rows were gathered one by one
+        lump = np.fmax(typical, seen_lumps / seen)
         shift = _shift(np.log((seen + lump / 2) / (due + lump / 2)), shape)
         too_few = gammaincc(seen / lump + 1, due / lump)
         too_many = np.where(seen > 0, gammainc(seen / lump, due / lump), 1.0)

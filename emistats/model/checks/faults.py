@@ -16,6 +16,7 @@ from emistats.model.checks.point_masses import point_mass_doubt, spiked_examples
 from emistats.model.checks.residuals import Residuals
 from emistats.model.checks.suspects import caps, dropped_extremes, wild_rows
 from emistats.model.fitted import Fitted
+from emistats.model.settings import Settings
 from emistats.support.arrays import BoolArray, IntArray
 
 _TELLING_COUNT = 5
@@ -43,7 +44,7 @@ def faults(fitted: Fitted) -> list[Fault]:
     explained[wild] = True
     censored = fitted.sample.censored
     found += _capped(fitted, residuals.rows, ~explained if censored is None else ~explained & ~censored)
-    found += _dropped(fitted)
+    found += dropped_rows(fitted.frame, fitted.settings)
     found += [Fault("stale", text) for text in fitted.filter.faults()]
     if mass := point_mass_doubt(fitted):
         found.append(Fault("miss", f"the response {fitted.frame.response!r} {mass}"))
@@ -77,7 +78,7 @@ def coded_values(frame: ModelFrame) -> tuple[list[Fault], BoolArray]:
             # A formula that names the number has dealt with it.
             if not re.search(rf"[=<>]\s*{re.escape(f'{code:.7g}')}\b", frame.formula):
                 coded |= (rows := column == code)
-                places.append(f"{name} is {code:.{7 if code % 1 else 10}g} in {counted(int(rows.sum()), 'row')}")
+                places.append(f"{name} is {code:.{7 if code % 1 else 10}g} in {counted(int(rows.sum()), _row(frame))}")
     if not places:
         return [], coded
     text = (
@@ -105,8 +106,8 @@ def _capped(fitted: Fitted, passed: IntArray, rows: BoolArray) -> Iterator[Fault
     passes = np.bincount(passed, minlength=len(rows)) > 0
     if piles := caps(y, fitted.sample.weights[rows], passes[rows]):
         places = [
-            f"{count:,} rows tie at {f'the most extreme {response},' if value == y.max() else f'{response} ='} "
-            f"{turned(value):.10g}"
+            f"{count:,} {_row(fitted.frame)}s tie at "
+            f"{f'the most extreme {response},' if value == y.max() else f'{response} ='} {turned(value):.10g}"
             for value, count in reversed(piles.items())
         ]
         yield Fault(
@@ -117,8 +118,8 @@ def _capped(fitted: Fitted, passed: IntArray, rows: BoolArray) -> Iterator[Fault
         )
 
 
-def _dropped(fitted: Fitted) -> Iterator[Fault]:
-    frame, side = fitted.frame, fitted.settings.side
+def dropped_rows(frame: ModelFrame, settings: Settings) -> Iterator[Fault]:
+    side = settings.side
     if not frame.n_missing:
         return
     incomplete = frame.data[~frame.used if frame.all_weights is None else ~frame.used & (frame.all_weights != 0)]
@@ -128,7 +129,7 @@ def _dropped(fitted: Fitted) -> Iterator[Fault]:
         return
     known = ~np.isnan(lost)
     y = np.append(side.turned(frame.y), lost[known])
-    if known.any() and (found := dropped_extremes(y, np.arange(len(y)) >= fitted.nobs, fitted.settings.chance)):
+    if known.any() and (found := dropped_extremes(y, np.arange(len(y)) >= len(frame.y), settings.chance)):
         lacking = [name for name in frame.covariates if incomplete[name][known].isna().any()] or ["weights"]
         yield Fault(
             "dropped",
@@ -136,6 +137,10 @@ def _dropped(fitted: Fitted) -> Iterator[Fault]:
             f"missing value in {first_few(lacking)}, against {known.sum():,} of all {len(y):,}. If extremes cause "
             "values to be missing, the fitted tail is too light: impute them, or leave that column out",
         )
+
+
+def _row(frame: ModelFrame) -> str:
+    return "gathered row" if frame.gathered else "row"
 
 
 def _listed(places: list[str]) -> str:

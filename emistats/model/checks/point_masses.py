@@ -47,7 +47,8 @@ def _share_leaving(fitted: Fitted, rows: BoolArray) -> float:
 def _in_words(fitted: Fitted, rows: BoolArray) -> str:
     settings, side, tail = fitted.settings, fitted.settings.side, fitted.model.tail
     least, share = side.turned(fitted.sample.y.min()), _share_leaving(fitted, rows)
-    where = f"all {fitted.nobs:,} rows" if rows.all() else f"{rows_affected(fitted.frame.index, rows)} of {len(rows):,}"
+    where = f"{rows_affected(fitted.frame.index, rows)} of {len(rows):,}" + " gathered" * bool(fitted.terms.gathered)
+    where = f"all {fitted.rows_used:,} rows" if rows.all() else where
     _, further = side.ordered(("lower", "higher"))
     past = f" ({side.direction} {side.level_beyond(math.floor(1000 * share) / 1000):g})" if share >= 1e-3 else ""
     formulas = " with no scale or shape formula" if tail.formulas else ""

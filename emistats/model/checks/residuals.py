@@ -24,7 +24,8 @@ class Residuals:
     def of(cls, sample: Sample, tail: TailParams, tolerance: float) -> "Residuals":
         rows = np.flatnonzero(sample.y > tail.start + tolerance)
         weights = sample.weights[rows]
-        size = weights.sum() if sample.has_counts else weights.sum() ** 2 / (weights @ weights)
+        are_counts = sample.has_counts or sample.stands_for is not None
+        size = weights.sum() if are_counts else weights.sum() ** 2 / (weights @ weights)
         beyond = tail.take(rows)
         return cls(rows, beyond.hazard(sample.y[rows]) + np.log(beyond.start_share), weights, float(size))
 

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from emistats.errors import EmiError, IntervalWarning, keyword, typed, warn
+from emistats.model.combinations import refuse_conflicts
 from emistats.model.fitted import Fitted
 from emistats.numerics import gpd
 from emistats.numerics.whitening import whiten
@@ -20,7 +21,13 @@ class NoLikelihoodError(EmiError, AttributeError):
 
 
 def has_likelihood(fitted: Fitted) -> bool:
-    return fitted.model.tail.as_regression(fitted.reference_row, fitted.sample) is not None
+    is_plain = fitted.model.tail.as_regression(fitted.reference_row, fitted.sample) is not None
+    return is_plain and not _lacks_exceedances(fitted)
+
+
+def _lacks_exceedances(fitted: Fitted) -> bool:
+    stands_for = fitted.sample.stands_for
+    return stands_for is not None and stands_for[fitted.passes_linear_threshold].max() > 1
 
 
 class Likelihood:
@@ -36,6 +43,8 @@ class Likelihood:
                 f"For this fit, {typed('bootstrap()', 'confint()')} gives intervals, anova() tests terms, and "
                 f"compare({keyword('folds', 5)}) ranks it"
             )
+        if _lacks_exceedances(fitted):
+            refuse_conflicts(fitted.options, "a likelihood", error=NoLikelihoodError)
         self.scale, self.shape, self.estimate = regression
         self.excess, self.weights = sample.y[self.exceeds] - fitted.model.threshold(rows), sample.weights[self.exceeds]
         self._offset = 0.0 if rows.offset is None else rows.offset

@@ -60,7 +60,7 @@ class MpecSolution:
 
 def solve_mpec(fitted: Fitted, row: object) -> MpecSolution:
     sample, settings, side = fitted.sample, fitted.settings, fitted.settings.side
-    refuse_conflicts(settings.options, "solve_mpec()", *["an offset"] * (sample.rows.offset is not None))
+    refuse_conflicts(fitted.options, "solve_mpec()", *["an offset"] * (sample.rows.offset is not None))
     at = sample.means() if row is None else fitted.rows(row).rows
     if len(at) != 1:
         one_row = typed("new.iloc[[i]]", "newdata[i, ]")

@@ -38,6 +38,7 @@ def quantile(fitted: Fitted, intervals: Later, *, x: str | None = None, tau: Any
     fitted.settings.log_ratio(tau)  # refuse a bad level before the bootstrap runs
     seen, categories, typical = frame.data[x][frame.used], variables[x], typical_row(frame)
     seen, y = seen.dropna(), frame.y[seen.notna().to_numpy()]  # ifelse() and is.na() keep rows with a missing value
+    label = "Gathered rows, mostly extreme" if frame.gathered else "Data"
     values = _grid(seen) if categories is None else categories
     new = pd.DataFrame([typical | {x: value} for value in values])
     source = intervals()
@@ -48,12 +49,12 @@ def quantile(fitted: Fitted, intervals: Later, *, x: str | None = None, tau: Any
 
     if categories is None:
         edges = [Layer("line", values, curve[limit], width=0.4) for limit in ("lower", "upper")]  # over dense data
-        layers = [cloud(seen.to_numpy(), y, "Data"), *_with_band(values, curve, source, name), *edges]
+        layers = [cloud(seen.to_numpy(), y, label), *_with_band(values, curve, source, name), *edges]
     else:
         position = {category: number for number, category in enumerate(categories)}
         jitter, at = np.random.default_rng(0).uniform(-0.2, 0.2, len(seen)), np.arange(len(categories)) + 0.24
         layers = [
-            cloud([position[value] - 0.12 for value in seen] + jitter, y, "Data"),
+            cloud([position[value] - 0.12 for value in seen] + jitter, y, label),
             Layer("points", at, curve["estimate"], label=name, marker="diamond", size=4.5),
             Layer("ranges", at, curve["lower"], curve["upper"], f"{100 * source.level:g}% interval"),
         ]

@@ -28,7 +28,7 @@ from emistats.tails.automatic.hyperparameters import GROUPS, REFITS, THRESHOLD, 
 from emistats.tails.automatic.location_scale import fit_location_scale
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import Recorded, as_recorded, atom_of
-from emistats.tails.automatic.standardised import Standardised, Training, Units, thinned
+from emistats.tails.automatic.standardised import Standardised, Training, Units
 from emistats.tails.automatic.threshold.base import WorkingExceedances
 from emistats.tails.automatic.threshold.given import GivenThreshold, given_exceedances
 from emistats.tails.automatic.threshold.own import OwnExceedances, OwnThreshold
@@ -47,7 +47,8 @@ def fit_stages(
     sample: Sample, exceedances: Exceedances, options: Options, parent: Stages | None, group_effects: bool
 ) -> Stages:
     """`parent` is the fit whose rows were resampled, or whose own check this refit serves."""
-    x, groups = sample.rows.x, sample.rows.group
+    complete, sample = _complete_level(sample), sample.as_evidence()
+    x, groups, lumps = sample.rows.x, sample.rows.group, sample.lumps
     median = _linear_median(sample, exceedances, groups if group_effects else None)
     units = median.units
     features = Features.fit(
@@ -62,20 +63,28 @@ def fit_stages(
         weights=recorded.weights,
         places=of_recorded,
         groups=None if groups is None else groups[recorded.source],
+        lumps=None if lumps is None else lumps[recorded.source],
     )
 
     count = 0 if groups is None else int(groups.max()) + 1
     tied = () if rows.groups is None else tuple(np.unique(rows.groups[rows.weights >= GROUPS.most_ties]))
     search = replace(_search(options, parent, len(rows.y), count), group_effects=group_effects, tied_groups=tied)
-    some, start = thinned(np.ones(len(rows.y), dtype=bool), search.most_rows), units.of(median.values[recorded.source])
-    learner = Learner.of(*rows.take(some), search)
+    some, weighted = rows.thinned(np.ones(len(rows.y), dtype=bool), search.most_rows)
+    start = units.of(median.values[recorded.source])
+    learner = Learner.of(*weighted.take(some), search)
     location_scale, learner = fit_location_scale(learner, recorded.outside_atom[some], rows.y[some], start[some])
 
     working: WorkingExceedances
     if exceedances.vertex:
         working = OwnExceedances.of(Standardised.of(rows, location_scale, learner), recorded, units, exceedances.level)
+        if complete > max(exceedances.level, 1 - np.average(working.exceeds, weights=rows.weights)) and not (
+            options.like or options.keep_threshold
+        ):
+            working = working.raised(complete)
     else:  # the rule counted the rows as they were recorded
-        rows = Training(features=columns, y=units.of(sample.y), weights=sample.weights, places=of_sample, groups=groups)
+        rows = Training(
+            features=columns, y=units.of(sample.y), weights=sample.weights, places=of_sample, groups=groups, lumps=lumps
+        )
         working = given_exceedances(Standardised.of(rows, location_scale, learner), exceedances, units)
     working, gpd = _fit_stable_gpd(
         working, options, parent if options.like else None, expects_trees=bool(location_scale.forest)
@@ -99,6 +108,14 @@ def fit_stages(
     )
     growth = fit_growth(lambda x: _at_made_up_rows(stages, exceedances, x), x, recorded, features, stages.grid)
     return replace(stages, extrapolation=replace(stages.extrapolation, growth=growth))
+
+
+def _complete_level(sample: Sample) -> float:
+    """That beyond which all of a larger table's rows were gathered. They are enough for a GPD to start there."""
+    if sample.strata is None or sample.stands_for is None:
+        return 0.0
+    sampled = sample.strata <= sample.strata[sample.stands_for > 1].max(initial=-1)
+    return float(np.average(sampled, weights=sample.weights)) * bool(np.sum(~sampled) >= THRESHOLD.fewest_complete)
 
 
 def places_of(sample: Sample, recorded: Recorded, group_effects: bool) -> tuple[IntArray, IntArray]:
@@ -180,7 +197,7 @@ def _fit_gpd(working: WorkingExceedances, options: Options, expects_trees: bool)
 
 
 def _fit_rate(working: WorkingExceedances) -> Additive:
-    kept, learner, named = working.rows.among(working.at_risk, working.named)
+    kept, learner, named = working.rows.among(working.at_risk, working.named, working.passes)
     terms, _ = working.threshold.terms(named, working.distance[kept])
     return fit_rate(learner, terms, working.passes[kept], working.rate_kind)
 

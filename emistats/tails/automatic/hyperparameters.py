@@ -104,6 +104,8 @@ class Preparation:
 
     most_rows: int = 100_000
     """No function is fitted to more distinct rows than about this."""
+    most_gathered: int = 150_000
+    """The same for rows gathered from a Dask table, of which the most influential are kept. A GPD keeps all."""
     digits: int = 7
     """Columns and the index are rounded to these decimals, so that ties stay ties."""
     most_levels: int = 30
@@ -389,6 +391,8 @@ class WorkingThreshold:
     """Without a bulk, the scale is cut if the `tau0` quantile would lie over this many spreads below the centre."""
     least_distance_sd: float = 0.1
     """A floor for the sd by which a given threshold's distance is standardised."""
+    fewest_complete: int = 500
+    """For a Dask table, it starts at the level beyond which all rows were gathered, if at least this many lie there."""
     most_rises: int = 2
     """The threshold is raised at most this often."""
     kept_share: float = 0.7
@@ -409,6 +413,8 @@ class WorkingThreshold:
     """Of the likelihood ratio. True GPDs exceed it in under 1% of samples."""
     bulk_points: int = 33
     """The empirical bulk is stored at this many evenly spaced probabilities."""
+    steps_per_tail: int = 4
+    """For rows gathered from a Dask table, at enough more that this many steps make up the chance beyond the bulk."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,8 @@
 With these the tail can grow more slowly than the body, at the cost of few coefficients.
 """
 
-from dataclasses import dataclass
+import gc
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +45,28 @@ class Training:
     weights: FloatArray
     places: IntArray  # they decide the folds
     groups: IntArray | None
+    lumps: FloatArray | None = None  # if they were gathered from a larger table, the usual weight in each one's stratum
+
+    def thinned(
+        self, which: BoolArray, most_rows: int, passes: BoolArray | FloatArray | None = None
+    ) -> tuple[BoolArray, "Training"]:
+        """Of these rows, those that a function is fitted to, and all rows with the weights that they then have.
+
+        Gathered rows are kept by their influence, weight times score, and weigh as much as their effective size.
+        The score is that of a rate if `passes` is given, and else alike in all. A GPD keeps every excess.
+        """
+        if self.lumps is None:
+            return thinned(which, most_rows), self
+        squares = which * (
+            1.0 if passes is None else (passes - np.average(passes, weights=self.weights * which)) ** 2 + 1e-12
+        )
+        influence, chances = self.lumps * np.sqrt(squares), np.ones(len(which))
+        if np.count_nonzero(which) > PREPARATION.most_gathered:
+            gc.collect()  # the last function's learner lies in a cycle, and holds hundreds of megabytes
+        if np.count_nonzero(which) > PREPARATION.most_gathered and (passes is not None or which.all()):
+            chances = np.clip(PREPARATION.most_gathered * influence / influence.sum(), 1e-300, 1)
+        lump = np.average(self.lumps[which] / chances[which], weights=(self.weights * squares)[which])
+        return which & (_even(len(which)) < chances), replace(self, weights=self.weights / chances / lump)
 
     def take(self, which: BoolArray) -> tuple[FloatArray, FloatArray, IntArray, IntArray | None]:
         """What a `Learner` takes."""
@@ -77,6 +100,7 @@ class Standardised(Training):
             weights=rows.weights,
             places=rows.places,
             groups=rows.groups,
+            lumps=rows.lumps,
             centre=centre,
             log_spread=log_spread,
             learner=learner,
@@ -86,10 +110,12 @@ class Standardised(Training):
         """Their distance above the centre."""
         return (values - self.centre) / np.exp(self.log_spread)
 
-    def among(self, which: BoolArray, named: "NamedTerms") -> tuple[BoolArray, Learner, FloatArray]:
+    def among(
+        self, which: BoolArray, named: "NamedTerms", passes: BoolArray | FloatArray | None = None
+    ) -> tuple[BoolArray, Learner, FloatArray]:
         """What a function is fitted to, of these rows: the ones that are kept, their learner and their terms."""
-        kept = thinned(which, self.learner.search.most_rows)
-        learner = self.learner.moved_to(*self.take(kept))
+        kept, rows = self.thinned(which, self.learner.search.most_rows, passes)
+        learner = self.learner.moved_to(*rows.take(kept))
         return kept, learner, named(self.centre[kept], self.log_spread[kept], learner.rows)
 
 
@@ -123,4 +149,8 @@ class NamedTerms:
 def thinned(which: BoolArray, most_rows: int) -> BoolArray:
     """At most about `most_rows` of these rows, evenly through their order."""
     share = most_rows / np.count_nonzero(which)
-    return which if share >= 1 else which & (np.arange(len(which)) // TREES.folds * GOLDEN % 1 < share)
+    return which if share >= 1 else which & (_even(len(which)) < share)
+
+
+def _even(count: int) -> FloatArray:
+    return np.arange(count) // TREES.folds * GOLDEN % 1

@@ -52,6 +52,7 @@ class AutomaticTail(Stages, Tail):
         return cls(**vars(own), known=known), None
 
     def blended(self, sample: Sample, folds: Folds, refits: list[Any], held: list[Rows]) -> tuple[Tail, list[Any]]:
+        sample, folds = sample.as_evidence(), replace(folds, weights=folds.weights * sample.worth)
         if not (self.known and held and held[0].group is not None):
             return blended(self, sample, folds, refits, held)
         own, others = blended(self.known, sample, folds, [each.known for each in refits], held)
@@ -141,7 +142,7 @@ class AutomaticTail(Stages, Tail):
     def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:
         stages, groups = replace(self._parts[0], blend=None), sample.rows.group
         features = stages.features(sample.rows.x)
-        rows = as_recorded(sample.y, sample.weights, features[:, :-1], groups, stages.units.unit, False)
+        rows = as_recorded(sample.y, sample.as_evidence().weights, features[:, :-1], groups, stages.units.unit, False)
         membership = Membership(folds_of(stages.grid, features, rows.place, stages.dependence), groups)
         return stages.threshold.responses(sample.y, rows.y[rows.place]), stages.at(sample.rows.x, threshold, membership)
 

@@ -47,6 +47,7 @@ class GivenThreshold(WorkingThreshold):
     least_spreads: ClassVar[float] = np.inf
     bulk: ClassVar[None] = None
     raised_to: ClassVar[None] = None
+    is_gathered: ClassVar[bool] = False
 
     distance: Distance
 

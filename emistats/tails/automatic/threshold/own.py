@@ -48,6 +48,7 @@ class OwnThreshold(WorkingThreshold):
     bulk: Bulk | None = None
     raised_to: float | None = None  # its quantile level, if it had to rise
     least_spreads: float = np.inf  # the furthest below the centre that the tau0 quantile may lie
+    is_gathered: bool = False  # it rose because the rows beyond it are all of a larger table's
 
     def tail(self, at: AtRows, u: FloatArray, units: Units, level: float) -> TailParams:
         high, slide = self._at(at, self.spreads_above), at.slide / units.unit
@@ -93,9 +94,8 @@ class OwnThreshold(WorkingThreshold):
         parts = []
         if self.raised_to:
             share = f"{100 * (1 - self.raised_to):.2g}% of the rows"
-            parts.append(
-                f"the excesses over tau0 do not follow a GPD, so its threshold was raised to one that {share} exceed"
-            )
+            cause = "the table has rows to spare" if self.is_gathered else "the excesses over tau0 do not follow a GPD"
+            parts.append(f"{cause}, so its threshold was raised to one that {share} exceed")
         if self.bulk and self.bulk.spreads_above is None:
             parts.append("the point mass at the other end has a probability of its own")
         return parts
@@ -152,7 +152,7 @@ class OwnExceedances(WorkingExceedances):
         threshold, excess, exceeds = _placed(self.rows, self.residuals, self.threshold.floor, level)
         return replace(
             self,
-            threshold=replace(threshold, raised_to=level),
+            threshold=replace(threshold, raised_to=level, is_gathered=self.rows.lumps is not None),
             distance=np.full(len(excess), threshold.spreads_above),
             excess=excess,
             exceeds=exceeds,
@@ -164,12 +164,15 @@ class OwnExceedances(WorkingExceedances):
         lower = self.lower
         if lower.point_mass == -np.inf and not self.threshold.raised_to:
             return self.threshold
-        kept, learner, terms = self.rows.among(np.ones(len(self.excess), dtype=bool), self.named)
+        kept, learner, terms = self.rows.among(np.ones(len(self.excess), dtype=bool), self.named, lower.exceeds)
         within = lower.exceeds & ~self.exceeds
+        points, weights = THRESHOLD.bulk_points, self.rows.weights
+        if self.rows.lumps is not None:  # the bulk may reach far out, where its steps must still be small
+            points = max(points, int(THRESHOLD.steps_per_tail * (weights @ within) / (weights @ self.exceeds)))
         bulk = Bulk(
             spreads_above=lower.spreads_above,
             log_odds=fit_rate(learner, terms, lower.exceeds[kept], self.rate_kind),
-            curve=_bulk_curve(lower.excess[within], -self.excess[within], self.rows.weights[within]),
+            curve=_bulk_curve(lower.excess[within], -self.excess[within], weights[within], points),
             point_mass=lower.point_mass,
         )
         return replace(self.threshold, bulk=bulk)
@@ -197,9 +200,9 @@ def _require_excesses(excess: FloatArray, exceeds: BoolArray) -> None:
         )
 
 
-def _bulk_curve(above_low: FloatArray, below_high: FloatArray, weights: FloatArray) -> FloatArray:
+def _bulk_curve(above_low: FloatArray, below_high: FloatArray, weights: FloatArray, points: int) -> FloatArray:
     """How far up from one end of the bulk to the other its responses lie, at even steps of probability."""
-    levels = np.linspace(0, 1, THRESHOLD.bulk_points)
+    levels = np.linspace(0, 1, points)
     if not len(weights):
         return levels
     parts = np.clip(above_low / np.maximum(above_low + below_high, THRESHOLD.least_excess), 0, 1)
