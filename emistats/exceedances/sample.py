@@ -84,7 +84,8 @@ class Sample:
             damping = np.sqrt(np.bincount(self.strata, terms[2] / self.stands_for)[self.strata] / squares)
             weights = weights * (damping + (1 - damping) * own / np.where(drawn > 0, drawn, 1))
         by_row: dict[str, Any] = {name: each[kept] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
-        return replace(self, **by_row | {"rows": self.rows.take(kept), "weights": weights[kept]})
+        by_row.update(rows=self.rows.take(kept), weights=weights[kept])
+        return replace(self, **by_row)
 
     @property
     def lumps(self) -> FloatArray | None:
