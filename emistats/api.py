@@ -9,7 +9,7 @@ from typing_extensions import Unpack
 
 from emistats.errors import EmiError, keyword, shown, typed
 from emistats.filters.garch import VolatilityName
-from emistats.fit import EmiFit, fitted_of, resampled_by
+from emistats.fit import EmiFit, fitted_of
 from emistats.inference.anova import anova_table
 from emistats.inference.bootstrap import Bootstrap, Resampling, intervals_for, scheme_and_seed
 from emistats.inference.cross_validation import Plan
@@ -242,12 +242,7 @@ def compare(
     beside_boot = {name: value for name, value in resampling.items() if not (plan and name == "n_jobs")}
     sources = [
         intervals_for(
-            resampled_by(fit, resampling.get("scheme")),
-            n_boot,
-            own,
-            level=level,
-            method=method,
-            **(resampling if own is None else beside_boot),
+            fitted_of(fit), n_boot, own, level=level, method=method, **(resampling if own is None else beside_boot)
         )
         for fit, own in zip(fits, given, strict=True)
     ]

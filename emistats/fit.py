@@ -434,7 +434,8 @@ class EmiFit:
         Parameters
         ----------
         n_boot : int, optional
-            The number of draws. By default 59 for the automatic tail, 199 for the pooled and 399 for the regression.
+            The number of draws. By default 199 for the pooled tail, 399 for the regression and 59 for the automatic,
+            which takes fewer from 7,600 rows on, down to 19.
         scheme : str
             "auto" follows the rows: "cluster" with `group=`, "block" with `time=`, "two-way" for both where groups
             and dates each have shocks, and else "halves".
@@ -461,7 +462,7 @@ class EmiFit:
         >>> fit.bootstrap(49, "block", block_length=20).description
         '49 stationary block draws (mean length 20)'
         """
-        return bootstrap(resampled_by(self, scheme), n_boot, scheme, cluster, block_length, seed, n_jobs)
+        return bootstrap(self._fitted, n_boot, scheme, cluster, block_length, seed, n_jobs)
 
     def conf_int(
         self, level: float = CONFIDENCE, *, n_boot: int | None = None, **options: Unpack[IntervalOptions]
@@ -491,7 +492,7 @@ class EmiFit:
         mktsd               1.2        0.2    0.7    1.7
         quantile 0.99       5.2        0.3    4.7    6.0
         """
-        return intervals_for(resampled_by(self, options.get("scheme")), n_boot, level=level, **options).conf_int()
+        return intervals_for(self._fitted, n_boot, level=level, **options).conf_int()
 
     def summary(self, n_boot: int | None = None, *, digits: int = DIGITS, **options: Unpack[TableOptions]) -> Summary:
         """The table of estimates, with intervals, p-values and checks of the fit.
@@ -524,9 +525,7 @@ class EmiFit:
           mktsd                     1.19        0.24       0.79       1.59    <0.001
         ...
         """
-        return summarise(
-            checked_digits(digits), intervals_for(resampled_by(self, options.get("scheme")), n_boot, **options)
-        )
+        return summarise(checked_digits(digits), intervals_for(self._fitted, n_boot, **options))
 
     def tidy(self, n_boot: int | None = None, **options: Unpack[TableOptions]) -> pd.DataFrame:
         """A row for each estimate of `summary`, under the column names of R's broom.
@@ -553,7 +552,7 @@ class EmiFit:
         1      mktsd       1.2  threshold
         2  Intercept       0.4  log scale
         """
-        return broom.tidy(intervals_for(resampled_by(self, options.get("scheme")), n_boot, **options))
+        return broom.tidy(intervals_for(self._fitted, n_boot, **options))
 
     def glance(self) -> pd.DataFrame:
         """One row that describes the whole fit, under the column names of R's broom.
@@ -638,8 +637,8 @@ class EmiFit:
     def validation(self, tau: Levels = None, *, by: Literal["group", "time", "rows"] | None = None) -> pd.DataFrame:
         """How the fit does on rows that it has not seen, in four folds that match its use.
 
-        The automatic tail made this check when it was fitted. Its blend's weights were chosen on the same folds, so
-        where it has a blend the figures flatter it a little.
+        The automatic tail made this check when it was fitted. From 10,000 rows on it made a shorter one, so the whole
+        is made now. Its blend's weights were chosen on the same folds, so with a blend the figures flatter it a little.
 
         Parameters
         ----------
@@ -824,14 +823,6 @@ def fitted_of(fit: EmiFit) -> Fitted:
     return fit._fitted
 
 
-def resampled_by(fit: EmiFit, scheme: object) -> Fitted:
-    """The same, if its rows allow that scheme."""
-    refuse_conflicts(fit._fitted.options, *["blocks or clusters"] * (scheme in ("block", "cluster", "two-way")))
-    return fit._fitted
-
-
 def fit_panels(fit: EmiFit, kind: str, options: dict[str, Any]) -> list[Panel]:
     of_intervals = ["n_boot", *TableOptions.__annotations__]
-    return panels_of(
-        resampled_by(fit, options.get("scheme")), kind, options, partial(intervals_for, fit._fitted), of_intervals
-    )
+    return panels_of(fit._fitted, kind, options, partial(intervals_for, fit._fitted), of_intervals)

@@ -26,7 +26,7 @@ class Folds:
 
     @property
     def numbers(self) -> list[int]:
-        return np.unique(self.fold).tolist()
+        return np.flatnonzero(np.bincount(self.fold)).tolist()
 
     def take(self, which: BoolArray) -> "Folds":
         parts = {name: getattr(self, name)[which] for name in ("fold", "row", "weights", "unit")}

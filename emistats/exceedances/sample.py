@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from emistats.numerics.distinct import distinct_rows
 from emistats.numerics.runs import Timeline
 from emistats.support.arrays import BoolArray, FloatArray, IntArray
+
+_MERGED_FROM = 20_000
 
 
 def are_counts(weights: FloatArray) -> bool:
@@ -86,6 +89,15 @@ class Sample:
         by_row: dict[str, Any] = {name: each[kept] for name, each in vars(self).items() if isinstance(each, np.ndarray)}
         by_row.update(rows=self.rows.take(kept), weights=weights[kept])
         return replace(self, **by_row)
+
+    def merged(self) -> "Sample":
+        """Identical rows as one with their summed weight, where that saves much time."""
+        if len(self.y) < _MERGED_FROM or self.series or self.strata is not None:
+            return self
+        firsts, numbers = distinct_rows(self.y, self.censored, *vars(self.rows).values())
+        if not self.rows.x.shape[1] < len(firsts) < len(self.y) / 2:
+            return self
+        return self.reweighted(np.bincount(firsts[numbers], self.weights, len(self.y)).astype(float))
 
     @property
     def lumps(self) -> FloatArray | None:

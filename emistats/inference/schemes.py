@@ -12,6 +12,7 @@ from emistats.inference.resampling import Blocks, Clusters, Halves, Pairs, Rando
 from emistats.inputs.messages import first_few
 from emistats.model.checks.shocks import move_together, scores_of
 from emistats.model.checks.thin import groupings, rarest_levels
+from emistats.model.combinations import refuse_conflicts
 from emistats.model.fitted import Fitted
 from emistats.model.samples import warn_of_order
 from emistats.support.arrays import IntArray, constant_within
@@ -29,6 +30,7 @@ _LEFT_OUT: dict[Way, float] = {"halves": 0.5, "replacement": float(np.exp(-1))} 
 def make_scheme(fitted: Fitted, name: str, cluster: object, block_length: float | None) -> Scheme:
     is_named = choice("scheme", name, get_args(SchemeName)) != "auto"
     name = name if is_named else usual_scheme(fitted)
+    refuse_conflicts(fitted.options, *["blocks or clusters"] * (name in ("block", "cluster", "two-way")))
     for option, value, owner in [("cluster", cluster, "cluster"), ("block_length", block_length, "block")]:
         if value is not None and name not in (owner, "two-way"):
             raise EmiError(

@@ -94,6 +94,7 @@ def _filled(y: FloatArray, sample: Sample, tail: TailParams, chance: float, tole
 
 def estimate(sample: Sample, settings: Settings, start: FloatArray | None = None) -> Model:
     """Fit the threshold, then the tail. `start` is a nearby threshold that only saves time."""
+    sample = sample.merged() if settings.tail.merges_rows else sample
     exceedances = find_exceedances(sample, settings, start)
     tail, solution = settings.tail.fit(sample, exceedances, settings)
     report = SolverReport(solution.iterations, solution.kkt_residual, solution.restarted) if solution else None

@@ -18,6 +18,7 @@ from emistats.support.parallel import in_threads, run_tasks
 from emistats.tails.params import TailParams
 
 USUAL_FOLDS = 4
+ABRIDGED_FROM = 10_000  # rows. A fit's own check then thins its refits' rows, and random rows need only half the folds
 _MADE_OF = {"group": "whole groups", "time": "consecutive dates", "rows": "rows"}
 
 
@@ -44,10 +45,17 @@ def folds_for(fits: list[Fitted], uses: dict[By, IntArray | None], count: int, s
             folds = of_dates(sample, codes, count) if by == "time" else of_groups(sample, codes, count, rng)
         is_spread = np.ones(len(folds.row), dtype=bool)
         for each in levels + ([] if by == "group" or sample.rows.group is None else [sample.rows.group]):
-            is_spread &= np.bincount(np.unique(each[folds.row] * count + folds.fold) // count)[each[folds.row]] > 1
+            is_spread &= _folds_of_levels(each, folds)[each[folds.row]] > 1
         if np.average(is_spread, weights=folds.weights) > 0.5:
             break
     return folds.take(is_spread)
+
+
+def _folds_of_levels(codes: IntArray, folds: Folds) -> IntArray:
+    """The number of folds in which each level occurs."""
+    occurs = np.zeros((codes.max() + 1, folds.fold.max(initial=0) + 1), dtype=bool)
+    occurs[codes[folds.row], folds.fold] = True
+    return occurs.sum(axis=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,18 +65,20 @@ class HeldOut:
     models: list[Model]  # one for each of them
     failures: dict[int, str]  # the cause, for each of the others
     has_groups: bool  # the rows' own groups are among those fitted
+    unscored: int  # rows that lie in no fold
 
     @classmethod
     def of(cls, fitted: Fitted, folds: Folds, n_jobs: int | None = None, is_own_check: bool = False) -> "HeldOut":
         groups = fitted.sample.rows.group
-        has_groups = groups is not None and len(np.unique(groups[folds.row] + 1j * folds.fold)) > len(
-            set(groups[folds.row])
-        )
+        has_groups = groups is not None and bool((_folds_of_levels(groups, folds) > 1).any())
         refit = fitted.refitter(
             serves="known" if has_groups else "new",
             min_exceed=(fitted.settings.min_exceed + 1) // 2,
             checked=fitted.model.tail if is_own_check else None,
         )
+        unscored = len(fitted.sample.y) - np.count_nonzero(np.bincount(folds.row))
+        if is_own_check and folds.by == "rows" and fitted.nobs >= ABRIDGED_FROM:
+            folds = folds.take(folds.fold % 2 == 0)
         results = run_tasks(
             partial(_without, refit, fitted.sample, folds), folds.numbers, n_jobs, "held-out folds", rows=fitted.nobs
         )
@@ -80,6 +90,7 @@ class HeldOut:
             models=[each for each in found.values() if not isinstance(each, str)],
             failures=failures,
             has_groups=has_groups,
+            unscored=int(unscored),
         )
 
     @property
@@ -98,7 +109,7 @@ class HeldOut:
         text = f"{counted(len(self.models), 'fold')} of {_MADE_OF[self.folds.by]}"
         if self.failures:
             return f"{text}; {len(self.failures)} could not be fitted, as {next(iter(self.failures.values()))}"
-        unscored = len(self.sample.y) - len(np.unique(self.folds.row))
+        unscored = self.unscored
         return text + f"; rows whose level lies in one fold ({unscored:,}) are not scored" * bool(unscored)
 
 

@@ -7,11 +7,12 @@ import pandas as pd
 
 from emistats.errors import CalibrationWarning, EmiError, OutsideTailWarning, argument, keyword, nan, warn
 from emistats.exceedances.folds import By
+from emistats.inputs.frame import ModelFrame
 from emistats.model.checks.counts import checked_chances
 from emistats.model.combinations import conflict_among, refuse_conflicts
 from emistats.model.estimator import Model, Validation
 from emistats.model.fitted import Fitted
-from emistats.model.held_out import USUAL_FOLDS, HeldOut, folds_for, uses_of
+from emistats.model.held_out import ABRIDGED_FROM, USUAL_FOLDS, HeldOut, folds_for, uses_of
 from emistats.numerics.quantile_regression import check_loss
 from emistats.support.arrays import FloatArray
 from emistats.support.validators import choice, one_or_many
@@ -33,7 +34,8 @@ def validated(fitted: Fitted) -> Model:
 
 def validation_table(fitted: Fitted, tau: object, by: By | None) -> pd.DataFrame:
     settings, saved = fitted.settings, [each for each in fitted.model.validations if by in (None, each.by)]
-    if saved and tau is None:
+    is_abridged = fitted.nobs >= ABRIDGED_FROM and isinstance(fitted.terms, ModelFrame) and not fitted.terms.gathered
+    if saved and tau is None and not is_abridged:
         found = saved[0]
     else:
         refuse_conflicts(settings.options, "validation()")
@@ -70,7 +72,7 @@ def _usual(fitted: Fitted) -> FloatArray:
 
 def _scored(fitted: Fitted, held: HeldOut, chances: FloatArray) -> Validation:
     folds, chance, tolerance, tails = held.folds, fitted.settings.chance, fitted.model.tolerance, held.tails
-    y, fold = held.sample.y[folds.row], np.unique(folds.fold, return_inverse=True)[1]
+    y, fold = held.sample.y[folds.row], np.searchsorted(folds.numbers, folds.fold)
     (expected, observed), (losses, effects) = np.empty((2, len(tails), len(chances))), np.ones((2, len(chances)))
     for k, log_ratio in enumerate(np.log(chance / chances) if tails else []):
         quantiles = [tail.quantile(log_ratio) for tail in tails]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from emistats.api import emi, load
-from emistats.fit import EmiFit, fit_panels, fitted_of, resampled_by
+from emistats.fit import EmiFit, fit_panels, fitted_of
 from emistats.inference.bootstrap import Bootstrap, intervals_for, threshold_draws
 from emistats.inputs.formula.factors import read_new_rows
 from emistats.model.checks.residuals import Residuals
@@ -69,7 +69,7 @@ def bootstrap(target: EmiFit, **options: Any) -> Bootstrap:
 
 
 def summary(target: EmiFit, digits: int, **options: Any) -> dict[str, Any]:
-    digits, intervals = checked_digits(digits), intervals_for(resampled_by(target, options.get("scheme")), **options)
+    digits, intervals = checked_digits(digits), intervals_for(fitted_of(target), **options)
     return {"report": summarise(digits, intervals), "table": intervals.table}
 
 

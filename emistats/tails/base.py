@@ -69,6 +69,7 @@ class Tail(ABC):
     models_point_mass: ClassVar[bool] = False  # it stays right where the linear threshold lies on a point mass
     is_penalised: ClassVar[bool] = False  # priors pull its shape, which resampling alone cannot show
     checks_itself: ClassVar[bool] = False  # on held-out rows, unless validate=False
+    merges_rows: ClassVar[bool] = False  # it is slow enough to gain by taking identical rows as one
     usual_draws: ClassVar[int] = USUAL_DRAWS  # fewer where each is slow
     algorithm: ClassVar[str] = "Newton's method"
 
@@ -83,6 +84,11 @@ class Tail(ABC):
 
     def exact_params(self, rows: Rows, threshold: FloatArray, sample: Sample) -> TailParams:
         return self.params(rows, threshold)
+
+    @classmethod
+    def draws_for(cls, rows: int) -> int:
+        """The default number of bootstrap draws."""
+        return cls.usual_draws
 
     @property
     def has_groups(self) -> bool:

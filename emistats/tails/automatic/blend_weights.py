@@ -20,9 +20,10 @@ from emistats.numerics.weighted import weighted_median
 from emistats.support.arrays import FloatArray
 from emistats.support.parallel import in_threads
 from emistats.tails.automatic.additive.dictionary import Membership
+from emistats.tails.automatic.additive.learner import rows_for_a_fold
 from emistats.tails.automatic.blend.blended import Blend, reach_of
 from emistats.tails.automatic.blend.steady import fit_steady
-from emistats.tails.automatic.hyperparameters import BLEND, REFITS, THRESHOLD
+from emistats.tails.automatic.hyperparameters import BLEND, THRESHOLD
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import as_recorded
 from emistats.tails.params import TailParams
@@ -75,8 +76,10 @@ def blended(
         return stages, refits
     log_ratios = np.log(rarities[: len(chances), None])
 
+    most_rows = min(rows_for_a_fold(len(sample.y)), BLEND.most_rows)
+
     def attempt(k: int) -> tuple[Part, FloatArray]:
-        tried = with_blend(refits[k], folds.without(folds.numbers[k], sample), _PRIOR, 0.0, False, REFITS.fold_rows)
+        tried = with_blend(refits[k], folds.without(folds.numbers[k], sample), _PRIOR, 0.0, False, most_rows)
         return tried, _quantiles(tried, held[k], log_ratios)
 
     tried, quantiles = zip(*in_threads(attempt, range(len(refits)), len(sample.y)), strict=True)

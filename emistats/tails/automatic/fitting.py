@@ -19,12 +19,12 @@ from emistats.numerics.weighted import weighted_median
 from emistats.numerics.whitening import DependentColumnsError
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.tails.automatic.additive.effects import Additive
-from emistats.tails.automatic.additive.learner import Learner, Search
+from emistats.tails.automatic.additive.learner import Learner, Search, rows_for_a_fold
 from emistats.tails.automatic.exceedance_rate import fit_rate
 from emistats.tails.automatic.extrapolation import Extrapolation, fit_growth
 from emistats.tails.automatic.features import Features
 from emistats.tails.automatic.gpd import Gpd, GpdLikelihood, GpdResiduals, fit_gpd
-from emistats.tails.automatic.hyperparameters import GROUPS, REFITS, THRESHOLD, fold_rows
+from emistats.tails.automatic.hyperparameters import GROUPS, REFITS, THRESHOLD
 from emistats.tails.automatic.location_scale import fit_location_scale
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import Recorded, as_recorded, atom_of
@@ -157,7 +157,7 @@ def _search(options: Options, parent: Stages | None, rows: int, groups: int) -> 
     if parent is None:
         return replace(search, is_quick=False)
     if options.like is None:
-        search = replace(search, most_rows=fold_rows(groups))
+        search = replace(search, most_rows=rows_for_a_fold(rows, groups))
     trees = parent.has_trees
     # Older files do not say which curves are smooths.
     smooths = trees or any(each.smoothed is not False for each in parent.functions)

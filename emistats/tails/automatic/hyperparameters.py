@@ -104,8 +104,6 @@ class Preparation:
 
     most_rows: int = 100_000
     """No function is fitted to more distinct rows than about this."""
-    most_gathered: int = 150_000
-    """The same for rows gathered from a Dask table, of which the most influential are kept. A GPD keeps all."""
     digits: int = 7
     """Columns and the index are rounded to these decimals, so that ties stay ties."""
     most_levels: int = 30
@@ -193,7 +191,9 @@ class Effects:
     pair_share: float = 0.15
     """The prior probability of a product of two columns' ranks."""
     most_paired: int = 50
-    """With more columns there are no products, and a curve is judged beside its own column's term alone."""
+    """With more columns there are no products."""
+    most_adjusted: int = 100
+    """With more columns and no groups, a curve is judged beside its own column's linear term alone."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -502,10 +502,16 @@ class Refitting:
     """From this many rows a refit is quick: it sizes only the screen's best smooth, and only once."""
     pace: int = 2
     """Its trees then take steps this many times as long, and so many times fewer."""
-    fold_rows: int = 8000
-    """In a fit's own check, no function or steady model is fitted to more distinct rows than about this."""
+    drawn_rows: int = 450_000
+    """By default there are no more draws than this over the number of rows. The t intervals allow for fewer."""
+    fewest_draws: int = 19
+    """But at least this many."""
+    fold_rows: tuple[int, int] = (8000, 50_000)
+    """In a fit's own check, the distinct rows of a function or a steady model are thinned to between these."""
+    fold_share: float = 1 / 3
+    """Within those bounds, to this share of the refit's rows."""
     group_rows: int = 20
-    """Or than this many for each group."""
+    """Or to this many for each group, if that is more."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -595,7 +601,3 @@ PRIORS, PREPARATION, EFFECTS, SMOOTHS, TREES = Priors(), Preparation(), Effects(
 DEPENDENCE, LOCATION_SCALE, THRESHOLD = DependentRows(), CentreAndSpread(), WorkingThreshold()
 GPD, RATE, EXTRAPOLATION, GROUPS, BLEND = Pareto(), Rate(), BeyondRange(), GroupedRows(), Blending()
 REFITS = Refitting()
-
-
-def fold_rows(groups: int) -> int:
-    return min(max(REFITS.fold_rows, REFITS.group_rows * groups), PREPARATION.most_rows)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emistats.numerics.distinct import distinct_rows
 from emistats.support.arrays import FloatArray
 from emistats.support.parallel import in_threads
 from emistats.tails.automatic.additive.dependence import Dependence
@@ -20,6 +21,8 @@ from emistats.tails.automatic.threshold.base import AtRows
 from emistats.tails.automatic.threshold.given import GivenThreshold
 from emistats.tails.automatic.threshold.own import OwnThreshold
 from emistats.tails.params import TailParams
+
+_MANY_ROWS = 50_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +77,10 @@ class Stages:
     def at(self, x: FloatArray, u: FloatArray, membership: Membership | None = None) -> TailParams:
         """`u` is the rule's threshold at these rows."""
         count, membership = len(AtRows._fields), membership or Membership()
+        if len(x) > _MANY_ROWS:  # as of a few stations on many days
+            firsts, numbers = distinct_rows(x, u, membership.folds, membership.groups)
+            if len(firsts) < len(x) / 2:
+                return self.at(x[firsts], u[firsts], membership.take(firsts)).take(numbers)
         values = np.empty((count + ANCHORS, len(x)))
 
         def fill(part: slice) -> None:

@@ -5,7 +5,6 @@
 With these the tail can grow more slowly than the body, at the cost of few coefficients.
 """
 
-import gc
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,21 +51,25 @@ class Training:
     ) -> tuple[BoolArray, "Training"]:
         """Of these rows, those that a function is fitted to, and all rows with the weights that they then have.
 
-        Gathered rows are kept by their influence, weight times score, and weigh as much as their effective size.
-        The score is that of a rate if `passes` is given, and else alike in all. A GPD keeps every excess.
+        A row's chance of being kept follows its weight, since one that stands for thousands must not be lost.
+        For gathered rows it follows weight times score, and they weigh as much as their effective size. The score
+        is that of a rate if `passes` is given, and else alike in all. Their GPD keeps every excess.
         """
+        count, even = np.count_nonzero(which), np.arange(len(which)) // TREES.folds * GOLDEN % 1
         if self.lumps is None:
-            return thinned(which, most_rows), self
+            if (share := most_rows / count) >= 1:
+                return which, self
+            usual = np.minimum(self.weights[which], np.median(self.weights[which]) / share).mean()
+            chances = np.minimum(share * self.weights / usual, 1)
+            return which & (even < chances), replace(self, weights=self.weights * (share / chances))
         squares = which * (
             1.0 if passes is None else (passes - np.average(passes, weights=self.weights * which)) ** 2 + 1e-12
         )
         influence, chances = self.lumps * np.sqrt(squares), np.ones(len(which))
-        if np.count_nonzero(which) > PREPARATION.most_gathered:
-            gc.collect()  # the last function's learner lies in a cycle, and holds hundreds of megabytes
-        if np.count_nonzero(which) > PREPARATION.most_gathered and (passes is not None or which.all()):
-            chances = np.clip(PREPARATION.most_gathered * influence / influence.sum(), 1e-300, 1)
+        if count > most_rows and (passes is not None or which.all()):
+            chances = np.clip(most_rows * influence / influence.sum(), 1e-300, 1)
         lump = np.average(self.lumps[which] / chances[which], weights=(self.weights * squares)[which])
-        return which & (_even(len(which)) < chances), replace(self, weights=self.weights / chances / lump)
+        return which & (even < chances), replace(self, weights=self.weights / chances / lump)
 
     def take(self, which: BoolArray) -> tuple[FloatArray, FloatArray, IntArray, IntArray | None]:
         """What a `Learner` takes."""
@@ -144,13 +147,3 @@ class NamedTerms:
         spread = np.clip(log_spread, least, greatest) - mean
         level = bound * np.tanh((centre - self.centre_mean) / self.centre_unit / bound)
         return np.column_stack([np.ones(len(centre)), spread, spread**2 / 2, level, rows.ranks])
-
-
-def thinned(which: BoolArray, most_rows: int) -> BoolArray:
-    """At most about `most_rows` of these rows, evenly through their order."""
-    share = most_rows / np.count_nonzero(which)
-    return which if share >= 1 else which & (_even(len(which)) < share)
-
-
-def _even(count: int) -> FloatArray:
-    return np.arange(count) // TREES.folds * GOLDEN % 1

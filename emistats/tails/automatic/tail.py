@@ -16,6 +16,7 @@ from emistats.tails.automatic.additive.learner import folds_of
 from emistats.tails.automatic.blend_kernel import packed
 from emistats.tails.automatic.blend_weights import blended, with_blend
 from emistats.tails.automatic.fitting import fit_stages
+from emistats.tails.automatic.hyperparameters import REFITS
 from emistats.tails.automatic.kernel import packed_by_group
 from emistats.tails.automatic.model import Stages
 from emistats.tails.automatic.recorded import as_recorded
@@ -29,7 +30,7 @@ class AutomaticTail(Stages, Tail):
     """With group=, its own stages are those of a new group, and `known` serves the groups that it has seen."""
 
     kind, revision = "automatic", 3
-    checks_itself = has_drivers = models_point_mass = is_penalised = True
+    checks_itself = has_drivers = models_point_mass = is_penalised = merges_rows = True
     usual_draws, algorithm = 59, "Fisher scoring"
 
     known: Stages | None = None
@@ -50,6 +51,10 @@ class AutomaticTail(Stages, Tail):
         known = fit(True) if sample.rows.group is not None and options.serves != "new" else None
         own = known if known and options.serves == "known" else fit(False)
         return cls(**vars(own), known=known), None
+
+    @classmethod
+    def draws_for(cls, rows: int) -> int:
+        return max(min(REFITS.drawn_rows // rows, cls.usual_draws), REFITS.fewest_draws)
 
     def blended(self, sample: Sample, folds: Folds, refits: list[Any], held: list[Rows]) -> tuple[Tail, list[Any]]:
         sample, folds = sample.as_evidence(), replace(folds, weights=folds.weights * sample.worth)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import dct
 
+from emistats.numerics.distinct import distinct_rows
 from emistats.support.arrays import FloatArray, IntArray
 from emistats.tails.automatic.additive.dictionary import LEVELS, Located
 from emistats.tails.automatic.hyperparameters import DEPENDENCE
@@ -72,11 +73,9 @@ def _among_sites(columns: FloatArray, weights: FloatArray, scores: list[FloatArr
             return None
     if len(counts) < 2 or sorted(counts)[-2] < DEPENDENCE.fewest_sites:
         return None
-    site = np.zeros(len(columns), dtype=np.int64)
-    for column in columns.T[:-1]:
-        site = np.unique(site * len(site) + np.searchsorted(np.unique(column), column), return_inverse=True)[1]
-        if sorted(counts)[-2] < DEPENDENCE.site_share * (site.max() + 1):
-            return None
+    site = distinct_rows(columns[:, :-1])[1]
+    if sorted(counts)[-2] < DEPENDENCE.site_share * (site.max() + 1):
+        return None
     effect = max(_cluster_effect(score, weights, site) for score in scores) - (noise - 1)
     if effect < 1 + DEPENDENCE.site_evidence * np.sqrt(2 / (site.max() + 1)):
         return None

@@ -47,6 +47,10 @@ class Search:
         return bool(self.group_count) and not self.group_effects
 
 
+def rows_for_a_fold(rows: int, groups: int = 0) -> int:
+    return int(np.clip(max(REFITS.fold_share * rows, REFITS.group_rows * groups), *REFITS.fold_rows))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Learner:
     """Rows on a dictionary's knots. `places` decide their folds."""
@@ -121,7 +125,7 @@ class Learner:
 
     def regression(self, terms: FloatArray, prior: Prior) -> Regression:
         if not self.groups:
-            plain = WideRegression if self.rows.ranks.shape[1] > EFFECTS.most_paired else Regression
+            plain = WideRegression if self.rows.ranks.shape[1] > EFFECTS.most_adjusted else Regression
             return plain(terms, self.candidates, prior, self.design_effects)
         kind = MixedRegression if self.search.group_effects else MarginalRegression
         return kind(terms, self.candidates, prior, self.design_effects, self.groups)

@@ -6,7 +6,7 @@ Each is added only if its marginal likelihood earns it a place, which also sets 
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +53,7 @@ class Smooths:
         # Each term as combinations of its basis. A smooth's have coefficients with a standard normal prior.
         self._terms: dict[Columns, FloatArray] = {_FREE: np.eye(width)}
         self._shares: FloatArray = np.zeros(count)
+        self._scores: dict[Columns, FloatArray] = {}
         self._crosses: dict[tuple[Columns, Columns], FloatArray] = {}
 
     @property
@@ -113,9 +114,7 @@ class Smooths:
 
         At each step the screen's best few are `tried`.
         """
-        self._score = cache(
-            lambda columns: self._basis(columns).hats.T @ (self._weights * response) @ self._basis(columns).table
-        )
+        self._weighted, self._scores = self._weights * response, {}
         terms, self._terms, self._gram = self._terms, {}, np.empty((0, 0))
         for columns, term in terms.items():
             self._add(columns, term)
@@ -172,6 +171,12 @@ class Smooths:
             table = reduce(_kron, [basis for basis, _ in self._roots(columns)])
             self._bases[columns] = _Basis(self._rows.corners(columns), np.ascontiguousarray(table))
         return self._bases[columns]
+
+    def _score(self, columns: Columns) -> FloatArray:
+        """B' W response."""
+        if columns not in self._scores:
+            self._scores[columns] = self._weighted @ self._basis(columns).hats @ self._basis(columns).table
+        return self._scores[columns]
 
     def _cross(self, first: Columns, second: Columns) -> FloatArray:
         """B_first' W B_second."""
