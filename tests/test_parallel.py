@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from emistats import emi
-from emistats.support import parallel
+from emistats.support import parallel, progress
 
 DATA = {"y": np.random.default_rng(0).exponential(size=300)}
 
@@ -53,9 +53,9 @@ def slow_pid(_):
 @pytest.mark.parametrize(("module", "watched", "shown"), [("io", 0, 0), ("ipykernel.iostream", 0, 1), ("io", 1, 1)])
 def test_progress_is_shown_in_a_notebook_and_in_r_but_not_in_a_log(monkeypatch, module, watched, shown):
     monkeypatch.setattr(sys, "stderr", type("Stream", (io.StringIO,), {"__module__": module})())
-    token = parallel.watched.set(watched)
+    token = progress.watched.set(watched)
     list(parallel.run_tasks(slow_pid, range(4), 1, "bootstrap"))
-    parallel.watched.reset(token)
+    progress.watched.reset(token)
     assert ("bootstrap" in sys.stderr.getvalue()) == shown
 
 

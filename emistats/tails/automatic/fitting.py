@@ -55,7 +55,9 @@ def fit_stages(
         x, sample.weights, median.coefficients / units.unit, (sample.y - median.values) / units.unit
     )
     columns = features(x)
-    recorded = as_recorded(sample.y, sample.weights, columns[:, :-1], groups, units.unit, options.repeats_rows)
+    recorded = as_recorded(
+        sample.y, sample.weights, columns[:, :-1], groups, units.unit, options.repeats_rows, not exceedances.vertex
+    )
     of_sample, of_recorded = places_of(sample, recorded, group_effects)
     rows = Training(
         features=columns[recorded.source],

@@ -129,8 +129,9 @@ class Preparation:
     """Values are rounded if their median step is above this, and they meet the next condition."""
     tied_rows: int = 4
     """The weighted median of the number of independent rows that share a value is at least this."""
-    most_copies: int = 200_000
-    """Tied rows are repeated to spread them, up to about this many rows in all."""
+    most_copies: tuple[int, int] = (200_000, 30_000)
+    """Tied rows are repeated to spread them, up to about this many rows in all: with the tail's own threshold, and
+    with a given one."""
     slope_smoothing: float = 2.0
     """Added to each value's count before the slope of the log counts is taken."""
     steepest_slope: float = 3.0

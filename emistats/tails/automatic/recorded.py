@@ -45,9 +45,18 @@ def atom_of(y: FloatArray, weights: FloatArray) -> float | None:
 
 
 def as_recorded(
-    y: FloatArray, weights: FloatArray, features: FloatArray, groups: IntArray | None, unit: float, resampled: bool
+    y: FloatArray,
+    weights: FloatArray,
+    features: FloatArray,
+    groups: IntArray | None,
+    unit: float,
+    resampled: bool,
+    is_given: bool = False,
 ) -> Recorded:
-    """`unit` is the size of a typical residual. The copies that made a `resampled` sample count as real rows."""
+    """`unit` is the size of a typical residual. The copies that made a `resampled` sample count as real rows.
+
+    If the threshold `is_given`, spread values serve only the centre and the spread, which need fewer.
+    """
     values, position = np.unique(y, return_inverse=True)
     mass, gaps, atom = np.bincount(position, weights).astype(float), np.diff(values), atom_of(y, weights)
     widths, free = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps)), values != atom
@@ -68,7 +77,9 @@ def as_recorded(
     coarse = step > PREPARATION.coarse_step * unit and is_tied
 
     # Each independent draw of a rounded value needs a row, to get a U of its own.
-    times = np.maximum(np.round(coarse * draws / max(1.0, draws.sum() / PREPARATION.most_copies)), 1).astype(np.int64)
+    times = np.maximum(np.round(coarse * draws / max(1.0, draws.sum() / PREPARATION.most_copies[is_given])), 1).astype(
+        np.int64
+    )
     each, place = np.repeat(np.arange(len(times)), times), np.empty(len(y), dtype=np.int64)
     within_group = np.arange(len(y)) - np.flatnonzero(starts)[group]
     place[order] = (np.cumsum(times) - times)[group] + within_group % times[group]

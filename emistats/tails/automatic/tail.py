@@ -147,7 +147,15 @@ class AutomaticTail(Stages, Tail):
     def in_sample(self, sample: Sample, threshold: FloatArray) -> tuple[FloatArray, TailParams]:
         stages, groups = replace(self._parts[0], blend=None), sample.rows.group
         features = stages.features(sample.rows.x)
-        rows = as_recorded(sample.y, sample.as_evidence().weights, features[:, :-1], groups, stages.units.unit, False)
+        rows = as_recorded(
+            sample.y,
+            sample.as_evidence().weights,
+            features[:, :-1],
+            groups,
+            stages.units.unit,
+            False,
+            bool(stages.threshold.distance),
+        )
         membership = Membership(folds_of(stages.grid, features, rows.place, stages.dependence), groups)
         return stages.threshold.responses(sample.y, rows.y[rows.place]), stages.at(sample.rows.x, threshold, membership)
 
