@@ -15,4 +15,6 @@ def measure() -> Iterator[Row]:
     theirs = r_seconds("rolling", data, 1)
     for tail, repeats in [("pooled", 5), ("automatic", 3)]:
         ours = seconds(partial(backtest, "loss ~ .", data, 0.99, WINDOW, STEP, n_jobs=1, tail=tail), repeats)
-        yield beside(f"{WINDOWS} rolling windows of market data, {tail} tail", ours, "the loop in R", theirs)
+        yield beside(
+            f"{WINDOWS} rolling windows of market data, {tail} tail", ours, "the loop in R", theirs, tail != "pooled"
+        )

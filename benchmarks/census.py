@@ -1,6 +1,5 @@
 """The automatic tail on real tables, beside a quantile forest, at new rows, new groups and later dates."""
 
-import time
 import warnings
 
 import numpy as np
@@ -33,17 +32,15 @@ def scores(y: pd.Series, quantiles: FloatArray) -> FloatArray:
 
 
 def _ours(rows: pd.DataFrame) -> list[float]:
-    """The scores with the check and without it, the seconds that each fit took, and whether the first warned."""
-    new, found, seconds, warned = rows[rows["train"] == 0], [], [], []
+    """The scores with the check and without it, and whether the first warned."""
+    new, found, warned = rows[rows["train"] == 0], [], []
     for validate in (True, False):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            start = time.process_time()
             fit = emi(**arguments(rows), validate=validate)
-            seconds.append(time.process_time() - start)
         warned.append(any(each.category is CalibrationWarning for each in caught))
         found += [*scores(new["y"], fit.predict(new, list(LEVELS)).to_numpy().T)]
-    return [*found, *seconds, warned[0]]
+    return [*found, warned[0]]
 
 
 def _forest(rows: pd.DataFrame) -> FloatArray:
@@ -69,8 +66,7 @@ def _forest(rows: pd.DataFrame) -> FloatArray:
 
 
 def _results(run: Run, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    columns = ["near", "far", "rate", "near alone", "far alone", "rate alone", "seconds", "seconds alone", "warned"]
-    run.each(_ours, list(tables.values())[:4], "compiling")
+    columns = ["near", "far", "rate", "near alone", "far alone", "rate alone", "warned"]
     return pd.DataFrame(run.each(_ours, tables.values(), "census"), list(tables), columns)
 
 
@@ -106,10 +102,7 @@ def given(run: Run) -> str:
         ]
         rows.append([f"{name} ({len(own)})", *cells, joined(gmean(ratios[0] / ratios[2]), ".2f")])
     header = ["scored on", "automatic", "with `validate=False`", "quantile forest", "automatic over the forest"]
-    seconds = "A fit took {:.2f} s on average, and {:.2f} s with `validate=False`.".format(
-        *found.filter(like="seconds").mean()
-    )
-    return f"{table(header, rows)}\n\n{_warnings(found)} {seconds}"
+    return f"{table(header, rows)}\n\n{_warnings(found)}"
 
 
 def more(run: Run) -> str:

@@ -14,7 +14,6 @@ from benchmarks.harness import (
     FORMULA,
     Row,
     beside,
-    duration,
     model_one,
     r_seconds,
     seconds,
@@ -22,8 +21,8 @@ from benchmarks.harness import (
 from emistats import emi
 from emistats.numerics.quantile_regression import quantile_regression
 
-# The clock runs from starting Python to having the predictions, so the interpreter's teardown is skipped.
-FIRST_FIT = "import os; from emistats import *; emi('loss ~ mktsd', datasets.load_market()).predict(); os._exit(0)"
+# The clock runs from starting Python to having the fit, so the interpreter's teardown is skipped.
+FIRST_FIT = "import os; from emistats import *; emi('loss ~ mktsd', datasets.load_market(), tail='{}'); os._exit(0)"
 
 
 def measure() -> Iterator[Row]:
@@ -40,15 +39,22 @@ def measure() -> Iterator[Row]:
     theirs = r_seconds("whole_fit", data, 3)
     for solver in ("trust-constr", "newton"):
         ours = seconds(partial(emi, FORMULA, data, solver=solver), 21)
-        yield beside(f"fit, pooled tail, `{solver}`", ours, "`rq` and `fpot` at every row", theirs)
+        peer = "`rq` and `fpot` at every row"
+        yield beside(f"fit, pooled tail, `{solver}`", ours, peer, theirs, is_above=solver == "newton")
+    yield beside("fit, automatic tail", seconds(partial(emi, FORMULA, data, tail="automatic"), 11), peer, theirs, True)
 
-    default, ours = (seconds(partial(emi, FORMULA, data, tail=tail), 21) for tail in ("pooled", "automatic"))
-    yield beside("fit, automatic tail", ours, "pooled", default)
-    small, large = (seconds(partial(emi, FORMULA, model_one(n), tail="automatic"), 3) for n in (10_000, 100_000))
-    yield beside("fit, automatic tail, N = 100,000", large, "N = 10,000", small)
+    def started(code: str) -> float:
+        return seconds(partial(subprocess.run, [sys.executable, "-c", f"import os; {code}; os._exit(0)"], check=True))
+
+    theirs = started("import pandas, scipy.interpolate, scipy.optimize, scipy.special")
+    yield beside("new process, `import emistats`", started("import emistats"), "pandas and SciPy", theirs)
+    yield beside(
+        "new process, `from emistats import emi`", started("from emistats import emi"), "the same", theirs, True
+    )
 
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        start = partial(subprocess.run, [sys.executable, "-Wignore", "-c", FIRST_FIT], env=environment, check=True)
-        for what, repeats in [("compiling", 1), ("once compiled", 5)]:
-            yield f"new process to first pooled fit, {what}", duration(seconds(start, repeats)), "", ""
+        for tail in ("pooled", "automatic"):
+            command = [sys.executable, "-Wignore", "-c", FIRST_FIT.format(tail)]
+            first, later = (seconds(partial(subprocess.run, command, env=environment, check=True), n) for n in (1, 3))
+            yield beside(f"new process to first fit, {tail} tail, compiling", first, "once compiled", later)

@@ -50,14 +50,21 @@ def r_seconds(task: str, data: pd.DataFrame, repeats: int = 5) -> float:
         return float(subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout)
 
 
+def figure(value: float) -> str:
+    """To two significant digits."""
+    return f"{(rounded := float(f'{value:.2g}')):,.{max(1 - int(np.floor(np.log10(rounded))), 0)}f}"
+
+
 def duration(value: float) -> str:
+    value = float(f"{value:.2g}")
     unit, size = ("s", 1) if value >= 1 else ("ms", 1e-3) if value >= 1e-3 else ("µs", 1e-6)
-    return f"{value / size:.3g} {unit}"
+    return f"{figure(value / size)} {unit}"
 
 
-def beside(what: str, ours: float, peer: str, theirs: float) -> Row:
-    ratio = f"{theirs / ours:.1f} times as fast" if ours < theirs else f"{ours / theirs:.1f} times as long"
-    return what, duration(ours), f"{peer}: {duration(theirs)}", ratio
+def beside(what: str, ours: float, peer: str, theirs: float, is_above: bool = False) -> Row:
+    """If the peer's time `is_above`, in an earlier row, it is not repeated."""
+    ratio = f"{figure(theirs / ours)} times as fast" if ours < theirs else f"{figure(ours / theirs)} times as long"
+    return what, duration(ours), peer if is_above else f"{peer}: {duration(theirs)}", ratio
 
 
 def machine() -> str:
@@ -70,9 +77,10 @@ def machine() -> str:
 
 
 def speed(run: Run) -> str:
-    """It needs Linux and R."""
+    """It needs Linux and R, and for its first rows the real data sets and evgam."""
     where, rows = machine(), []
     for name in run.timings:
         print(f"speed: timing {name}", file=sys.stderr)
-        rows += importlib.import_module(f"benchmarks.{name}").measure()
+        measure = importlib.import_module(f"benchmarks.{name}").measure
+        rows += measure(run.data) if name == "tables" else measure()
     return table(["task", "emistats", "compared with", "ratio"], rows) + "\n\n" + where

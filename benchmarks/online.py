@@ -35,16 +35,16 @@ def measure() -> Iterator[Row]:
     refit, product = r_seconds("fpot", data, 101), seconds(partial(np.matmul, x, np.ones(len(COLUMNS))), 21)
     for tail in ("pooled", "automatic"):
         predictor = emi(FORMULA, data, tail=tail).predictor(0.99)
-        yield beside(f"predictor, {tail} tail, one dict", one_dict(predictor, data), "one `fpot`", refit)
-        yield beside(f"predictor, {tail} tail, 10⁶ rows", seconds(partial(predictor, x), 7), "`X @ beta`", product)
-        frozen, stream = one_dict(predictor, data), emi(FORMULA, data, tail=tail, adapt=True).predictor(0.99)
-        yield beside(f"predictor, {tail} tail, one dict with `adapt=True`", one_dict(stream, data), "frozen", frozen)
+        is_above, stream = tail != "pooled", emi(FORMULA, data, tail=tail, adapt=True).predictor(0.99)
+        frozen, rows = one_dict(predictor, data), seconds(partial(predictor, x), 7)
+        yield beside(f"predictor, {tail} tail, one dict", frozen, "one `fpot`", refit, is_above)
+        yield beside("the same with `adapt=True`", one_dict(stream, data), "frozen", frozen, is_above=True)
+        yield beside(f"predictor, {tail} tail, 10⁶ rows", rows, "`X @ beta`", product, is_above)
     typed = with_categories(data)
     for tail, options in TAILS.items():
         fits = {terms: emi(formula, typed, tail=tail, solver="newton", **options) for terms, formula in TYPED.items()}
         one, terms = max((one_dict(fit.predictor(0.99), typed), terms) for terms, fit in fits.items())
-        refit = r_seconds("fpot", data, 101)  # each time, since the machine's speed drifts
-        yield beside(f"predictor, {tail} tail, one dict, slowest formula ({terms})", one, "one `fpot`", refit)
+        yield beside(f"predictor, {tail} tail, one dict, slowest formula ({terms})", one, "one `fpot`", refit, True)
     boxed = DEVELOPED["box"].draw(np.random.default_rng(0), 1)[0]
     one = one_dict(emi("y ~ .", boxed, tail="automatic").predictor(0.99), boxed)
-    yield beside("predictor, automatic tail with trees, one dict", one, "one `fpot`", refit)
+    yield beside("predictor, automatic tail with trees, one dict", one, "one `fpot`", refit, True)

@@ -14,7 +14,7 @@ from emistats.support.parallel import run_tasks
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "evidence.md"
-TIMINGS = ("fitting", "resampling", "backtest", "online", "scale", "reading")
+TIMINGS = ("tables", "width", "fitting", "resampling", "backtest", "online", "scale", "reading")
 _BLOCK = re.compile(r"<!-- Written by `python -m benchmarks (\S+)` -->\n((?:(?!<!--).)*)<!-- end -->", re.DOTALL)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.harness import figure
 from benchmarks.page import Run, table
 from emistats import EmiWarning, emi
 
@@ -51,7 +52,7 @@ def scored(name: str, data: object) -> tuple[str, str]:
     (quantile, options), start = CASES[name], time.perf_counter()
     fit, new = emi("y ~ .", data, **options), rows_of(quantile, FILES, 5000)
     seconds = time.perf_counter() - start
-    return f"{np.sqrt(np.mean((fit.predict(new, TAU) / quantile(new, TAU) - 1) ** 2)):.2%}", f"{seconds:.0f}"
+    return f"{np.sqrt(np.mean((fit.predict(new, TAU) / quantile(new, TAU) - 1) ** 2)):.1%}", figure(seconds)
 
 
 def measure(name: str, rows_a_file: int) -> list[str]:
@@ -69,7 +70,7 @@ def measure(name: str, rows_a_file: int) -> list[str]:
             error, seconds = scored(name, dd.read_parquet(folder))
             peaks = peak_gib(), max(client.run(peak_gib).values())
         theirs, their_seconds = scored(name, pd.concat(map(pd.read_parquet, files[: FILES // 10]), ignore_index=True))
-    memory = [f"{each:.2f}" for each in peaks]
+    memory = [figure(each) for each in peaks]
     return [name, CASES[name][1]["tail"], error, theirs, *memory, seconds, their_seconds]
 
 

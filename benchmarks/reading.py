@@ -36,11 +36,11 @@ def write_messy(path: Path, n: int) -> None:
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "table.csv"
-        for kind, write, n in (("messy", write_messy, 50_000), ("clean", write_clean, ROWS_IN_100_MB)):
-            times = []
-            for rows in (n // 10, n):
-                write(path, rows)
-                times.append(seconds(partial(read_table, path), 3))
-            yield beside(f"read a {kind} CSV of {n:,} rows", times[1], "a tenth of the rows", times[0])
-        peer = seconds(partial(pd.read_csv, path), 3)
-        yield beside(f"read a clean CSV of {path.stat().st_size / 1e6:.0f} MB", times[1], "`pandas.read_csv`", peer)
+        times = []
+        for rows in (5000, 50_000):
+            write_messy(path, rows)
+            times.append(seconds(partial(read_table, path), 3))
+        yield beside("read a messy CSV of 50,000 rows", times[1], "a tenth of the rows", times[0])
+        write_clean(path, ROWS_IN_100_MB)
+        ours, peer = (seconds(partial(read, path), 3) for read in (read_table, pd.read_csv))
+        yield beside(f"read a clean CSV of {path.stat().st_size / 1e6:.0f} MB", ours, "`pandas.read_csv`", peer)

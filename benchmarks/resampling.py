@@ -10,6 +10,7 @@ from emistats import emi
 def measure() -> Iterator[Row]:
     data = model_one(1000)
     theirs = r_seconds("boot_rq", data, 3)
+    peer = "999 draws of `boot.rq`"
     for tail in ("pooled", "automatic"):
         fresh_draws = partial(emi(FORMULA, data, tail=tail).summary, seed=None, n_jobs=1)
-        yield beside(f"default summary, {tail} tail", seconds(fresh_draws, 3), "999 draws of `boot.rq`", theirs)
+        yield beside(f"default summary, {tail} tail", seconds(fresh_draws, 3), peer, theirs, tail != "pooled")

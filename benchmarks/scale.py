@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import FORMULA, Row, beside, model_one, seconds
+from benchmarks.harness import FORMULA, Row, beside, figure, model_one, seconds
 from emistats import EmiWarning, emi
 from emistats.fit import fitted_of
 from emistats.numerics.gpd_path import OrderStatistics
@@ -21,7 +21,7 @@ def timed_fit(n: int, tail: str) -> tuple[float, float]:
     """Seconds, and the whole process's peak GiB."""
     warnings.simplefilter("ignore", EmiWarning)
     emi(FORMULA, model_one(5000), tail=tail)
-    took = seconds(partial(emi, FORMULA, model_one(n), tail=tail), 3 if n < 1e6 else 1)
+    took = seconds(partial(emi, FORMULA, model_one(n), tail=tail), 3 if tail == "pooled" else 1)
     peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
     return took, int(peak.split()[1]) / 2**20
 
@@ -35,7 +35,7 @@ def measure() -> Iterator[Row]:
     for tail in ("pooled", "automatic"):
         (small, _), (large, peak) = in_new_process(100_000, tail), in_new_process(1_000_000, tail)
         yield beside(f"fit, {tail} tail, N = 1,000,000", large, "N = 100,000", small)
-        yield "its peak memory", f"{peak:.2f} GiB", "", ""
+        yield "its peak memory", f"{figure(peak)} GiB", "", ""
 
     fit = emi(FORMULA, model_one(20_000))
     sample, model = fitted_of(fit).sample, fitted_of(fit).model

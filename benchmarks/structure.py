@@ -1,6 +1,5 @@
 """The automatic tail against the boosted peer, run live, and the stored R peers, where the structure is hard."""
 
-import time
 from pathlib import Path
 
 import numpy as np
@@ -36,14 +35,11 @@ def _automatic(train: pd.DataFrame, new: pd.DataFrame, levels: list[float]) -> F
     return emi("y ~ .", train, tail="automatic").predict(new, tau=levels).to_numpy().T
 
 
-def _both(train: pd.DataFrame, new: pd.DataFrame, levels: list[float]) -> tuple[FloatArray, FloatArray]:
-    """The quantiles of the automatic tail and of the boosted peer, and the seconds that each took."""
+def _both(train: pd.DataFrame, new: pd.DataFrame, levels: list[float]) -> FloatArray:
+    """The quantiles of the automatic tail and of the boosted peer."""
     x = pd.get_dummies(pd.concat([train.drop(columns="y"), new])).to_numpy(float)
-    clock = [time.process_time()]
-    ours = _automatic(train, new, levels)
-    clock.append(time.process_time())
     theirs = boosted_quantiles(x[: len(train)], train["y"].to_numpy(float), x[len(train) :], levels)
-    return np.array([ours, theirs]), np.diff([*clock, time.process_time()])
+    return np.array([_automatic(train, new, levels), theirs])
 
 
 def _draw(name: str, replication: int, n: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame, list[FloatArray]]:
@@ -56,8 +52,7 @@ def _draw(name: str, replication: int, n: int | None = None) -> tuple[pd.DataFra
 
 def _simulated(task: tuple[str, int]) -> list[FloatArray]:
     train, new, truths = _draw(*task)
-    quantiles, seconds = _both(train, new, LEVELS)
-    return [*(np.array(list(map(arse, each, truths))) for each in quantiles), seconds]
+    return [np.array(list(map(arse, each, truths))) for each in _both(train, new, LEVELS)]
 
 
 def _against_peers(run: Run, designs: dict[str, str], stored: pd.DataFrame | None = None) -> str:
@@ -65,13 +60,13 @@ def _against_peers(run: Run, designs: dict[str, str], stored: pd.DataFrame | Non
     rows, ratios = [], []
     for name, response in designs.items():
         tasks = [(name, replication) for replication in range(run.count(REPLICATIONS))]
-        ours, boosted, seconds = np.median(run.each(_simulated, tasks, name), axis=0)
+        ours, boosted = np.median(run.each(_simulated, tasks, name), axis=0)
         theirs = [boosted] if stored is None else [boosted, stored.loc[name].to_numpy()]
         ratios.append(ours / np.min(theirs, axis=0))
         errors = (joined(each, ".2g") for each in (ours, *theirs))
-        rows.append([name, response, *errors, joined(ratios[-1], ".2f"), joined(seconds, ".2f")])
+        rows.append([name, response, *errors, joined(ratios[-1], ".2f")])
     peers = ["boosted"] if stored is None else ["boosted", "best R peer"]
-    header = ["design", "response", "automatic", *peers, "ratio", "seconds, automatic / boosted"]
+    header = ["design", "response", "automatic", *peers, "ratio"]
     return table(header, rows) + over_the_best(ratios)
 
 
@@ -109,9 +104,9 @@ def _held_out(task: tuple[pd.DataFrame, int]) -> list[FloatArray]:
     data, split = task
     order = np.random.default_rng(split).permutation(len(data))
     train, test = data.iloc[order[:5000]], data.iloc[order[5000:]]
-    quantiles, seconds = _both(train, test.drop(columns="y"), [0.995])
+    quantiles = _both(train, test.drop(columns="y"), [0.995])
     residuals = test["y"].to_numpy() - quantiles[:, 0]
-    return [check_loss(residuals, 0.995).mean(axis=1), (residuals > 0).mean(axis=1) / 0.005, seconds]
+    return [check_loss(residuals, 0.995).mean(axis=1), (residuals > 0).mean(axis=1) / 0.005]
 
 
 def real(run: Run) -> str:
@@ -119,8 +114,8 @@ def real(run: Run) -> str:
     for name, response in REAL.items():
         data = pd.read_csv(run.data / f"{name}.csv").rename(columns={response: "y"})
         tasks = [(data, split) for split in range(run.count(REPLICATIONS))]
-        loss, rate, seconds = np.mean(run.each(_held_out, tasks, name), axis=0)
+        loss, rate = np.mean(run.each(_held_out, tasks, name), axis=0)
         ratios.append(loss[0] / loss[1])
-        rows.append([name, joined(loss, ".4g"), f"{ratios[-1]:.3f}", joined(rate, ".1f"), joined(seconds, ".2f")])
-    rows.append(["geometric mean", "", f"{gmean(ratios):.3f}", "", ""])
-    return table(["data", "check loss", "ratio", "observed over expected exceedances", "seconds"], rows)
+        rows.append([name, joined(loss, ".4g"), f"{ratios[-1]:.3f}", joined(rate, ".1f")])
+    rows.append(["geometric mean", "", f"{gmean(ratios):.3f}", ""])
+    return table(["data", "check loss", "ratio", "observed over expected exceedances"], rows)

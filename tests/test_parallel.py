@@ -53,6 +53,7 @@ def slow_pid(_):
 @pytest.mark.parametrize(("module", "watched", "shown"), [("io", 0, 0), ("ipykernel.iostream", 0, 1), ("io", 1, 1)])
 def test_progress_is_shown_in_a_notebook_and_in_r_but_not_in_a_log(monkeypatch, module, watched, shown):
     monkeypatch.setattr(sys, "stderr", type("Stream", (io.StringIO,), {"__module__": module})())
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0.3)
     token = progress.watched.set(watched)
     list(parallel.run_tasks(slow_pid, range(4), 1, "bootstrap"))
     progress.watched.reset(token)

@@ -48,7 +48,7 @@ bootstrap_draws(fit, ...)
 }
 \section{Bootstrap options}{
 \describe{
-\item{\code{n_boot}}{The number of draws: by default 59 to 399, by the tail.}
+\item{\code{n_boot}}{The number of draws: by default 19 to 399, by the tail and the rows.}
 \item{\code{scheme}}{\code{"halves"}, \code{"pairs"} or \code{"weights"} for independent rows, \code{"block"} for a time
   series, \code{"cluster"}, or \code{"two-way"} for clusters and blocks of dates at once. The default, \code{"auto"},
   follows the fit's \code{group} and \code{time}, and without them is \code{"halves"}.}

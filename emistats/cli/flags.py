@@ -134,7 +134,7 @@ def add_fitting(parser: Parser, solver: str) -> None:
 def add_resampling(parser: Parser) -> Any:
     group = parser.add_argument_group("the bootstrap")
     add = group.add_argument
-    add("--n-boot", metavar="N", type=int, help="draws (default: 59 to 399, by the tail)")
+    add("--n-boot", metavar="N", type=int, help="draws (default: 19 to 399, by the tail and the rows)")
     add("--level", metavar="P", type=float, help="confidence (default: 0.95)")
     add("--scheme", choices=get_args(SchemeName), help="(default: auto, which follows --group and --time)")
     add("--block-length", metavar="N", type=float, help="mean rows or dates in a block (default: automatic)")

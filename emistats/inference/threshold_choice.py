@@ -25,6 +25,7 @@ from emistats.report.plots.checks import mean_excess_of
 from emistats.report.plots.estimates import stability
 from emistats.report.plots.panels import Panel, reference
 from emistats.support.arrays import FloatArray
+from emistats.support.progress import progress
 from emistats.support.side import Side
 from emistats.support.validators import choice, known_keywords, one_or_many, probability
 
@@ -158,7 +159,7 @@ def select_threshold(
     tau = None if tau is None else probability("tau", tau)
     sample = sample_of(frame, settings, filter := filter_of(frame, settings))
     row = new_rows(frame, pd.DataFrame([typical_row(frame)])).rows
-    with naming_columns(frame):
+    with naming_columns(frame), progress("thresholds"):
         found = choose_threshold(sample, settings, levels, test_all=True)
         rarest = settings.side.chance_beyond(found.candidates[-1].tau0)
         tau = tau or settings.side.level_beyond(min(0.001, 10 ** np.floor(np.log10(rarest / 2))))

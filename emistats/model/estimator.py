@@ -11,6 +11,7 @@ from emistats.model.settings import Settings
 from emistats.numerics.even import even_sequence
 from emistats.numerics.mpec import KKT_TOLERANCE
 from emistats.support.arrays import FloatArray
+from emistats.support.progress import tick
 from emistats.tails.base import Tail
 from emistats.tails.params import TailParams
 
@@ -58,6 +59,7 @@ class Model:
         return self.threshold.tolerance
 
     def params(self, rows: Rows) -> TailParams:
+        tick()
         return self._completed(rows, self.tail.params(rows, self.threshold(rows)))
 
     def exact_params(self, rows: Rows, sample: Sample) -> TailParams:
@@ -103,6 +105,7 @@ def estimate(sample: Sample, settings: Settings, start: FloatArray | None = None
 
 def find_exceedances(sample: Sample, settings: Settings, start: FloatArray | None = None) -> Exceedances:
     """Those of the settings' rule, if they leave a tail to fit."""
+    tick()
     n, p = sample.rows.x.shape
     if n <= p:
         raise EmiError(f"{n} rows cannot fit {p} coefficients and a tail: add rows or drop terms")

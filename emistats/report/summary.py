@@ -9,6 +9,7 @@ from emistats.report.estimates import p_value_text, parts, percent, titles, writ
 from emistats.report.formats import Report
 from emistats.report.second_opinion import second_opinion
 from emistats.report.table import Figure, Row, Section, Table
+from emistats.support.progress import progress
 
 # The least estimated effects that earn a variable its rows.
 _LEAST_SHIFT = 0.1  # of the scale
@@ -30,6 +31,7 @@ class Summary(Report):
     """
 
 
+@progress("summary")
 def summarise(digits: int, intervals: Intervals) -> Summary:
     fitted, level, frame, account = intervals.fitted, intervals.level, intervals.table, intervals.account()
     blocks, notes = (

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 watched: ContextVar[bool] = ContextVar("watched", default=False)  # set by a front whose console is no terminal, as R's
-_QUIET_SECONDS = 1.5
+_QUIET_SECONDS, _REFRESH_SECONDS = 1.5, 0.25
 
 
 class _Line(NamedTuple):
@@ -40,7 +40,7 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], o
         delay=delay,
         position=0,
         miniters=0,
-        mininterval=0.25,
+        mininterval=_REFRESH_SECONDS,
         smoothing=0,
     ) as bar:
         token = _line.set(_Line(bar, threading.get_ident(), began))

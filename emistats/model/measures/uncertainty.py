@@ -16,6 +16,7 @@ from emistats.inputs.frame import ModelFrame
 from emistats.model.fitted import Fitted
 from emistats.model.measures.annual import Year, Years
 from emistats.support.arrays import FloatArray
+from emistats.support.progress import progress
 from emistats.support.side import Side
 from emistats.support.validators import one_or_many, probability
 from emistats.tails.params import TailParams
@@ -305,6 +306,7 @@ class Uncertainty(ABC):
         for note in self._fitted.filter.interval_notes:
             warn(note, IntervalWarning)
 
+    @progress("intervals")
     def _table(
         self,
         new: object,

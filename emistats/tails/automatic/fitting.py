@@ -165,7 +165,7 @@ def _search(options: Options, parent: Stages | None, rows: int, groups: int) -> 
     smooths = trees or any(each.smoothed is not False for each in parent.functions)
     return replace(
         search,
-        runs=bool(parent.dependence),
+        runs=False,
         dependence=parent.dependence,
         smooths=smooths,
         trees=trees,

@@ -135,7 +135,7 @@ def _fit_centre(everywhere: Learner, outside_atom: BoolArray, y: FloatArray, fit
 
 def _with_dependence(everywhere: Learner, centre: _Centre, outside_atom: BoolArray, y: FloatArray) -> Learner | None:
     """The rows with their design effects, if the scores of a first fit show them to be dependent."""
-    if everywhere.dependence or not everywhere.search.runs:
+    if not everywhere.search.runs:
         return None
     learner, residual, log_spread = centre.everywhere.take(outside_atom), y - centre.values, centre.spread.fitted
     scores = [
@@ -144,7 +144,7 @@ def _with_dependence(everywhere: Learner, centre: _Centre, outside_atom: BoolArr
     ]
     if learner.groups and learner.search.is_marginal:  # their effects are allowed for already
         scores = [learner.groups.centred(each, learner.weights) for each in scores]
-    dependence = find_dependence(learner.rows, learner.weights, scores, learner.search.noise)
+    dependence = find_dependence(learner.rows, learner.weights, scores)
     return replace(everywhere, dependence=dependence).relocated(everywhere.rows.columns) if dependence else None
 
 

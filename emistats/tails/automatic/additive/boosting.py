@@ -13,6 +13,7 @@ import numpy as np
 
 from emistats.support.arrays import BoolArray, FloatArray
 from emistats.support.parallel import in_threads
+from emistats.support.progress import tick
 from emistats.tails.automatic.additive.dictionary import Located
 from emistats.tails.automatic.additive.forest import Forest
 from emistats.tails.automatic.additive.trees import Binned, Grower, Growth
@@ -87,6 +88,7 @@ def boost(
     rates, patience = np.minimum(pace * rates[::pace], TREES.greatest_rate * np.sqrt(pace)), TREES.patience // pace
     least, rounds, done = weights @ at_start, 0, 0
     while len(due := rates[done : rounds + patience]):
+        tick()
         for loss in np.sum(in_threads(partial(_Model.grow, rates=due), models, len(weights)), axis=0):
             done += 1
             if loss < least - TREES.least_gain * weights.sum() / patience:

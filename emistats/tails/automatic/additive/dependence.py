@@ -27,7 +27,7 @@ class Dependence:
         return Dependence(time=self.time, effects=self.effects**DEPENDENCE.excess_power)
 
 
-def find_dependence(rows: Located, weights: FloatArray, steps: list[FloatArray], noise: float) -> Dependence | None:
+def find_dependence(rows: Located, weights: FloatArray, steps: list[FloatArray]) -> Dependence | None:
     """Look along each covariate for runs in any of these scoring steps.
 
     The means of short runs then differ from their neighbours' by more than chance, which no smooth effect or
@@ -35,8 +35,8 @@ def find_dependence(rows: Located, weights: FloatArray, steps: list[FloatArray],
     real groups.
     """
     count = int(min(weights.sum() // DEPENDENCE.shortest_run, DEPENDENCE.most_runs))
-    scores = [_weighted_score(each, weights) / np.sqrt(noise) for each in steps]
-    if sites := _among_sites(rows.columns, weights, scores, noise):
+    scores = [_weighted_score(each, weights) for each in steps]
+    if sites := _among_sites(rows.columns, weights, scores):
         return sites
     found = []
     for j in range(rows.ranks.shape[1] if count >= DEPENDENCE.fewest_runs else 0):
@@ -56,12 +56,11 @@ def find_dependence(rows: Located, weights: FloatArray, steps: list[FloatArray],
     ranks = np.array([_weighted_score(each, weights) / weights for each in rows.positions.T])
     shared = (ranks @ (weights * ranks[time]) / weights.sum()) ** 2
     clustered = np.max([[_cluster_effect(rank * score, weights, run) for rank in ranks] for score in scores], axis=0)
-    clustered /= noise
     own = np.where(clustered > DEPENDENCE.least_cluster_effect, np.minimum(clustered, effect), 1.0)
     return Dependence(time=time, effects=np.maximum(own, DEPENDENCE.margin * effect * shared))
 
 
-def _among_sites(columns: FloatArray, weights: FloatArray, scores: list[FloatArray], noise: float) -> Dependence | None:
+def _among_sites(columns: FloatArray, weights: FloatArray, scores: list[FloatArray]) -> Dependence | None:
     """Sites have several rows each, all with the same covariates, two of which nearly name the site.
 
     A site's own level says nothing about the next site, so where its rows move together it is one piece of evidence.
@@ -76,7 +75,7 @@ def _among_sites(columns: FloatArray, weights: FloatArray, scores: list[FloatArr
     site = distinct_rows(columns[:, :-1])[1]
     if sorted(counts)[-2] < DEPENDENCE.site_share * (site.max() + 1):
         return None
-    effect = max(_cluster_effect(score, weights, site) for score in scores) - (noise - 1)
+    effect = max(_cluster_effect(score, weights, site) for score in scores)
     if effect < 1 + DEPENDENCE.site_evidence * np.sqrt(2 / (site.max() + 1)):
         return None
     return Dependence(time=int(np.argmax(counts)), effects=np.full(columns.shape[1], DEPENDENCE.site_margin * effect))

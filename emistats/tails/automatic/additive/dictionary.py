@@ -139,7 +139,7 @@ def _hats(positions: FloatArray, usual: IntArray, size: int) -> tuple[FloatArray
     for i in range(len(positions)):
         for k in range(len(usual)):
             if positions[i, k] != usual[k]:
-                left = min(int(positions[i, k]), size - 2)
+                left = max(min(int(positions[i, k]), size - 2), 0)
                 shares[count], shares[count + 1] = 1 + left - positions[i, k], positions[i, k] - left
                 knots[count], knots[count + 1], count = k * size + left, k * size + left + 1, count + 2
         starts[i + 1] = count
@@ -150,7 +150,7 @@ def _hats(positions: FloatArray, usual: IntArray, size: int) -> tuple[FloatArray
 def _corners(first: FloatArray, second: FloatArray, kind: int, size: int) -> tuple[FloatArray, np.ndarray, np.ndarray]:
     shares, knots = np.empty((len(first), 2 * kind)), np.empty((len(first), 2 * kind), dtype=np.int32)
     for i in range(len(first)):
-        j, k = min(int(first[i]), size - 2), min(int(second[i]), size - 2)
+        j, k = max(min(int(first[i]), size - 2), 0), max(min(int(second[i]), size - 2), 0)
         for corner in range(2 * kind):
             shares[i, corner], knots[i, corner] = abs(j + 1 - corner % 2 - first[i]), j + corner % 2
             if kind == 2:

@@ -36,7 +36,7 @@ class Search:
     trees_expected: bool = False
     is_quick: bool = False  # it takes fewer and longer steps
     most_rows: int = PREPARATION.most_rows  # of one function
-    dependence: Dependence | None = None  # if it is known already
+    dependence: Dependence | None = None  # if `runs` are not looked for
     group_count: int = 0  # with group=
     group_effects: bool = False  # each of them gets its own
     tied_groups: tuple[int, ...] = ()  # with so many identical rows in one fold that the fold would betray the response
@@ -68,7 +68,8 @@ class Learner:
     ) -> "Learner":
         """Rows on knots of their own."""
         dictionary, known = Dictionary(features, weights), search.dependence
-        known = known if known and len(known.effects) == features.shape[1] else None
+        if known and len(known.effects) != (count := features.shape[1]):  # a category's scores have changed in number
+            known = Dependence(time=min(known.time, count - 2), effects=np.full(count, known.effects.max()))
         folds = folds_of(dictionary.grid, features, places, None if search.is_marginal else known)
         rows = dictionary.grid.locate(features, Membership(folds, groups))
         return cls(dictionary=dictionary, rows=rows, weights=weights, places=places, dependence=known, search=search)

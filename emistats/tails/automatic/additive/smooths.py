@@ -48,6 +48,7 @@ class Smooths:
     ) -> None:
         self._grid, self._rows, self._dependence, self._evidence = grid, rows, design_effects, evidence
         count, width = free.shape
+        assert width == 2  # as a curve has knots at a row
         as_hats = sparse.csr_matrix((free.ravel(), np.tile(np.arange(width), count), width * np.arange(count + 1)))
         self._bases: dict[Columns, _Basis] = {_FREE: _Basis(as_hats, np.eye(width))}
         # Each term as combinations of its basis. A smooth's have coefficients with a standard normal prior.
