@@ -71,13 +71,14 @@ class HeldOut:
     def of(cls, fitted: Fitted, folds: Folds, n_jobs: int | None = None, is_own_check: bool = False) -> "HeldOut":
         groups = fitted.sample.rows.group
         has_groups = groups is not None and bool((_folds_of_levels(groups, folds) > 1).any())
+        is_abridged = is_own_check and fitted.nobs >= ABRIDGED_FROM
         refit = fitted.refitter(
             serves="known" if has_groups else "new",
             min_exceed=(fitted.settings.min_exceed + 1) // 2,
-            checked=fitted.model.tail if is_own_check else None,
+            checked=fitted.model.tail if is_abridged else None,
         )
         unscored = len(fitted.sample.y) - np.count_nonzero(np.bincount(folds.row))
-        if is_own_check and folds.by == "rows" and fitted.nobs >= ABRIDGED_FROM:
+        if is_abridged and folds.by == "rows":
             folds = folds.take(folds.fold % 2 == 0)
         results = run_tasks(
             partial(_without, refit, fitted.sample, folds), folds.numbers, n_jobs, "held-out folds", rows=fitted.nobs

@@ -37,7 +37,7 @@ class Options:
     repeats_rows: bool = False  # the sample was drawn with replacement, so its weights are no evidence
     like: "Tail | None" = None  # the tail whose data were resampled; a draw may take its structure from it
     blended_as: "Tail | None" = None  # the tail whose blend's weights a refit takes, if not `like`'s
-    checked: "Tail | None" = None  # the tail whose own check this refit serves; the same holds
+    checked: "Tail | None" = None  # the tail whose own, abridged check this refit serves; the same holds
     keep_threshold: bool = False  # the GPD must start at tau0, as when tau0 itself is under test
     serves: Literal["all", "known", "new"] = "all"  # the groups that a draw will be asked about
 

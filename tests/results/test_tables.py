@@ -94,7 +94,7 @@ def test_a_summary_counts_the_rows_that_borrow_a_tail(data, read):
 
 @pytest.mark.parametrize("tail", [{}, {"tail": "conditional", "scale": "~ x"}, {"tail": "conditional"}])
 def test_a_summary_counts_the_rows_whose_shape_is_on_a_bound(data, read, tail):
-    fit = emi("y ~ x + g", data, 0.773, shape_bounds=(0.4, 1), **tail)
+    fit = emi("y ~ x + g", data, 0.773, shape_bounds=(0.4, 1), validate=False, **tail)
     assert_allclose(fit.tail_params(exact=True)["shape"], 0.4)
     assert "Flagged rows: 600 with the shape on a bound" in read.text(fit.summary(2))
 
