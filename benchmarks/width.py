@@ -19,7 +19,10 @@ def table(kind: str, count: int) -> pd.DataFrame:
         centre = data["x1"]
     else:
         levels = rng.permutation(ROWS) % count
-        data, centre = pd.DataFrame({"x0": rng.random(ROWS), "g": levels.astype(str)}), rng.normal(size=count)[levels]
+        data, centre = (
+            pd.DataFrame({"x0": rng.random(ROWS), "g": [f"level {each}" for each in levels]}),
+            rng.normal(size=count)[levels],
+        )
     return data.assign(y=centre + (1 + data["x0"]) * rng.standard_t(4, ROWS))
 
 

@@ -435,7 +435,7 @@ class EmiFit:
         ----------
         n_boot : int, optional
             The number of draws. By default 199 for the pooled tail, 399 for the regression and 59 for the automatic,
-            which takes fewer from 7,600 rows on, down to 19.
+            which takes fewer from 6,100 rows on, down to 19.
         scheme : str
             "auto" follows the rows: "cluster" with `group=`, "block" with `time=`, "two-way" for both where groups
             and dates each have shocks, and else "halves".

@@ -49,7 +49,7 @@ def test_a_large_fit_checks_half_its_rows_and_validation_all():
     data, truth = boxed(16_000)
     fit = emi("y ~ .", data, tail="automatic")
     assert error(fit, data, truth) < 0.04
-    assert "2 folds of rows" in (text := str(fit.summary())) and "28 half-sample draws" in text
+    assert "2 folds of rows" in (text := str(fit.summary())) and "22 half-sample draws" in text
     table = fit.validation()
     assert table.loc[0.99, "expected"] == pytest.approx(160) and 120 < table.loc[0.99, "observed"] < 200
 

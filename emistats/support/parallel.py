@@ -1,5 +1,6 @@
 """Independent tasks in threads or through joblib, with results that do not depend on the number of cores."""
 
+import io
 import multiprocessing
 import os
 import signal
@@ -9,7 +10,7 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, redirect_stderr
 from contextvars import ContextVar, copy_context
 from functools import lru_cache, partial
 from typing import Any, TypeVar
@@ -121,7 +122,9 @@ def _in_workers(calls: Sequence[Callable[[], Result]], jobs: int | None) -> Iter
     return_as = "generator" if backend.supports_return_generator else "list"
     parent = os.getpid() if isinstance(backend, LokyBackend) else None
     parallel = Parallel(jobs, return_as=return_as, initializer=_end_with_parent, initargs=(parent,))
-    yield from parallel(delayed(call)() for call in calls)
+    with redirect_stderr(sys.stderr or io.StringIO()):  # loky flushes it, even where there is none
+        results = parallel(delayed(call)() for call in calls)
+    yield from results
 
 
 def _end_with_parent(parent: int | None) -> None:

@@ -503,7 +503,7 @@ class Refitting:
     """From this many rows a refit is quick: it sizes only the screen's best smooth, and only once."""
     pace: int = 2
     """Its trees then take steps this many times as long, and so many times fewer."""
-    drawn_rows: int = 450_000
+    drawn_rows: int = 360_000
     """By default there are no more draws than this over the number of rows. The t intervals allow for fewer."""
     fewest_draws: int = 19
     """But at least this many."""
