@@ -5,8 +5,9 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 
 import joblib
@@ -100,3 +101,24 @@ def test_workers_leave_ctrl_c_to_their_parent(backend):
     with joblib.parallel_config(backend=backend):
         assert list(parallel.run_tasks(signal.getsignal, [signal.SIGINT] * 2, 2, "")) == [signal.SIG_IGN] * 2
     assert signal.getsignal(signal.SIGINT) != signal.SIG_IGN
+
+
+def test_threads_stop_when_their_caller_has_given_up(monkeypatch):
+    monkeypatch.setattr(parallel, "_cores", lambda: 2)
+    began, stopped = threading.Event(), threading.Event()
+
+    def work(number):
+        if number == 0:
+            began.wait(10)
+            raise KeyboardInterrupt
+        began.set()
+        try:
+            for _ in range(2000):
+                progress.tick()
+                time.sleep(0.01)
+        except CancelledError:
+            stopped.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        parallel.in_threads(work, [0, 1], 10**6)
+    assert stopped.wait(10)

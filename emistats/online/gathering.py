@@ -38,7 +38,7 @@ from emistats.support.progress import progress
 
 SAMPLE = 200_000  # rows for the body. A table of up to twice as many is fitted whole
 RAREST = 60_000  # excesses that are all kept
-_COSTLY_SHARE = 0.75  # of both, for a tail that refits itself and so needs twice the memory for each row
+_SHARES = {True: (0.75, 0.75), False: (1.0, 2.0)}  # of those two, by whether the tail refits itself, which takes memory
 _PILOT_SHARE = 0.25  # of `SAMPLE`
 _OF_A_LEVEL = 200  # rows that are kept of each level, and of each of a number's outermost values
 _OUTERMOST = 25  # distinct values at each end. Codes and dummies have no others
@@ -122,8 +122,8 @@ def fit_partitions(formula: str, table: Any, keywords: Mapping[str, Any]) -> Fit
             with gathered_warnings():  # the fit itself repeats those that matter
                 pilot, edges = _pilot(formula, some if len(some) else even, keywords)
             count(1)
-            wanted = np.maximum(SAMPLE, RAREST / _STRATUM_SHARE ** np.arange(len(edges)))
-            chances = np.append(wanted / size * (_COSTLY_SHARE if make_settings(given).tail.checks_itself else 1), 1.0)
+            sample, rarest = np.multiply([SAMPLE, RAREST], _SHARES[make_settings(given).tail.checks_itself])
+            chances = np.append(np.maximum(sample, rarest / _STRATUM_SHARE ** np.arange(len(edges))) / size, 1.0)
             kept, totals, dropped = each(_gather, columns, floors, pilot, edges, chances)
         except EmiError as error:
             raise EmiError(

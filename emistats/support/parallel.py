@@ -16,7 +16,7 @@ from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from emistats.errors import EmiError, EmiWarning, Spelling, keyword, spelling, spelt_by
-from emistats.support.progress import progress, tick
+from emistats.support.progress import abandoned, progress, tick
 from emistats.support.validators import whole_number
 
 Task = TypeVar("Task")
@@ -104,13 +104,15 @@ def _in_threads(calls: Sequence[Callable[[], Result]], rows: int) -> Generator[R
     if rows < _ROWS_FOR_THREADS or (cores := _cores()) == 1:
         yield from (call() for call in calls)
         return
-    pool = ThreadPoolExecutor(cores)
+    pool, context, ended = ThreadPoolExecutor(cores), copy_context(), threading.Event()
+    context.run(abandoned.set, ended)
     try:
-        for future in [pool.submit(copy_context().run, call) for call in calls]:
+        for future in [pool.submit(context.copy().run, call) for call in calls]:
             while not wait([future], timeout=0.2).done:
                 tick()
             yield future.result()
     finally:
+        ended.set()
         pool.shutdown(wait=False, cancel_futures=True)
 
 

@@ -4,11 +4,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 watched: ContextVar[bool] = ContextVar("watched", default=False)  # set by a front whose console is no terminal, as R's
+abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)  # of work in a thread
 _QUIET_SECONDS, _REFRESH_SECONDS = 1.5, 0.25
 
 
@@ -51,7 +53,9 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], o
 
 
 def tick() -> None:
-    """Long computations call this now and then, so that the line appears and its clock runs."""
+    """Long computations call this now and then, so that the line's clock runs, and a thread ends after Ctrl-C."""
+    if (event := abandoned.get()) and event.is_set():
+        raise CancelledError
     if (line := _line.get()) and line.thread == threading.get_ident():
         line.bar.update(0)
 
