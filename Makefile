@@ -47,7 +47,7 @@ accuracy: $(VENV)/.runtime
 	$(BIN)/python -m benchmarks afterwards hard developed smooth growth threshold real real-large
 
 coverage: $(VENV)/.runtime
-	$(BIN)/python -m benchmarks coverage return-level anova
+	$(BIN)/python -m benchmarks coverage coverage-large return-level anova
 
 # Without R this succeeds and says how to get it, except under CI=true.
 r: $(VENV)/.runtime

@@ -39,6 +39,7 @@ STUDIES: dict[str, Callable[[Run], str]] = {
     "real-large": structure.real,
     "threshold": diagnostics.threshold,
     "coverage": coverage.of_quantiles,
+    "coverage-large": coverage.of_quick_draws,
     "return-level": coverage.of_return_levels,
     "anova": coverage.size_of_anova,
     "calibration": calibration.warning_rates,

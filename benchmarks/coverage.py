@@ -1,6 +1,6 @@
 """Coverage of 95% intervals, and the size of anova's tests.
 
-The three studies take about 25 minutes on two cores. Finished replications are kept in build/coverage, so a run can be
+The four studies take about 30 minutes on two cores. Finished replications are kept in build/coverage, so a run can be
 resumed as long as the code stays the same.
 """
 
@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import ndtr, stdtrit
 
-from benchmarks import hard_designs
+from benchmarks import hard_designs, structure
 from benchmarks.designs import DESIGNS
 from benchmarks.page import ROOT, Run, table
 from emistats import anova, emi
@@ -48,7 +48,7 @@ TESTS = [  # what is added, tail, scheme, samples
     ("trend", "regression", "block", 400),
     ("trend", "automatic", "halves", 700),
 ]
-TEST_DRAWS = 49
+TEST_DRAWS, MANY_ROWS = 49, 12_000
 
 
 def autocorrelated(rng: np.random.Generator) -> pd.DataFrame:
@@ -150,6 +150,20 @@ def of_quantiles(run: Run) -> str:
         notes += [f"{found[0]} on {design} ({scheme})" for found in coefficients]
     header = ["design", "tail", "scheme", "samples (draws)", "at 0.995", "at 0.999", "misses below / above", "width"]
     return table(header, rows) + f"\n\nThe coverage of the threshold's coefficients is {' and '.join(notes)}."
+
+
+def on_many_rows(design: str, replication: int) -> list[FloatArray]:
+    train, new, truths = structure.drawn(design, 100 + replication, MANY_ROWS)
+    boot = emi("y ~ .", train, tail="automatic").bootstrap(12, seed=replication, n_jobs=1)
+    return np.split(scored(boot.predict(new, structure.LEVELS), np.concatenate(truths)), len(truths), axis=1)
+
+
+def of_quick_draws(run: Run) -> str:
+    rows = []
+    for design in ("friedman", "hills", "box", "cycles"):
+        near, far = map(coverage, zip(*replicated(run, on_many_rows, (design,), 14), strict=True))
+        rows.append([design, near[0], *far])
+    return table(["design", "at 0.99", "at 0.999", "misses below / above", "width"], rows)
 
 
 def of_return_levels(run: Run) -> str:

@@ -42,7 +42,7 @@ def _both(train: pd.DataFrame, new: pd.DataFrame, levels: list[float]) -> FloatA
     return np.array([_automatic(train, new, levels), theirs])
 
 
-def _draw(name: str, replication: int, n: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame, list[FloatArray]]:
+def drawn(name: str, replication: int, n: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame, list[FloatArray]]:
     if name in hard_designs.NAMES:
         train, new, truth = hard_designs.draw(name, replication, n)
         return train, new, [truth(tau) for tau in LEVELS]
@@ -51,7 +51,7 @@ def _draw(name: str, replication: int, n: int | None = None) -> tuple[pd.DataFra
 
 
 def _simulated(task: tuple[str, int]) -> list[FloatArray]:
-    train, new, truths = _draw(*task)
+    train, new, truths = drawn(*task)
     return [np.array(list(map(arse, each, truths))) for each in _both(train, new, LEVELS)]
 
 
@@ -85,7 +85,7 @@ def afterwards(run: Run) -> str:
 
 
 def _far_error(task: tuple[str, int, int]) -> float:
-    train, new, truths = _draw(*task)
+    train, new, truths = drawn(*task)
     return arse(_automatic(train, new, LEVELS)[-1], truths[-1])
 
 

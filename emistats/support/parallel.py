@@ -89,12 +89,8 @@ def _here_then_spread(calls: Sequence[Callable[[], Result]], rows: int) -> Itera
             if done == 1:  # it may have included compiling
                 wall, busy = time.perf_counter(), time.process_time()
             elif done > cores:
-                taken = time.perf_counter() - wall
-                idle = taken * cores - (time.process_time() - busy)
-                if (
-                    min(idle, taken * cores) / (done - 1) * (len(calls) - done) > _SECONDS_A_WORKER * cores
-                    and cores > 1
-                ):
+                idle = time.perf_counter() - wall - (time.process_time() - busy) / cores  # of each core, so far
+                if cores > 1 and idle / (done - 1) * (len(calls) - done) > _SECONDS_A_WORKER:
                     break
     if done < len(calls):
         yield from _in_workers(calls[done:], cores)
