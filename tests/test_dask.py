@@ -225,6 +225,11 @@ def test_sorted_partitions_give_the_true_far_quantiles(small_sample, quantile, o
         np.testing.assert_allclose(found, quantile(ROWS["x"], tau), rtol=0.12)
 
 
+def test_a_summary_of_sorted_rows_advises_nothing_that_is_refused(small_sample):
+    text = " ".join(str(emi("y ~ x", split(table_of().sort_values("y")), **REGRESSION).summary(3)).split())
+    assert "merely sorted" in text and "block" not in text
+
+
 def test_the_shape_is_that_of_all_rows(small_sample):
     """Its standard error is 0.006 with all rows, and 0.02 with an even sample of as many as are gathered."""
     for seed in range(4):

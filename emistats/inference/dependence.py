@@ -47,10 +47,10 @@ def _serial_note(fitted: Fitted, risk: str) -> str | None:
         return None
     evidence = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
     panel = f", and for several fit with {keyword('group')}" * (not fitted.terms.groups)
-    return (
-        f"Exceedances cluster in row order (Ljung-Box test on {len(lags)} lags, {evidence}), so {risk}. "
-        f"For a time series, resample with {keyword('scheme', 'block')}{panel}."
-    )
+    remedy = f"For a time series, resample with {keyword('scheme', 'block')}{panel}."
+    if fitted.terms.gathered:
+        remedy = "A fit to a Dask table cannot allow for that. If the rows are merely sorted, it does no harm."
+    return f"Exceedances cluster in row order (Ljung-Box test on {len(lags)} lags, {evidence}), so {risk}. {remedy}"
 
 
 def automatic_block_length(fitted: Fitted, units: IntArray) -> float:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
+from shutil import get_terminal_size
 from typing import Any, NamedTuple
 
 watched: ContextVar[bool] = ContextVar("watched", default=False)  # set by a front whose console is no terminal, as R's
@@ -41,6 +42,8 @@ def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], o
         leave=False,
         delay=delay,
         position=0,
+        ncols=get_terminal_size().columns - 1,  # tqdm alone shows nothing in a terminal that reports no size
+        nrows=2,
         miniters=0,
         mininterval=_REFRESH_SECONDS,
         smoothing=0,
