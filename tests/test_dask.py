@@ -219,7 +219,8 @@ def test_a_small_dask_table_gives_the_pandas_fit(small_sample, options):
 def test_sorted_partitions_give_the_true_far_quantiles(small_sample, quantile, order, options):
     table, sign = table_of(quantile).sort_values(order), -1 if "tau0" in options else 1
     fit = emi("y ~ x", split(table.assign(y=sign * table["y"])), **options)
-    assert fit.nobs == len(table) > 10 * len(fitted_of(fit).sample.y)
+    times = 10 if options["tail"] == "automatic" else 7  # the regression tail gathers twice the excesses
+    assert fit.nobs == len(table) > times * len(fitted_of(fit).sample.y)
     for tau in (0.999, 0.9999):
         found = sign * fit.predict(ROWS, tau if sign > 0 else 1 - tau)
         np.testing.assert_allclose(found, quantile(ROWS["x"], tau), rtol=0.12)
