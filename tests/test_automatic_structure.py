@@ -271,7 +271,7 @@ def test_a_resample_s_repeated_rows_do_not_pass_for_structure():
     fitted = fitted_of(automatic(draw(lambda x, u: x.a + stats.t.ppf(u, 5), 1000)))
     counts = np.random.default_rng(0).poisson(1.0, (30, 1000)).astype(float)
     # A draw looks for smooths only if its parent has some.
-    parent = fitted_of(automatic(draw(lambda x, u: 2 * np.sin(9 * x.a) + stats.t.ppf(u, 5), 1000))).model.tail
+    parent = fitted_of(automatic(draw(lambda x, u: 4 * np.sin(9 * x.a) * x.b + stats.t.ppf(u, 5), 1000))).model.tail
     tails = [fitted.refitter(repeats_rows=True, like=parent)(fitted.sample.reweighted(each)).tail for each in counts]
     assert parent.location_scale.centre_grid and not any(tail.dependence for tail in tails)
     assert sum(bool(tail.location_scale.centre_grid) for tail in tails) <= 2
